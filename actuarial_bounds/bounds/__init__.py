@@ -1,0 +1,1 @@
+"""Bound methods. Every module or package here is registered as a plugin."""

@@ -1,0 +1,1 @@
+"""From methods' stop-loss figures to a bracket on each measure."""

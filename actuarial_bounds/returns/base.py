@@ -1,0 +1,35 @@
+"""The abstract return model."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.increments import Increments
+
+
+class ReturnModel(ABC):
+    """The law of the cumulative log return Y. A payment at t is discounted by exp(−Y(t)).
+
+    A subclass writes a sampler and the discount factors' first two moments. In every method
+    ``times`` is a strictly increasing array of years, which may start at 0.
+    """
+
+    @abstractmethod
+    def sample(self, times: FloatArray, size: int, generator: np.random.Generator) -> FloatArray:
+        """Independent paths of Y, of shape ``(size, len(times))``."""
+
+    @abstractmethod
+    def discount_mean(self, times: FloatArray) -> FloatArray:
+        """E[exp(−Y(t))] at each time."""
+
+    @abstractmethod
+    def discount_covariance(self, times: FloatArray) -> FloatArray:
+        """The covariance matrix of the discount factors."""
+
+    def increments(self, times: FloatArray) -> Increments | None:
+        """The steps of Y, if they are independent given a Markov regime.
+
+        A model that writes this gets the recursion, whose brackets are as narrow as asked.
+        """
+        return None

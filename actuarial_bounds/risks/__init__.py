@@ -1,0 +1,1 @@
+"""Risks: what users build and ask questions of."""

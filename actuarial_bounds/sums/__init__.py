@@ -1,0 +1,1 @@
+"""Plain descriptions of random sums: all that a bound method sees."""

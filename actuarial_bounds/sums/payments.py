@@ -1,0 +1,138 @@
+"""The law of the payments C₁, …, Cₙ."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.numerics.arrays import FloatArray
+
+
+@frozen(eq=False)
+class Contract:
+    """``count`` independent copies of a contract, each with finitely many outcomes.
+
+    Attributes:
+        probabilities: Those of the outcomes. They are positive and add up to 1.
+        amounts: What one copy pays, by outcome and date. For one life the outcomes are its
+            lifetimes, shortest first.
+        count: The number of copies.
+    """
+
+    probabilities: FloatArray
+    amounts: FloatArray
+    count: int = 1
+
+
+class Payments(ABC):
+    """Payments on n dates: the total of independent contracts, independent of the returns."""
+
+    @property
+    @abstractmethod
+    def mean(self) -> FloatArray:
+        """E[Cᵢ]."""
+
+    @property
+    @abstractmethod
+    def covariance(self) -> FloatArray:
+        """The matrix Cov(Cᵢ, Cⱼ)."""
+
+    @property
+    @abstractmethod
+    def deviation(self) -> FloatArray:
+        """On each date, a bound on how far any one contract's payment can be from its mean."""
+
+    @property
+    @abstractmethod
+    def limits(self) -> tuple[FloatArray, FloatArray]:
+        """On each date, a lower and an upper limit of the total paid."""
+
+    @abstractmethod
+    def sample(self, size: int, generator: np.random.Generator) -> FloatArray:
+        """Independent draws of the payments, of shape ``(size, n)``."""
+
+    @abstractmethod
+    def contracts(self, limit: int) -> Sequence[Contract] | None:
+        """The independent contracts, or None if they are over ``limit`` kinds or too large to list.
+
+        Certain payments are folded into one contract with a single outcome, which comes last and
+        does not count toward the limit. Asking must be quick when the answer is None.
+        """
+
+    @property
+    def is_certain(self) -> bool:
+        """Whether the payments equal their means."""
+        return not self.deviation.any()
+
+    @cached_property
+    def outcomes(self) -> Contract | None:
+        """The whole law as one list of outcomes, for certain payments or a single contract."""
+        if self.is_certain:
+            return Contract(np.ones(1), self.mean[None, :])
+        listed = self.contracts(limit=1)
+        if listed is None or listed[0].count > 1:
+            return None
+        certain = sum(contract.count * contract.amounts[0] for contract in listed[1:])
+        return Contract(listed[0].probabilities, listed[0].amounts + certain)
+
+
+@frozen(eq=False, slots=False)
+class ListedPayments(Payments):
+    """Payments given outright as independent contracts."""
+
+    listed: tuple[Contract, ...]
+
+    @cached_property
+    def mean(self) -> FloatArray:
+        return np.asarray(sum(c.count * c.probabilities @ c.amounts for c in self.listed))
+
+    @cached_property
+    def covariance(self) -> FloatArray:
+        total = np.zeros((len(self.mean), len(self.mean)))
+        for contract in self._random:
+            centred = _centred(contract)
+            total += contract.count * (centred.T * contract.probabilities) @ centred
+        return total
+
+    @cached_property
+    def deviation(self) -> FloatArray:
+        deviations = [np.abs(_centred(contract)).max(axis=0) for contract in self._random]
+        return np.asarray(np.max([np.zeros_like(self.mean), *deviations], axis=0))
+
+    @cached_property
+    def limits(self) -> tuple[FloatArray, FloatArray]:
+        return (
+            np.asarray(sum(c.count * c.amounts.min(axis=0) for c in self.listed)),
+            np.asarray(sum(c.count * c.amounts.max(axis=0) for c in self.listed)),
+        )
+
+    def sample(self, size: int, generator: np.random.Generator) -> FloatArray:
+        return np.asarray(
+            sum(
+                generator.multinomial(c.count, c.probabilities, size) @ c.amounts
+                for c in self.listed
+            )
+        )
+
+    def contracts(self, limit: int) -> Sequence[Contract] | None:
+        if len(self._random) > limit:
+            return None
+        certain = [c.count * c.amounts[:1] for c in self.listed if c not in self._random]
+        return [*self._random, *([Contract(np.ones(1), np.sum(certain, axis=0))] if certain else [])]
+
+    @cached_property
+    def _random(self) -> list[Contract]:
+        return [contract for contract in self.listed if np.ptp(contract.amounts, axis=0).any()]
+
+
+def certain_payments(amounts: FloatArray) -> Payments:
+    """Payments that are sure to be made."""
+    return ListedPayments((Contract(np.ones(1), amounts[None, :]),))
+
+
+def _centred(contract: Contract) -> FloatArray:
+    # Measuring from one outcome first leaves exact zeros on the dates that are certain.
+    shifted = contract.amounts - contract.amounts[0]
+    return shifted - contract.probabilities @ shifted

@@ -1,0 +1,118 @@
+"""Checks on arguments. Each raises an ``InputError`` that names the argument."""
+
+import math
+import operator
+import reprlib
+from collections.abc import Callable
+from numbers import Real
+from typing import Any, TypedDict, Unpack
+
+import numpy as np
+
+from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.numerics.arrays import FloatArray
+
+Validator = Callable[[Any, Any, Any], None]
+
+
+class Limits(TypedDict, total=False):
+    """The range that a number must lie in."""
+
+    at_least: float
+    at_most: float
+    above: float
+    below: float
+    whole: bool
+
+
+_COMPARISONS = {
+    "at_least": operator.ge,
+    "at_most": operator.le,
+    "above": operator.gt,
+    "below": operator.lt,
+}
+
+
+def as_array(values: object, name: str, **limits: Unpack[Limits]) -> FloatArray:
+    """Finite numbers within the limits, as a new array of any shape."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "iufO" or values is None:
+            raise TypeError
+        array = given.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be numbers, not {reprlib.repr(values)}.") from None
+
+    def demand(holds: Any, rule: str) -> None:
+        if not np.all(holds):
+            raise InputError(f"{name} must be {rule}, not {array[~holds].flat[0]:.15g}.")
+
+    demand(np.isfinite(array), "finite")
+    if limits.pop("whole", False):
+        demand(array == np.round(array), "a whole number")
+    for rule, limit in limits.items():
+        demand(_COMPARISONS[rule](array, limit), f"{rule.replace('_', ' ')} {limit:.15g}")
+    return array
+
+
+def as_number(value: object, name: str, **limits: Unpack[Limits]) -> float:
+    """One finite number within the limits."""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
+    # Books build a model for each policy, so the commonest case skips NumPy.
+    if limits or not math.isfinite(value):
+        as_array(value, name, **limits)
+    return float(value)
+
+
+def number(**limits: Unpack[Limits]) -> Validator:
+    """An attrs validator for one number."""
+
+    def check(_: object, field: Any, value: object) -> None:
+        as_number(value, field.alias, **limits)
+
+    return check
+
+
+def numbers(ndim: int = 1, **limits: Unpack[Limits]) -> Validator:
+    """An attrs validator for a non-empty list of numbers, or with ``ndim=2`` a matrix."""
+
+    def check(_: object, field: Any, values: object) -> None:
+        array = as_array(values, field.alias, **limits)
+        if array.ndim != ndim or not array.size:
+            shape = "list" if ndim == 1 else "matrix"
+            raise InputError(f"{field.alias} must be a non-empty {shape} of numbers.")
+
+    return check
+
+
+def one_of(*choices: str) -> Validator:
+    """An attrs validator for a word from a fixed list."""
+
+    def check(_: object, field: Any, value: object) -> None:
+        if not isinstance(value, str) or value not in choices:
+            raise unknown_name(field.alias, value, choices)
+
+    return check
+
+
+def instance_of(kind: type) -> Validator:
+    """An attrs validator for a model of the given class."""
+
+    def check(_: object, field: Any, value: object) -> None:
+        if not isinstance(value, kind):
+            raise InputError(f"{field.alias} must be a {kind.__name__}, not {reprlib.repr(value)}.")
+
+    return check
+
+
+def to_tuples(values: Any) -> Any:
+    """An attrs converter to nested tuples, which hash and compare by value.
+
+    What is not a sequence passes through, so that the validator can name the field.
+    """
+    if hasattr(values, "__array__"):
+        values = np.asarray(values).tolist()
+    if isinstance(values, str | bytes | dict | set) or not hasattr(values, "__iter__"):
+        return values
+    return tuple(item if isinstance(item, float) else to_tuples(item) for item in values)
