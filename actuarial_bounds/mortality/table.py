@@ -1,0 +1,53 @@
+"""A life table by age alone."""
+
+import numpy as np
+from attrs import field, frozen
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.mortality.base import OLDEST_AGE
+from actuarial_bounds.mortality.rates import RateTable
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+from actuarial_bounds.validation import numbers, to_tuples
+
+
+@frozen(repr=False, cache_hash=True)
+class LifeTable(RateTable):
+    """One-year death rates at consecutive whole ages, with uniform deaths within each year.
+
+    Args:
+        ages: Consecutive whole ages.
+        qx: The probability that a life of each age dies within a year.
+        name: A label for results. It plays no part in comparisons.
+
+    Examples:
+        >>> LifeTable(ages=[40, 41], qx=[0.25, 1]).survival(40, [0.5, 1, 1.5, 2])
+        array([0.875, 0.75 , 0.375, 0.   ])
+    """
+
+    ages: tuple[int, ...] = field(
+        converter=to_tuples, validator=numbers(at_least=0, below=OLDEST_AGE - 1, whole=True)
+    )
+    qx: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0, at_most=1))
+    name: str = field(default="", eq=False, kw_only=True)
+
+    def __attrs_post_init__(self) -> None:
+        if len(self.ages) != len(self.qx):
+            raise InputError(f"There are {len(self.ages)} ages but {len(self.qx)} rates in qx.")
+        for age, following in zip(self.ages, self.ages[1:], strict=False):
+            if following != age + 1:
+                raise InputError(f"ages must be consecutive, but {following:g} follows {age:g}.")
+
+    def __repr__(self) -> str:
+        name = f"{self.name!r}, " if self.name else ""
+        return f"LifeTable({name}ages {self.ages[0]:g} to {self.ages[-1]:g})"
+
+    @property
+    def rate_ages(self) -> range:
+        return range(int(self.ages[0]), int(self.ages[-1]) + 1)
+
+    @property
+    def is_closed(self) -> bool:
+        return self.qx[-1] == 1
+
+    def cohort_rates(self, ages: IntArray, selection_ages: IntArray) -> FloatArray:
+        return np.broadcast_to(np.array(self.qx, dtype=float), (len(ages), len(self.qx)))
