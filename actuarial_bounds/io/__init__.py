@@ -1,0 +1,1 @@
+"""One table loader, and a reader for each format."""

@@ -1,0 +1,179 @@
+"""Text whose cells are parted by commas, semicolons, tabs, bars or runs of spaces."""
+
+import csv
+import io
+import itertools
+import re
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from attrs import field, frozen
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.io.cells import MISSING, DecimalMark, is_number
+from actuarial_bounds.io.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from actuarial_bounds.io.problems import Problems
+from actuarial_bounds.io.sheet import HEAD_ROWS, Row, Sheet, filled_width
+from actuarial_bounds.io.table import column_names, count_marks
+
+_DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
+_LONGEST_LINE = 1_000_000
+
+
+@frozen(eq=False, slots=False)
+class DelimitedSheet(Sheet):
+    """A text file. ``data`` is UTF-8 with plain line ends; a ``delimiter`` of " " is any space."""
+
+    data: bytes = field(repr=False)
+    delimiter: str
+
+    @classmethod
+    def from_text(cls, text: str, source: str, decimal: DecimalMark | None) -> Self:
+        """The sheet of a decoded file, whose delimiter is declared in it or found."""
+        check_limit(source, text.count("\n"), MAX_ROWS + HEAD_ROWS, "rows")
+        if declared := _DECLARED.match(text):
+            text, delimiter = text[declared.end() - 1 :], declared[1]
+        else:
+            lines = re.finditer(r"[^\n]+", text[: 2 * _LONGEST_LINE])
+            delimiter = _find_delimiter([line[0] for line in itertools.islice(lines, HEAD_ROWS)])
+        check_limit(source, text.count(delimiter) * (delimiter != " "), MAX_CELLS, "cells")
+        return cls(source, decimal, text.encode(errors="replace"), delimiter)
+
+    def rows(self) -> Iterator[Row]:
+        number = 0
+        try:
+            for number, cells in enumerate(self._records(), 1):
+                if "".join(cells).strip():
+                    yield Row(number, cells)
+        except csv.Error as error:
+            raise InputError(
+                f"{self.source}, row {number + 1}: a quotation mark is never closed, or a cell is "
+                f"far too long ({error})."
+            ) from None
+
+    def _records(self) -> Iterator[list[str]]:
+        lines = self._lines()
+        if self.delimiter == " ":
+            lines = (line.expandtabs().strip() + "\n" for line in lines)
+        # The csv module takes all the rest of a file for a cell whose quote is left open. One more
+        # line, which only such a cell can swallow, shows that up.
+        for cells in _split(itertools.chain(lines, ["\0"]), self.delimiter):
+            if cells == ["\0"]:
+                return
+            if cells and cells[-1].endswith("\0"):
+                raise csv.Error("unexpected end of data")
+            yield cells
+
+    def _lines(self) -> Iterator[str]:
+        stream = io.TextIOWrapper(io.BytesIO(self.data), encoding="utf-8")
+        while line := stream.readline(_LONGEST_LINE + 1):
+            check_limit(self.source, len(line), _LONGEST_LINE, "characters in a row")
+            yield line
+
+    @property
+    def _comma_separated(self) -> bool:
+        return self.delimiter == ","
+
+    def _rows_under(self, header: Row, end: int | None) -> list[Row]:
+        rows = super()._rows_under(header, end)
+        width = len(header.cells)
+        longer = [row for row in rows if len(row.cells) > width] if width else []
+        # Spare empty cells are harmless, unless a split cell may have filled a blank last column.
+        may_shift = longer and any(filled_width(r.cells) < len(r.cells) == width for r in rows)
+        spilled = [row for row in longer if filled_width(row.cells) > width - bool(may_shift)]
+        problems = Problems(self.source)
+        problems.add_many(
+            (row.number for row in spilled),
+            None,
+            (
+                f"it has {len(row.cells)} cells but the header, in row {header.number}, has "
+                f"{width}. A cell that holds {self.delimiter!r} must be in quotation marks"
+                for row in spilled
+            ),
+        )
+        problems.check()
+        return rows
+
+    def _body(
+        self, header: Row, end: int | None, numeric: Callable[[str], bool] | None
+    ) -> tuple[list[str], Any, list[Any]]:
+        plain = self._plain_body(header, numeric) if numeric and end is None else None
+        return plain or super()._body(header, end, numeric)
+
+    def _plain_body(
+        self, header: Row, numeric: Callable[[str], bool]
+    ) -> tuple[list[str], Any, list[Any]] | None:
+        """The body by pandas' parser, or None if the file needs reading cell by cell."""
+        names = column_names(header.cells)
+        first = [row.cells for row in self.head if row.number > header.number]
+        regular = {len(cells) for cells in first} == {len(names)} and len(names) <= MAX_COLUMNS
+        if not regular or self.delimiter == " ":
+            return None
+        numbers = [i for i, name in enumerate(names) if numeric(name)]
+        if not all(is_number(cells[i]) or not cells[i] for cells in first for i in numbers):
+            return None
+        marks = set(count_marks(cells[i] for cells in first for i in numbers))
+        mark = self.decimal or ("." if self._comma_separated else marks and marks.pop())
+        if not mark or mark == self.delimiter or not numbers:
+            return None
+        columns = self._parse(header.number, len(names), numbers, mark)
+        if columns is None or any(np.isinf(columns[i]).any() for i in numbers):
+            return None
+        keep = ~np.all([np.isnan(columns[i]) for i in numbers], axis=0)
+        for cells in (cells for i, cells in enumerate(columns) if i not in numbers):
+            keep[~keep] = [bool(cell.strip()) for cell in cells[~keep]]
+        rows = np.flatnonzero(keep) + header.number + 1
+        return names, rows, columns if keep.all() else [cells[keep] for cells in columns]
+
+    def _parse(self, skipped: int, width: int, numbers: list[int], mark: str) -> list[Any] | None:
+        try:
+            frame = pd.read_csv(
+                io.BytesIO(self.data),
+                sep=self.delimiter,
+                decimal=mark,
+                header=None,
+                names=list(range(width)),
+                skiprows=skipped,
+                dtype={i: float if i in numbers else object for i in range(width)},
+                keep_default_na=False,
+                na_values={i: [""] for i in numbers},
+                skip_blank_lines=False,
+                skipinitialspace=True,
+            )
+        except ValueError:
+            return None
+        return [frame[i].to_numpy() for i in range(width)]
+
+
+def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
+    return csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+
+
+def _find_delimiter(lines: list[str]) -> str:
+    """The delimiter that splits the longest run of lines.
+
+    A decimal comma splits the rows but not the header above them, so it loses; in a tie the
+    comma, being the likeliest to occur inside cells, loses too.
+    """
+    lines = [line[:10_000] for line in lines if line.strip(" \t,;|")]
+    runs = {
+        delimiter: _longest_run(
+            sum(bool(cell.strip()) for cell in next(_split([line], delimiter))) > 1
+            for line in lines
+        )
+        for delimiter in "\t;|,"
+    }
+    # Spaces split titles too, so only rows of numbers count for them.
+    aligned = _longest_run(
+        len(cells) > 1 and all(is_number(cell) or cell.lower() in MISSING for cell in cells)
+        for cells in (re.split("[ \t]+", line.strip())[:5] for line in lines)
+    )
+    best = max(runs, key=runs.__getitem__)
+    # A tab is a space too, so it wins a tie; with no delimiter at all only spaces are left.
+    return " " if runs[best] < max(aligned + (best == ","), 1) else best
+
+
+def _longest_run(marks: Iterable[bool]) -> int:
+    return max((len(list(run)) for mark, run in itertools.groupby(marks) if mark), default=0)

@@ -1,0 +1,264 @@
+"""A table with named columns, read as text, numbers or dates."""
+
+import itertools
+import re
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Mapping
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, field, frozen
+from numpy.typing import NDArray
+
+from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.io.cells import (
+    MISSING,
+    DecimalMark,
+    as_text,
+    key,
+    parse_date,
+    parse_number,
+    shown_mark,
+    unit_places,
+)
+from actuarial_bounds.io.limits import MAX_ROWS, check_limit
+from actuarial_bounds.io.problems import Problems
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+
+#: A column as the file gave it: floats, or objects with "" for a blank.
+Cells = NDArray[Any]
+
+#: How many cells of a column are searched for a decimal mark.
+_SEARCHED = 2000
+
+
+@frozen(eq=False)
+class Table:
+    """The rows under a header, without the empty ones.
+
+    Attributes:
+        source: The file's name, for messages.
+        columns: The cells by heading. A blank heading becomes ``column 3``, and a repeated one
+            ``qx (column 3)``.
+        rows: Each row's number in the file, as a spreadsheet shows it.
+        title: The lines above the header.
+        decimal: The decimal mark, if the user gave one.
+        comma_separated: If so, ``65.125`` has a decimal point unless other cells say otherwise.
+    """
+
+    source: str
+    columns: Mapping[str, Cells] = field(repr=False)
+    rows: IntArray = field(repr=False)
+    title: tuple[str, ...] = ()
+    decimal: DecimalMark | None = None
+    comma_separated: bool = False
+
+    @classmethod
+    def from_frame(cls, frame: pd.DataFrame, decimal: DecimalMark | None = None) -> Self:
+        """A DataFrame as a table whose rows are numbered by position, from 0."""
+        check_limit("The DataFrame", len(frame), MAX_ROWS, "rows")
+        if any(name is not None and name not in frame.columns for name in frame.index.names):
+            frame = frame.reset_index(allow_duplicates=True)
+        cells = [_frame_cells(column) for _, column in frame.items()]
+        columns = dict(zip(column_names(frame.columns), cells, strict=True))
+        return cls("The DataFrame", columns, np.arange(len(frame)), (), decimal, True)
+
+    @property
+    def names(self) -> list[str]:
+        """The headings, trimmed."""
+        return list(self.columns)
+
+    def find(self, name: object) -> str | None:
+        """The heading that is this name but for case, spaces, punctuation and unit, or None."""
+        if as_text(name) in self.columns:
+            matches = [n for n in self.columns if written_name(n) == as_text(name)]
+        else:
+            matches = [n for n in self.columns if key(written_name(n)) == key(name)]
+        if len(matches) > 1:
+            raise InputError(
+                f"{self.source} has more than one column called {name!r}: "
+                f"{', '.join(map(repr, matches))}. Rename all but one."
+            )
+        return as_text(name) if as_text(name) in self.columns else next(iter(matches), None)
+
+    def require(self, name: object) -> str:
+        """Like ``find``, but a missing column is an error that lists the others."""
+        found = self.find(name)
+        if found is None:
+            raise InputError(f"{self.source}: {unknown_name('column', name, self.columns)}")
+        return found
+
+    def select(self, keep: BoolArray) -> Self:
+        """The table with only the rows marked."""
+        columns = {name: cells[keep] for name, cells in self.columns.items()}
+        return evolve(self, columns=columns, rows=self.rows[keep])
+
+    def text(self, name: str) -> NDArray[np.object_]:
+        """A column as trimmed strings, with "" for a blank. ``NA`` stays ``NA``."""
+        cells = self.columns[name]
+        if _is_trimmed_ascii(cells):
+            return cells
+        codes, distinct = _distinct(cells)
+        return np.array([as_text(cell) for cell in distinct], dtype=object)[codes]
+
+    def numbers(
+        self,
+        name: str,
+        problems: Problems | None = None,
+        *,
+        small: bool = False,
+        open_ended: bool = False,
+        places: int = 0,
+    ) -> FloatArray:
+        """A column as decimals, with NaN for a blank or ``NA``. Percent and per mille are applied.
+
+        Args:
+            name: One of ``names``.
+            problems: Where to note bad cells, which become NaN. Without it they raise at once.
+            small: The values are below 1,000, so ``1,234`` cannot be thousands.
+            open_ended: Read ``110+`` as 110.
+            places: The unit to apply where neither the heading nor the cell has one.
+        """
+        cells, places = self.columns[name], unit_places(name) or places
+        if cells.dtype.kind == "f":
+            values, bad = cells / 10.0**places, np.isinf(cells)
+        else:
+            codes, distinct = _distinct(cells)
+            if open_ended:
+                distinct = [c.strip().rstrip("+") if isinstance(c, str) else c for c in distinct]
+            mark = self.decimal or self._decimal_mark(name, distinct, codes, small)
+            parsed = [parse_number(cell, mark, places) for cell in distinct]
+            values = np.array(parsed, dtype=float)[codes]
+            bad = np.array([value is None for value in parsed], dtype=bool)[codes]
+        self.reject(bad, name, map(_not_a_number, cells[bad]), problems)
+        return np.where(bad, np.nan, values)
+
+    def dates(
+        self, name: str, problems: Problems | None = None, *, day_first: bool | None = None
+    ) -> NDArray[np.datetime64]:
+        """A column as days, with NaT for a blank. Its other dates settle what 03/04/1958 is."""
+        cells = self.columns[name]
+        codes, distinct = _distinct(cells)
+        readings = {order: [parse_date(c, order) for c in distinct] for order in (True, False)}
+        if day_first is None:
+            failures = {order: dates.count(None) for order, dates in readings.items()}
+            day_first = failures[True] <= failures[False]
+            differ = [one != other for one, other in zip(*readings.values(), strict=True)]
+            if failures[True] == failures[False] and any(differ):
+                raise self._ambiguous(
+                    name,
+                    int(np.argmax(codes == differ.index(True))),
+                    "may have the day or the month first. Set day_first to true or false",
+                )
+        dates = np.array(readings[day_first], dtype="datetime64[D]")
+        filled = np.array([as_text(cell).lower() not in MISSING for cell in distinct], dtype=bool)
+        bad = (np.isnat(dates) & filled)[codes]
+        wording = "{} is not a date with a four-digit year, such as 1958-04-23".format
+        self.reject(bad, name, (wording(_quoted(cell)) for cell in cells[bad]), problems)
+        return dates[codes]
+
+    def reject(
+        self, bad: BoolArray, name: str, why: str | Iterable[str], problems: Problems | None = None
+    ) -> None:
+        """Note the marked cells in ``problems``, or raise at once. ``why`` may differ by cell."""
+        found = problems or Problems(self.source)
+        found.add_many(self.rows[bad], name, itertools.repeat(why) if isinstance(why, str) else why)
+        if problems is None:
+            found.check()
+
+    def _decimal_mark(
+        self, name: str, distinct: list[Any], codes: IntArray, small: bool
+    ) -> DecimalMark:
+        if own := count_marks(distinct):
+            return own.most_common(1)[0][0]
+        doubtful = [
+            index
+            for index, cell in enumerate(distinct)
+            if isinstance(cell, str) and re.search(r"\d[.,]\d{3}", cell) and _reads_two_ways(cell)
+        ]
+        if not doubtful:
+            return "."
+        written: DecimalMark = "," if any("," in distinct[index] for index in doubtful) else "."
+        if small:
+            return written
+        others = {
+            mark for cells in self.columns.values() for mark in count_marks(cells[:_SEARCHED])
+        }
+        if len(others) == 1:
+            return others.pop()
+        if written == "." and self.comma_separated and not others:
+            return "."
+        raise self._ambiguous(
+            name,
+            int(np.argmax(codes == next(i for i in doubtful if written in distinct[i]))),
+            "may have a decimal mark or a thousands separator. Set decimal to '.' or ','",
+        )
+
+    def _ambiguous(self, name: str, index: int, doubt: str) -> InputError:
+        return InputError(
+            f"{self.source}, row {self.rows[index]}, column {name!r}: "
+            f"{_quoted(self.columns[name][index])} is ambiguous: it {doubt}."
+        )
+
+
+def count_marks(cells: Iterable[object]) -> Counter[DecimalMark]:
+    """How many cells prove each decimal mark, among the first that prove any."""
+    return Counter(itertools.islice(filter(None, map(shown_mark, cells)), _SEARCHED))
+
+
+def column_names(headings: Iterable[object]) -> list[str]:
+    """The headings as distinct, non-empty names."""
+    names: dict[str, None] = {}
+    for position, heading in enumerate(headings, 1):
+        name = " ".join(as_text(heading).split()) or f"column {position}"
+        while name in names:
+            name = f"{name} (column {position})"
+        names[name] = None
+    return list(names)
+
+
+def written_name(name: str) -> str:
+    """A column's name without the suffix that tells repeated headings apart."""
+    return re.sub(r" \(column \d+\)$", "", name)
+
+
+def _frame_cells(column: "pd.Series[Any]") -> Cells:
+    # Integers beyond 2⁵³, such as long policy numbers, would lose digits as floats.
+    if column.dtype.kind == "f" or (column.dtype.kind in "iu" and not (abs(column) > 2**53).any()):
+        return column.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(column.isna(), "", column.astype(object).to_numpy())
+
+
+def _distinct(cells: Cells) -> tuple[IntArray, list[Any]]:
+    """Each cell's index in a list of the distinct ones, so that each is parsed once."""
+    try:
+        codes, distinct = pd.factorize(cells, use_na_sentinel=False)
+    except TypeError:  # A DataFrame may hold lists, which do not hash.
+        return np.arange(len(cells)), cells.tolist()
+    return codes, distinct.tolist()
+
+
+def _is_trimmed_ascii(cells: Cells) -> bool:
+    try:
+        joined = "".join(cells)
+    except TypeError:
+        return False
+    return joined.isascii() and not any(space in joined for space in " \t\n")
+
+
+def _reads_two_ways(cell: str) -> bool:
+    return parse_number(cell, ".") is not None and parse_number(cell, ",") is not None
+
+
+def _quoted(cell: object) -> str:
+    return reprlib.repr(as_text(cell))
+
+
+def _not_a_number(cell: object) -> str:
+    if shown_mark(cell):
+        return f"{_quoted(cell)} does not have this column's decimal mark (see decimal)"
+    if as_text(cell).startswith("="):
+        return f"{_quoted(cell)} is a formula with no saved value: save the file from a spreadsheet"
+    return f"{_quoted(cell)} is not a number"
