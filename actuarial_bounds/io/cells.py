@@ -8,6 +8,8 @@ from decimal import Decimal
 from numbers import Real
 from typing import Literal
 
+from actuarial_bounds.errors import unknown_name
+
 DecimalMark = Literal[".", ","]
 
 #: What people type, in lower case, where there is no number.
@@ -67,6 +69,15 @@ def unit_places(heading: str) -> int:
         [0, 2, 3, 0]
     """
     return next((places for places, unit in _UNIT_PATTERNS.items() if unit.search(heading)), 0)
+
+
+def unit_argument(unit: object) -> int:
+    """The places that a reader's ``unit`` argument stands for."""
+    if unit is None or unit == "decimal":
+        return 0
+    if not isinstance(unit, str) or not unit_places(unit):
+        raise unknown_name("unit", unit, ["decimal", "percent", "per mille"])
+    return unit_places(unit)
 
 
 def key(heading: object) -> str:

@@ -56,18 +56,19 @@ class Sheet(ABC):
         scores = [sum(map(known, {key(word) for word in row.words})) for row in self.head]
         return self.head[scores.index(max(scores))].number if any(scores) else None
 
-    def header_above_numbers(self) -> int | None:
-        """The number of the row above the first that starts with a number and has more cells.
+    def header_above_numbers(self, is_label: Callable[[str], bool] = is_number) -> int | None:
+        """The number of the row above the data: 0 if there is none, and None if there is no data.
 
-        It is 0 if the numbers have no header, and None if there are no such numbers.
+        The data begin at the first row of several cells that starts with a number, or with
+        whatever ``is_label`` accepts. Failing that, they begin at the first that holds two numbers.
         """
-        above = 0
-        for row in self.head:
-            if len(row.words) > 1:
-                if is_number(row.words[0]):
-                    return above
-                above = row.number
-        return None
+        rows = [row for row in self.head if len(row.words) > 1]
+        starts = itertools.chain(
+            (i for i, row in enumerate(rows) if is_label(row.words[0])),
+            (i for i, row in enumerate(rows) if sum(map(is_number, row.words)) > 1),
+        )
+        start = next(starts, None)
+        return rows[start - 1].number if start else start
 
     def table(
         self,

@@ -1,0 +1,181 @@
+"""Yield curves from EIOPA's files and from plain tables."""
+
+import re
+
+import numpy as np
+import pandas as pd
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.io.cells import is_number, key, parse_number, unit_argument, unit_places
+from actuarial_bounds.io.loader import load_sheet
+from actuarial_bounds.io.problems import Problems
+from actuarial_bounds.io.sheet import Sheet
+from actuarial_bounds.io.table import Table
+from actuarial_bounds.io.text import FilePath
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.returns.curve import YieldCurve
+
+_MATURITY = re.compile(
+    r"(t|n|(timeto)?maturity|maturities|term|tenor|time|duration)?(in)?(years?|y|yrs|months?|days?)?"
+)
+_PERIODS_A_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 365}
+_TENOR = re.compile(r"([\d.,]+) ?(y|yrs?|years?|m|mo|months?|w|wks?|weeks?|d|days?)", re.I)
+_DISCOUNT = re.compile(r"discountfactor|price|^(discount|df|v|vt|p0?t)$")
+_NOT_SPOT = re.compile(r"forward|fwd|^par(yield|rate|$)|swap|^[lqpm]x$")
+
+_LONGEST = 1000
+#: A last rate above this is likelier to be a percentage than a decimal.
+_LARGEST_LONG_RATE = 0.25
+
+
+def read_yield_curve(
+    path: FilePath,
+    column: str | None = None,
+    *,
+    unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> YieldCurve:
+    r"""Read annually compounded spot rates by maturity, from CSV, text or .xlsx.
+
+    Maturities are years, or tenors such as ``6M``. A column headed as discount factors or as
+    continuously compounded rates is converted.
+
+    Args:
+        path: The file.
+        column: The heading of the rates, such as ``"Euro"``, if the file has several curves.
+        unit: ``"decimal"``, ``"percent"`` or ``"per mille"``, for rates that are not marked.
+        sheet: The sheet of a workbook, if several hold tables.
+        decimal: ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
+        encoding: The code page of text that is neither Unicode nor Windows-1252.
+
+    Examples:
+        >>> import pathlib, tempfile
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     path = pathlib.Path(folder, "curve.csv")
+        ...     _ = path.write_text("Maturity;Rate (%)\n1;2,5\n10;3,1\n")
+        ...     read_yield_curve(path)
+        YieldCurve(maturities=(1.0, 10.0), rates=(0.025, 0.031))
+    """
+    table = _curve_table(
+        load_sheet(
+            path,
+            sheet=sheet,
+            decimal=decimal,
+            encoding=encoding,
+            wanted=lambda found: _header(found) is not None,
+        )
+    )
+    term = _maturity_column(table)
+    name = _rate_column(table, term, column)
+    problems = Problems(table.source)
+    maturities = _maturities(table, term, problems)
+    values = table.numbers(name, problems, small=True, places=unit_argument(unit))
+    # The rate at maturity 0 says nothing, and a curve may stop before the others in its file.
+    given = ~np.isnan(values)
+    used = (maturities != 0) & (maturities <= np.nanmax(maturities[given], initial=0))
+    table.reject(used & ~given, name, "the rate is missing", problems)
+    problems.check()
+    if not used.any():
+        raise InputError(f"{table.source}, column {name!r} has no rate at a maturity above 0.")
+    order = np.argsort(maturities[used])
+    rates = _spot_rates(table.select(used), name, maturities[used], values[used], unit)
+    return YieldCurve(tuple(maturities[used][order].tolist()), tuple(rates[order].tolist()))
+
+
+def _is_maturity(heading_key: str) -> bool:
+    return bool(heading_key and _MATURITY.fullmatch(heading_key))
+
+
+def _has_eiopa_parameters(sheet: Sheet) -> bool:
+    return any(key(row.words[0]) == "llp" for row in sheet.head)
+
+
+def _header(sheet: Sheet) -> int | None:
+    if _has_eiopa_parameters(sheet):
+        return sheet.find_header(lambda heading: heading == "euro")
+    return sheet.header_above_numbers(lambda cell: _years(cell, 1) is not None)
+
+
+def _curve_table(sheet: Sheet) -> Table:
+    table = sheet.table(_header(sheet))
+    if not _has_eiopa_parameters(sheet):
+        return table
+    # EIOPA's workbook lists each curve's parameters between the header and the rates.
+    return table.select(np.cumsum(table.text(table.names[0]) == "1") > 0)
+
+
+def _maturity_column(table: Table) -> str:
+    """The column headed as one, or else the first: EIOPA heads its maturities ``Country``."""
+    return next((name for name in table.names if _is_maturity(key(name))), table.names[0])
+
+
+def _rate_column(table: Table, term: str, column: str | None) -> str:
+    # Unnamed columns before the maturities are row labels.
+    labels = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
+    names = [
+        name
+        for name, cells in table.columns.items()
+        if name not in [term, *labels] and any(map(is_number, cells))
+    ]
+    if not names:
+        raise InputError(f"{table.source} needs a column of maturities and a column of rates.")
+    if column is None and len(names) > 1:
+        raise InputError(
+            f"{table.source} has several curves: {', '.join(names)}. Choose one with column."
+        )
+    name = names[0] if column is None else table.require(column)
+    if name == term or _NOT_SPOT.search(key(name)) or key(term) in ("age", "x"):
+        raise InputError(
+            f"{table.source}: column {name!r} by {term!r} is not a curve of spot rates or "
+            "discount factors by maturity."
+        )
+    return name
+
+
+def _years(cell: str, periods: float) -> float | None:
+    """A maturity such as 10, 0,5 or 6M in years. A bare number counts ``periods`` to the year."""
+    if tenor := _TENOR.fullmatch(cell):
+        cell, periods = tenor[1], _PERIODS_A_YEAR[tenor[2][0].lower()]
+    value = parse_number(cell.replace(",", "."), ".")
+    return None if value is None or np.isnan(value) else value / periods
+
+
+def _maturities(table: Table, name: str, problems: Problems) -> FloatArray:
+    period = re.search("month|day", key(name))
+    periods = _PERIODS_A_YEAR[period[0][0]] if period else 1
+    cells = table.text(name)
+    if any(map(_TENOR.fullmatch, cells)):
+        years = np.array([_years(cell, periods) for cell in cells], dtype=float)
+    else:
+        years = table.numbers(name, problems, small=not period) / periods
+    bad = ~((years >= 0) & (years <= _LONGEST))
+    wording = "{!r} is not a maturity from 0 to {:,} years".format
+    table.reject(bad, name, (wording(cell, _LONGEST) for cell in cells[bad]), problems)
+    table.reject(pd.Index(years).duplicated() & ~bad, name, "this maturity is repeated", problems)
+    problems.check()
+    return years
+
+
+def _spot_rates(
+    table: Table, name: str, maturities: FloatArray, values: FloatArray, unit: str | None
+) -> FloatArray:
+    if _DISCOUNT.search(key(name)):
+        outside = (values <= 0) | (values > 3)
+        table.reject(outside, name, "a discount factor is the price of 1: see unit if it is of 100")
+        rates = np.expm1(-np.log(values) / maturities)
+    else:
+        marked = unit or unit_places(name) or any("%" in cell for cell in table.text(name))
+        doubtful = (np.abs(values) >= 1) | (
+            (maturities == maturities.max()) & (values > _LARGEST_LONG_RATE) & (not marked)
+        )
+        if doubtful.any():
+            raise InputError(
+                f"{table.source}, row {table.rows[doubtful][0]}, column {name!r}: it reads as "
+                f"{values[doubtful][0]:.0%} a year. Set unit to 'percent' if the rates are "
+                "percentages, or to 'decimal' if they are meant so and are below 100%."
+            )
+        rates = np.expm1(values) if "continuous" in key(name) else values
+    table.reject(np.abs(rates) >= 1, name, "this is a rate of 100% a year or more")
+    return np.asarray(rates)
