@@ -32,7 +32,7 @@ class DelimitedSheet(Sheet):
     @classmethod
     def from_text(cls, text: str, source: str, decimal: DecimalMark | None) -> Self:
         """The sheet of a decoded file, whose delimiter is declared in it or found."""
-        check_limit(source, text.count("\n"), MAX_ROWS + HEAD_ROWS, "rows")
+        check_limit(source, text.count("\n"), MAX_ROWS, "rows")
         if declared := _DECLARED.match(text):
             text, delimiter = text[declared.end() - 1 :], declared[1]
         else:
@@ -118,7 +118,7 @@ class DelimitedSheet(Sheet):
         mark = self.decimal or ("." if self._comma_separated else marks and marks.pop())
         if not mark or mark == self.delimiter or not numbers:
             return None
-        columns = self._parse(header.number, len(names), numbers, mark)
+        columns = self._parse(header.number, names, numbers, mark)
         if columns is None or any(np.isinf(columns[i]).any() for i in numbers):
             return None
         keep = ~np.all([np.isnan(columns[i]) for i in numbers], axis=0)
@@ -127,24 +127,26 @@ class DelimitedSheet(Sheet):
         rows = np.flatnonzero(keep) + header.number + 1
         return names, rows, columns if keep.all() else [cells[keep] for cells in columns]
 
-    def _parse(self, skipped: int, width: int, numbers: list[int], mark: str) -> list[Any] | None:
+    def _parse(
+        self, skipped: int, names: list[str], numbers: list[int], mark: str
+    ) -> list[Any] | None:
         try:
             frame = pd.read_csv(
                 io.BytesIO(self.data),
                 sep=self.delimiter,
                 decimal=mark,
                 header=None,
-                names=list(range(width)),
+                names=names,
                 skiprows=skipped,
-                dtype={i: float if i in numbers else object for i in range(width)},
+                dtype={name: float if i in numbers else object for i, name in enumerate(names)},
                 keep_default_na=False,
-                na_values={i: [""] for i in numbers},
+                na_values={names[i]: [""] for i in numbers},
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
         except ValueError:
             return None
-        return [frame[i].to_numpy() for i in range(width)]
+        return [frame[name].to_numpy() for name in names]
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
@@ -158,6 +160,8 @@ def _find_delimiter(lines: list[str]) -> str:
     comma, being the likeliest to occur inside cells, loses too.
     """
     lines = [line[:10_000] for line in lines if line.strip(" \t,;|")]
+    if not lines:
+        return ","
     runs = {
         delimiter: _longest_run(
             sum(bool(cell.strip()) for cell in next(_split([line], delimiter))) > 1

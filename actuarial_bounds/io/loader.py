@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable
-from typing import cast
 
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.io.cells import DecimalMark
@@ -51,7 +50,7 @@ def as_decimal_mark(decimal: object) -> DecimalMark | None:
     """The ``decimal`` argument of a reader, checked."""
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
-    return cast(DecimalMark | None, decimal)
+    return decimal
 
 
 def _has_numbers(sheet: Sheet) -> bool:

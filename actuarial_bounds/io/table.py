@@ -139,6 +139,8 @@ class Table:
         self, name: str, problems: Problems | None = None, *, day_first: bool | None = None
     ) -> NDArray[np.datetime64]:
         """A column as days, with NaT for a blank. Its other dates settle what 03/04/1958 is."""
+        if day_first not in (None, True, False):
+            raise InputError(f"day_first must be true or false, not {day_first!r}.")
         cells = self.columns[name]
         codes, distinct = _distinct(cells)
         readings = {order: [parse_date(c, order) for c in distinct] for order in (True, False)}
