@@ -120,7 +120,10 @@ class ListedPayments(Payments):
         if len(self._random) > limit:
             return None
         certain = [c.count * c.amounts[:1] for c in self.listed if c not in self._random]
-        return [*self._random, *([Contract(np.ones(1), np.sum(certain, axis=0))] if certain else [])]
+        return [
+            *self._random,
+            *([Contract(np.ones(1), np.sum(certain, axis=0))] if certain else []),
+        ]
 
     @cached_property
     def _random(self) -> list[Contract]:

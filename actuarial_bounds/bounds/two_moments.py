@@ -1,0 +1,44 @@
+"""The upper bound that needs only the mean and the variance."""
+
+import numpy as np
+
+from actuarial_bounds.bounds.base import BoundMethod, Settings
+from actuarial_bounds.hooks import hookimpl
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import GaussianDiscounts
+
+
+class TwoMomentUpper(BoundMethod):
+    """E[(S − d)₊] ≤ (x + √(x² + Var S))/2 with x = E[S] − d, since E|S − d| ≤ √E[(S − d)²].
+
+    It is wide, but it gives a return model that states only two moments a finite bracket.
+    """
+
+    name = "two_moment_upper"
+    side = "upper"
+
+    def why_not(self, total: RandomSum) -> str | None:
+        return None if isinstance(total, DiscountedSum) else "it needs a present value"
+
+    def runs_by_default(self, total: RandomSum) -> bool:
+        assert isinstance(total, DiscountedSum)
+        # Every method for one life's Gaussian present value is sharper.
+        return not isinstance(total.discounts, GaussianDiscounts) or total.payments.outcomes is None
+
+    def stop_loss(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> FloatArray:
+        assert isinstance(total, DiscountedSum)
+        sizes = np.abs(total.payments.mean) + total.payments.deviation
+        terms = sizes @ np.abs(total.discounts.covariance) @ sizes + total.payment_variance()
+        variance = total.variance() + ROUND_OFF * terms
+        excess = total.mean() + ROUND_OFF * total.magnitude() - retentions
+        root = np.hypot(excess, np.sqrt(variance))
+        # Written so that nothing cancels far above the mean.
+        gap = variance / (2 * np.maximum(root + np.abs(excess), np.finfo(float).tiny))
+        return np.asarray(np.maximum(excess, 0) + gap)
+
+
+@hookimpl
+def bound_methods() -> list[BoundMethod]:
+    return [TwoMomentUpper()]

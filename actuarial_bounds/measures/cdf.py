@@ -1,0 +1,50 @@
+"""The bracket on P(S ≤ x)."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from actuarial_bounds.measures.bracket import Bracket, Figure, choose_estimate, gaps_to_other_side
+from actuarial_bounds.measures.curve import Curve
+from actuarial_bounds.measures.evidence import gather
+from actuarial_bounds.measures.runs import Run, spread
+from actuarial_bounds.numerics.arrays import FloatArray
+
+#: Secant lengths to try, as multiples of the one that a smooth law would call for.
+_LADDER = np.array([0.05, 0.2, 0.4, 0.7, 1.1, 1.8, 3.0, 8.0])
+
+
+def bracket_cdf(runs: Sequence[Run], thresholds: FloatArray) -> Bracket:
+    """The methods' direct bounds, and the secants of the stop-loss bracket where those help."""
+    tails = [run.tail(thresholds) for run in runs]
+    found = gather(runs, thresholds, tails)
+    chances = np.array([run.exceedance(thresholds, t) for run, t in zip(runs, tails, strict=True)])
+    premiums = np.array([tail.stop_loss for tail in tails])
+    gaps = gaps_to_other_side(runs, premiums, found.lower, found.upper)
+    chance = choose_estimate(runs, tails, gaps, chances)
+
+    # A secant of length h errs by gap/h from the bracket and by density·h/2 from the curvature.
+    scale = spread(runs[0].total)
+    gap = np.clip(found.upper - found.lower, 1e-15 * scale, 1e3 * scale)
+    density = np.maximum(2 * np.minimum(chance, 1 - chance), gap / (1e3 * scale)) / scale
+    length = np.sqrt(2 * gap / density)
+    least, most = found.least.copy(), found.most.copy()
+    useful = most - least > np.minimum(gap / length, 0.5)
+    if useful.any():
+        centre = thresholds[useful, None]
+        curve = Curve(runs, centre + length[useful, None] * np.r_[-_LADDER, 0, _LADDER])
+        least[useful] = np.where(curve.retentions >= centre, curve.least, 0).max(axis=1)
+        most[useful] = np.where(curve.retentions <= centre, curve.most, 1).min(axis=1)
+
+    lower, upper = _complement(most, toward=0), _complement(least, toward=1)
+    figures = {
+        run.name: Figure("approximation", 1 - own, tail.exceedance_error)
+        for run, tail, own in zip(runs, tails, chances, strict=True)
+    }
+    return Bracket(lower, np.clip(1 - chance, lower, upper), upper, figures)
+
+
+def _complement(chance: FloatArray, toward: int) -> FloatArray:
+    """1 − chance, rounded outward."""
+    rest = 1 - chance
+    return np.where(1 - rest == chance, rest, np.nextafter(rest, toward))

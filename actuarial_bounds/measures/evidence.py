@@ -1,0 +1,79 @@
+"""The best proven bounds on the premium and on the tail probability at given retentions."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.errors import CrossedBoundsError
+from actuarial_bounds.measures.runs import Run
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.tail import Tail
+
+_ELEMENTARY = "the sum's mean and range"
+
+
+@frozen(eq=False)
+class Evidence:
+    """lower ≤ E[(S − d)₊] ≤ upper and least ≤ P(S > d) ≤ most, at each retention d."""
+
+    lower: FloatArray
+    upper: FloatArray
+    least: FloatArray
+    most: FloatArray
+
+
+def gather(runs: Sequence[Run], retentions: FloatArray, tails: Sequence[Tail]) -> Evidence:
+    """Combine the runs' bounds with what the mean and the range of the sum alone prove."""
+    plain = _elementary(runs[0].total, retentions)
+    premiums = {"lower": {_ELEMENTARY: plain.lower}, "upper": {_ELEMENTARY: plain.upper}}
+    chances = {"lower": {_ELEMENTARY: plain.least}, "upper": {_ELEMENTARY: plain.most}}
+    for run, tail in zip(runs, tails, strict=True):
+        if run.side == "approximation":
+            continue
+        # A plugin's closed form is exact but for its last digits.
+        outward = 1 + np.sign(tail.stop_loss) * (ROUND_OFF if run.side == "upper" else -ROUND_OFF)
+        premiums[run.side][repr(run.name)] = tail.stop_loss * outward
+        if tail.exceedance_bound is not None:
+            chances[run.side][repr(run.name)] = tail.exceedance_bound
+    lower, upper = _best(premiums, retentions, "stop-loss premium")
+    least, most = _best(chances, retentions, "tail probability")
+    return Evidence(lower, upper, least, most)
+
+
+def _elementary(total: RandomSum, retentions: FloatArray) -> Evidence:
+    """Jensen's inequality, and that S lies within its support."""
+    mean, (lowest, highest) = total.mean(), total.support()
+    slack = ROUND_OFF * total.magnitude()
+    lower = np.maximum((mean - retentions) * (1 - ROUND_OFF) - slack, 0)
+    upper = np.minimum(mean - np.minimum(retentions, lowest), np.maximum(highest - retentions, 0))
+    upper = np.maximum(upper, 0) * (1 + ROUND_OFF) + slack * (retentions < highest + slack)
+    if highest == 0:  # Negative payments alone: no rounding can lift the sum above 0.
+        upper = np.where(retentions >= 0, 0.0, upper)
+    # Within round-off of an end of the range, which side of it a retention lies on is open.
+    below = lowest - (slack if 0 != lowest != highest else 0)
+    above = highest + (slack if 0 != highest != lowest else 0)
+    return Evidence(lower, upper, 1.0 * (retentions < below), 1.0 * (retentions < above))
+
+
+def _best(
+    bounds: dict[str, dict[str, FloatArray]], retentions: FloatArray, quantity: str
+) -> tuple[FloatArray, FloatArray]:
+    lowers, uppers = (np.array(list(bounds[side].values())) for side in ("lower", "upper"))
+    lower, upper = lowers.max(axis=0), uppers.min(axis=0)
+    if (lower > upper).any():
+        at = int(np.argmax(lower > upper))
+        raise CrossedBoundsError(
+            f"The {quantity} at {retentions[at]:.12g} has the lower bound {lower[at]:.15g} from "
+            f"{_culprit(bounds['lower'], lowers[:, at] - upper[at])} but the upper bound "
+            f"{upper[at]:.15g} from {_culprit(bounds['upper'], lower[at] - uppers[:, at])}. "
+            "One of them is wrong."
+        )
+    return lower, upper
+
+
+def _culprit(bounds: dict[str, FloatArray], overshoots: FloatArray) -> str:
+    """Every source that takes part in a crossing, worst first."""
+    names = list(bounds)
+    return " and ".join(names[k] for k in np.argsort(-overshoots) if overshoots[k] > 0)

@@ -1,0 +1,100 @@
+"""Where a method's own tail probability equals 1 − level."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+from scipy.optimize.elementwise import find_root
+from scipy.special import ndtri
+
+from actuarial_bounds.measures.runs import Run, spread
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.sums.tail import Tail
+
+#: How near a root must be, in normal scores and as a share of the sum's spread.
+_TOLERANCE = 1e-8
+_MOST_WIDENINGS = 40
+
+
+@frozen(eq=False)
+class OwnQuantile:
+    """A method's quantile at each level, and its figures there."""
+
+    run: Run
+    quantile: FloatArray
+    tail: Tail
+    excess: FloatArray
+
+    @property
+    def tvar(self) -> FloatArray:
+        """d + π(d)/(1 − level) at the quantile, where it is least."""
+        return self.quantile + self.tail.stop_loss / self.excess
+
+    @property
+    def tvar_estimate(self) -> FloatArray:
+        given = self.tail.estimate
+        return self.tvar if given is None else self.quantile + given / self.excess
+
+    def neighbours(self) -> FloatArray:
+        """For each level, a retention just below the exact root and one just above."""
+        step = 4 * _TOLERANCE * spread(self.run.total) + ROUND_OFF * np.abs(self.quantile)
+        return np.asarray(self.quantile[:, None] + step[:, None] * [-1, 1])
+
+    def quantile_error(self) -> FloatArray | None:
+        """A simulation's standard error: that of its probability, over its density."""
+        if self.tail.exceedance_error is None:
+            return None
+        margin = np.minimum(
+            self.tail.exceedance_error, np.minimum(self.excess, 1 - self.excess) / 2
+        )
+        below, above = (_solve(self.run, self.excess + s * margin, self.quantile) for s in (1, -1))
+        return np.abs(above - below) / 2 * self.tail.exceedance_error / np.maximum(margin, 1e-300)
+
+
+def own_quantiles(runs: Sequence[Run], excess: FloatArray) -> list[OwnQuantile]:
+    """Each run's quantiles, where ``excess`` is 1 − level. A root found starts the next search."""
+    total = runs[0].total
+    start = np.clip(total.mean() - spread(total) * ndtri(excess), *total.support())
+    by_family: dict[str | None, FloatArray] = {}
+    found = []
+    for run in runs:
+        quantile = _solve(run, excess, by_family.get(run.method.family, start))
+        found.append(OwnQuantile(run, quantile, run.tail(quantile), excess))
+        if run.side == "lower":
+            by_family[run.method.family] = start = quantile
+    return found
+
+
+def _solve(run: Run, excess: FloatArray, start: FloatArray) -> FloatArray:
+    lowest, highest = run.total.support()
+    if lowest == highest:
+        return np.full_like(excess, lowest)
+    scale = spread(run.total)
+
+    def miss(retentions: FloatArray, target: FloatArray) -> FloatArray:
+        # In normal scores most tails are nearly straight, so few steps are needed.
+        chance = np.clip(run.exceedance(retentions.ravel()), 1e-300, 1 - 2.0**-53)
+        return np.asarray(ndtri(chance).reshape(retentions.shape) - target)
+
+    target = ndtri(excess)
+    near, near_miss = start.copy(), miss(start, target)
+    far = near.copy()
+    step = 1.5 * scale * np.clip(near_miss, -1, 1)
+    unbracketed = searching = np.abs(near_miss) > _TOLERANCE
+    for _ in range(_MOST_WIDENINGS):
+        if not unbracketed.any():
+            break
+        rows = np.flatnonzero(unbracketed)
+        near[rows] = far[rows]
+        far[rows] += step[rows]
+        step[rows] *= 4
+        unbracketed = unbracketed.copy()
+        unbracketed[rows] = miss(far[rows], target[rows]) * near_miss[rows] > 0
+        # A curve that never reaches the level leaves the quantile at the end of the range.
+        unbracketed &= (lowest <= far) & (far <= highest)
+    if (searching := searching & ~unbracketed).any():
+        ends = np.minimum(near, far)[searching], np.maximum(near, far)[searching]
+        limits = {"xatol": _TOLERANCE * scale, "xrtol": ROUND_OFF / 4, "fatol": _TOLERANCE}
+        root = find_root(miss, ends, args=(target[searching],), tolerances=limits)  # type: ignore[call-overload,unused-ignore]
+        far[searching] = np.where(np.isfinite(root.x), root.x, far[searching])
+    return np.clip(np.where(unbracketed, start, far), lowest, highest)

@@ -1,0 +1,100 @@
+"""The four measures, from a question to its bracket."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.bounds.base import Settings
+from actuarial_bounds.conditioning import ConditioningStrategy
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.measures.bracket import Bracket, Figure
+from actuarial_bounds.measures.cdf import bracket_cdf
+from actuarial_bounds.measures.levels import bracket_quantile, bracket_tvar
+from actuarial_bounds.measures.refinement import Measure, refine
+from actuarial_bounds.measures.runs import Run
+from actuarial_bounds.measures.selection import Methods, select
+from actuarial_bounds.measures.stop_loss import bracket_stop_loss
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.validation import Limits, as_array, as_number
+
+
+@frozen
+class Question:
+    """One of the measures.
+
+    Attributes:
+        name: The method of ``Risk`` that asks it.
+        argument: The name of that method's first argument.
+        dimension: The result's dimension.
+        limits: The valid points.
+        measure: Brackets it with given runs.
+        rising: Whether the true value rises with the point.
+        calls: About how many retentions are evaluated for each point.
+    """
+
+    name: str
+    argument: str
+    dimension: str
+    limits: Limits
+    measure: Measure
+    rising: bool
+    calls: int
+
+    def points(self, given: object) -> FloatArray:
+        """The checked points: one number, or a list of them."""
+        points = as_array(given, self.argument, **self.limits)
+        if points.ndim > 1 or not points.size:
+            raise InputError(f"{self.argument} must be a number or a non-empty, flat list of them.")
+        return points
+
+    def answer(
+        self,
+        total: RandomSum,
+        points: FloatArray,
+        methods: Methods = None,
+        conditioning: ConditioningStrategy | None = None,
+        rtol: float | None = None,
+    ) -> tuple[Bracket, list[str]]:
+        """The bracket at a 1-D array of points, and what limits it if ``rtol`` is not met."""
+        if not isinstance(conditioning, ConditioningStrategy | None):
+            raise InputError(f"conditioning must be a ConditioningStrategy, not {conditioning!r}.")
+        runs = select(total, methods, Settings(conditioning))
+        if not runs:
+            raise InputError("No registered method applies to this risk.")
+        measure = partial(_in_batches, self.measure, 20_000 // self.calls**2 * self.calls)
+        limits: list[str] = []
+        if rtol is not None:
+            rtol = as_number(rtol, "rtol", above=0)
+            run_all = methods is not None
+            bracket, limits = refine(measure, runs, points, rtol, run_all=run_all, calls=self.calls)
+        else:
+            defaults = [run for run in runs if methods is not None or run.runs_by_default()]
+            bracket = measure(defaults or runs, points)
+        return bracket.monotone(points, rising=self.rising), limits
+
+
+def _in_batches(measure: Measure, size: int, runs: Sequence[Run], points: FloatArray) -> Bracket:
+    """Secants take memory as the square of the retentions evaluated, so long lists are cut up."""
+    if len(points) <= size:
+        return measure(runs, points)
+    parts = [measure(runs, points[start : start + size]) for start in range(0, len(points), size)]
+    figures = {}
+    for name, first in parts[0].figures.items():
+        own = [part.figures[name] for part in parts]
+        errors = [f.standard_error for f in own if f.standard_error is not None]
+        value = np.concatenate([figure.value for figure in own])
+        figures[name] = Figure(first.side, value, np.concatenate(errors) if errors else None)
+    lower, estimate, upper = np.concatenate([[p.lower, p.estimate, p.upper] for p in parts], axis=1)
+    return Bracket(lower, estimate, upper, figures)
+
+
+_AMOUNTS: Limits = {"at_least": -1e150, "at_most": 1e150}
+_LEVELS: Limits = {"above": 0, "below": 1}
+
+STOP_LOSS = Question("stop_loss", "retentions", "retention", _AMOUNTS, bracket_stop_loss, False, 1)
+QUANTILE = Question("quantile", "levels", "level", _LEVELS, bracket_quantile, True, 30)
+TVAR = Question("tvar", "levels", "level", _LEVELS, bracket_tvar, True, 30)
+CDF = Question("cdf", "values", "threshold", _AMOUNTS, bracket_cdf, True, 10)

@@ -1,0 +1,119 @@
+"""One method applied to one sum."""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+
+from actuarial_bounds.bounds.base import BoundMethod, Settings
+from actuarial_bounds.errors import InputError, PluginError
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.sums.base import CompositeSum, RandomSum
+from actuarial_bounds.sums.tail import Side, Tail
+
+#: The step of a numerical slope, as a share of the sum's spread: near the cube root of epsilon.
+_SLOPE_STEP = 1e-5
+
+
+def spread(total: RandomSum) -> float:
+    """A positive length on the scale of the sum's variation. It only guides searches."""
+
+    def measure() -> float:
+        try:
+            deviation = total.variance() ** 0.5
+        except InputError:
+            deviation = np.inf
+        size = total.magnitude()
+        return (min(max(deviation, 1e-9 * size), size) if size else min(deviation, 1.0)) or 1.0
+
+    return total.memo("spread", None, measure)
+
+
+@frozen(eq=False, slots=False)
+class Run:
+    """A method at one effort. It reaches through a composite sum and checks what comes back."""
+
+    method: BoundMethod
+    total: RandomSum
+    settings: Settings
+
+    @property
+    def name(self) -> str:
+        return self.method.name
+
+    @property
+    def side(self) -> Side:
+        return self.method.side
+
+    def at_effort(self, effort: int) -> "Run":
+        return evolve(self, settings=evolve(self.settings, effort=effort))
+
+    def why_not(self) -> str | None:
+        if self._parts is None:
+            return self.method.why_not(self.total)
+        return next(filter(None, (part.why_not() for part in self._parts)), None)
+
+    def runs_by_default(self) -> bool:
+        if self._parts is None:
+            return self.method.runs_by_default(self.total)
+        return all(part.runs_by_default() for part in self._parts)
+
+    def limit(self) -> str | None:
+        if self._parts is None:
+            return self.method.limit(self.total)
+        return next(filter(None, (part.limit() for part in self._parts)), None)
+
+    def cost(self, points: int) -> float | None:
+        """Rough seconds, or None if the method cannot run at this effort."""
+        if self._parts is None:
+            return self.method.cost(self.total, self.settings.effort, points)
+        if self.why_not():
+            return None
+        costs = [part.cost(points) for part in self._parts]
+        return None if None in costs else sum(cost or 0.0 for cost in costs)
+
+    def tail(self, retentions: FloatArray) -> Tail:
+        """The method's figures at a 1-D array of retentions."""
+        if self._parts is None or not isinstance(self.total, CompositeSum):
+            return self._checked(
+                self.method.tail(self.total, retentions, self.settings), retentions
+            )
+        return self.total.assemble(
+            self.side,
+            self.settings.effort,
+            retentions,
+            lambda part, points: evolve(self, total=part).tail(points),
+        )
+
+    def exceedance(self, retentions: FloatArray, tail: Tail | None = None) -> FloatArray:
+        """Its figure for P(S > d): the one it gives, or else its stop-loss curve's slope."""
+        given = (tail or self.tail(retentions)).exceedance
+        if given is None:
+            step = np.maximum(_SLOPE_STEP * spread(self.total), 1e-8 * np.abs(retentions))
+            around = self.tail(np.concatenate([retentions - step, retentions + step])).stop_loss
+            before, after = np.split(np.minimum(around, np.finfo(float).max / 4), 2)
+            given = np.where(np.isinf(around[: len(before)]), 2 * step, before - after) / (2 * step)
+        return np.clip(given, 0, 1)
+
+    @cached_property
+    def _parts(self) -> list["Run"] | None:
+        if not isinstance(self.total, CompositeSum) or self.method.why_not(self.total) is None:
+            return None
+        parts = self.total.parts(self.side, self.settings.effort)
+        return [evolve(self, total=part) for part in parts]
+
+    def _checked(self, tail: Tail, retentions: FloatArray) -> Tail:
+        figures = {}
+        for name in ("stop_loss", "exceedance", "exceedance_bound", "estimate"):
+            if name != "stop_loss" and getattr(tail, name) is None:
+                continue
+            figures[name] = np.asarray(getattr(tail, name), dtype=float)
+            if figures[name].shape != retentions.shape:
+                raise PluginError(
+                    f"The method {self.name!r} must give one {name} for each of "
+                    f"{len(retentions)} retentions, not shape {figures[name].shape}."
+                )
+            if np.isnan(figures[name]).any():
+                retention = retentions[np.isnan(figures[name])][0]
+                raise PluginError(f"The method {self.name!r} gave NaN as {name} at {retention:g}.")
+        return evolve(tail, **figures)  # type: ignore[arg-type]
