@@ -9,7 +9,9 @@ import importlib.metadata
 import importlib.util
 import pkgutil
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from contextvars import ContextVar
 from functools import cache
 from typing import Any
 
@@ -23,6 +25,9 @@ PROJECT = "actuarial_bounds"
 
 hookimpl = pluggy.HookimplMarker(PROJECT)
 hookspec = pluggy.HookspecMarker(PROJECT)
+
+Offered = dict[str, tuple[Any, str]]
+_pinned: ContextVar[Mapping[str, Offered] | None] = ContextVar("pinned", default=None)
 
 
 class Hooks:
@@ -76,9 +81,21 @@ def unregister(plugin: object) -> None:
             _manager().unregister(known)
 
 
-def registered(hook: str) -> dict[str, tuple[Any, str]]:
+@contextmanager
+def pinned(hook: str, offered: Offered) -> Iterator[None]:
+    """Answer a hook with what another process had registered, so that a worker agrees with it."""
+    token = _pinned.set({**(_pinned.get() or {}), hook: offered})
+    try:
+        yield
+    finally:
+        _pinned.reset(token)
+
+
+def registered(hook: str) -> Offered:
     """What the plugins offer through a hook: by name, the thing and the plugin it came from."""
-    found: dict[str, tuple[Any, str]] = {}
+    if hook in (fixed := _pinned.get() or {}):
+        return fixed[hook]
+    found: Offered = {}
     for implementation in getattr(_manager().hook, hook).get_hookimpls():
         source = implementation.plugin_name
         offered: Any = implementation.function() or {}

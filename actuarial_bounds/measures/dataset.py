@@ -45,11 +45,11 @@ def to_dataset(
     return result.isel({dimension: 0}) if points.ndim == 0 else result
 
 
-def warn_if_wide(bracket: Bracket, rtol: float | None, limits: Sequence[str]) -> None:
-    """Say where a bracket is wider than asked, and why, from the caller's own line."""
+def warn_if_wide(bracket: Bracket, rtol: float | None, limits: Sequence[str]) -> dict[str, str]:
+    """Say where a bracket is wider than asked, and why. Returns the same words as attributes."""
     wide = ~bracket.meets(rtol)
     if rtol is None or not wide.any():
-        return
+        return {}
     if rtol < 8 * ROUND_OFF:
         limits = ["floating-point round-off alone is wider than that"]
     elif ((bracket.lower <= 0) & (bracket.upper >= 0))[wide].all():
@@ -60,6 +60,7 @@ def warn_if_wide(bracket: Bracket, rtol: float | None, limits: Sequence[str]) ->
         "The bracket is still true."
     )
     warnings.warn(message, BracketWarning, stacklevel=_first_frame_outside())
+    return {"limit": message}
 
 
 def _first_frame_outside() -> int:

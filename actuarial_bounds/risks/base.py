@@ -105,11 +105,11 @@ class Risk(ABC):
         bracket, limits = question.answer(
             self.description, np.atleast_1d(points), methods, conditioning, rtol
         )
-        warn_if_wide(bracket, rtol, limits)
         attributes = {
             "measure": question.name,
             "risk": repr(self),
             "methods": ", ".join(bracket.figures),
             "conditioning": "default" if conditioning is None else repr(conditioning),
+            **warn_if_wide(bracket, rtol, limits),
         }
         return to_dataset(bracket, question.dimension, points, rtol, attributes)

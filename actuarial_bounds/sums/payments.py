@@ -62,6 +62,14 @@ class Payments(ABC):
         """
 
     @property
+    def total_deviation(self) -> float:
+        """A bound on any one contract's distances from its mean payments, added over the dates.
+
+        For insurance, which pays on one date only, it can be far below the sum of ``deviation``.
+        """
+        return float(self.deviation.sum())
+
+    @property
     def is_certain(self) -> bool:
         """Whether the payments equal their means."""
         return not self.deviation.any()
@@ -100,6 +108,10 @@ class ListedPayments(Payments):
     def deviation(self) -> FloatArray:
         deviations = [np.abs(_centred(contract)).max(axis=0) for contract in self._random]
         return np.asarray(np.max([np.zeros_like(self.mean), *deviations], axis=0))
+
+    @cached_property
+    def total_deviation(self) -> float:
+        return max((np.abs(_centred(c)).sum(axis=1).max() for c in self._random), default=0.0)
 
     @cached_property
     def limits(self) -> tuple[FloatArray, FloatArray]:
