@@ -1,5 +1,152 @@
 """The steps of a log return that are independent given a Markov regime."""
 
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Self
 
+import numpy as np
+from attrs import field, frozen
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.numerics import normal
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+from actuarial_bounds.numerics.probabilities import as_probabilities
+from actuarial_bounds.validation import numbers, to_tuples
+
+#: Numbers this close, relative to those that they were computed from, differ by round-off alone.
+RESOLUTION = 2.0**-50
+
+
+class StepLaw(ABC):
+    """The law of one step's log return ΔY. A subclass writes ``partial_moments``.
+
+    Steps that use one object, or equal ones, share their work, so a law must be hashable.
+    """
+
+    @abstractmethod
+    def partial_moments(self, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """P(a < ΔY ≤ b) and E[exp(−ΔY); a < ΔY ≤ b], for each two neighbours a, b in ``edges``.
+
+        The edges increase, from −inf to inf. The figures are taken to be exact to round-off, so
+        take each from the nearer tail.
+        """
+
+
+@frozen(cache_hash=True)
+class NormalStep(StepLaw):
+    """A log return that is normal, or a finite mixture of normals.
+
+    Args:
+        means: The mean of each normal.
+        variances: The variance of each. It may be 0.
+        weights: The probability of each.
+
+    Examples:
+        >>> step = NormalStep(means=[0.05], variances=[0.01])
+        >>> probabilities, discounts = step.partial_moments(np.array([-np.inf, 0.05, np.inf]))
+        >>> probabilities, discounts.sum().round(4)
+        (array([0.5, 0.5]), np.float64(0.956))
+    """
+
+    means: tuple[float, ...] = field(converter=to_tuples, validator=numbers())
+    variances: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0))
+    weights: tuple[float, ...] = field(default=(1.0,), converter=to_tuples, validator=numbers())
+
+    def __attrs_post_init__(self) -> None:
+        if not len(self.means) == len(self.variances) == len(self.weights):
+            raise InputError("means, variances and weights must be equally long.")
+        as_probabilities(self.weights, "weights")
+
+    def partial_moments(self, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
+        probabilities, discounts = np.zeros((2, len(edges) - 1))
+        weights = np.divide(self.weights, sum(self.weights))
+        for weight, mean, variance in zip(weights, self.means, self.variances, strict=True):
+            deviation = np.sqrt(variance)
+            if deviation:
+                scores = (edges - mean) / deviation
+            else:
+                scores = np.where(edges < mean, -np.inf, np.inf)
+            probabilities += weight * normal.mass(scores[:-1], scores[1:])
+            scores += deviation
+            discounts += weight * np.exp(variance / 2 - mean) * normal.mass(scores[:-1], scores[1:])
+        return probabilities, discounts
+
+
+@frozen(eq=False)
+class Step:
+    """A stretch of time in which the regime does not change.
+
+    Attributes:
+        laws: The law of the step's log return in each regime.
+        transition: The matrix of probabilities with which the regime changes at the step's end,
+            by old and new regime. None if it stays.
+    """
+
+    laws: tuple[StepLaw, ...]
+    transition: FloatArray | None = None
+
+
+@frozen(eq=False)
 class Increments:
-    """The steps of a cumulative log return between dates."""
+    """A cumulative log return as a sum of steps, which are independent given the regimes.
+
+    Attributes:
+        steps: The steps, in order of time.
+        reached: For each date, how many steps have ended by then: 0 for time 0.
+        initial: The law of the regime in the first step.
+
+    Examples:
+        >>> brownian = Increments.independent(
+        ...     np.array([0.0, 1.0, 3.0]), lambda years: NormalStep([0.05 * years], [0.01 * years])
+        ... )
+        >>> brownian.reached, brownian.steps[1].laws[0].variances
+        (array([0, 1, 2]), (0.02,))
+    """
+
+    steps: tuple[Step, ...]
+    reached: IntArray
+    initial: FloatArray = field(factory=lambda: np.ones(1))
+
+    def __attrs_post_init__(self) -> None:
+        regimes = len(as_probabilities(self.initial, "initial"))
+        if any(len(step.laws) != regimes for step in self.steps):
+            raise InputError(f"steps must each have a law for each of the {regimes} regimes.")
+        if (np.diff(self.reached, prepend=0, append=len(self.steps)) < 0).any():
+            raise InputError("reached must rise, from 0 or more to at most the number of steps.")
+
+    @classmethod
+    def independent(cls, times: FloatArray, law: Callable[[float], StepLaw]) -> Self:
+        """The steps of a Lévy process, whose log return over any stretch has ``law(years)``."""
+        lengths = differences(np.asarray(times, dtype=float))
+        steps = {length: Step((law(length),)) for length in set(lengths.tolist()) if length}
+        return cls(tuple(steps[length] for length in lengths if length), np.cumsum(lengths > 0))
+
+
+def differences(totals: FloatArray) -> FloatArray:
+    """The steps from 0 through these totals, with those that differ by round-off made equal.
+
+    Months are not equally long in floating point, and equal steps share their work.
+    """
+    steps = np.diff(totals, prepend=0.0)
+    width = RESOLUTION * np.abs(totals).max()
+    distinct, which = np.unique(steps, return_inverse=True)
+    # Zeros stay apart, since they mark what is certain.
+    starts = (np.diff(distinct) > width) | (distinct[1:] == 0) | (distinct[:-1] == 0)
+    group = np.concatenate([[0], np.cumsum(starts)])[which]
+    least = distinct[np.concatenate([[True], starts])][group]
+    merged = least + (np.bincount(group, steps - least) / np.bincount(group))[group]
+    return np.asarray(merged if np.abs(merged - steps).max() <= width else steps)
+
+
+def gaussian_increments(mean: FloatArray, covariance: FloatArray) -> Increments | None:
+    """The steps of a normal vector Y, or None unless Cov(Yᵢ, Yⱼ) = Var Yᵢ for all i ≤ j."""
+    rising = np.maximum.accumulate(np.maximum(np.diag(covariance), 0))
+    independent = np.minimum.outer(rising, rising)
+    if (np.abs(covariance - independent) > 4 * RESOLUTION * independent).any():
+        return None
+    spreads = differences(rising)
+    pairs = list(zip(differences(mean).tolist(), spreads.tolist(), strict=True))
+    steps = {pair: Step((NormalStep(pair[:1], pair[1:]),)) for pair in set(pairs) if any(pair)}
+    return Increments(
+        tuple(steps[pair] for pair in pairs if any(pair)), np.cumsum([any(pair) for pair in pairs])
+    )

@@ -12,7 +12,7 @@ from actuarial_bounds.numerics.gaussian import (
     lognormal_mean,
     principal_loadings,
 )
-from actuarial_bounds.numerics.increments import Increments
+from actuarial_bounds.numerics.increments import Increments, gaussian_increments
 
 
 class Discounts(ABC):
@@ -61,6 +61,10 @@ class GaussianDiscounts(Discounts):
     @property
     def certain(self) -> np.typing.NDArray[np.bool_]:
         return np.asarray(np.diag(self.log_covariance) == 0)
+
+    @cached_property
+    def increments(self) -> Increments | None:
+        return gaussian_increments(-self.log_mean, self.log_covariance)
 
     @cached_property
     def loadings(self) -> FloatArray:
