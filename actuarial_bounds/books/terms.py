@@ -1,0 +1,98 @@
+"""A contract's payment on each date, as a step function of the lifetime."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.books.dates import locate, merge_times
+from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+
+_EPSILON = np.finfo(float).eps
+
+
+@frozen(eq=False, slots=False)
+class Terms:
+    """Leg l pays base[l, i] + Σ_d steps[d, l, i]·1{alive at checks[at[d, i]]} at times[i].
+
+    A policy is a weighted sum of the legs: its benefit and its premium, say.
+
+    Attributes:
+        times: The dates on which something can be paid.
+        checks: The times at which it matters whether the life is alive, starting with 0.
+        at: For each date, the positions in ``checks`` of its steps, earliest first. Dates with
+            fewer steps than others repeat their last, with a step of 0.
+        steps: The rise in the payment for being alive at that check.
+        base: What is paid even on immediate death.
+    """
+
+    times: FloatArray
+    checks: FloatArray
+    at: IntArray
+    steps: FloatArray
+    base: FloatArray
+
+    @classmethod
+    def of(cls, legs: Sequence[Schedule], horizon: float) -> Self:
+        """The terms for lives that are dead after ``horizon`` years."""
+        kept = [is_live(leg, horizon) for leg in legs]
+        leg = np.repeat(np.arange(len(legs)), [mask.sum() for mask in kept])
+        paid, alive_at, amounts = (
+            np.concatenate([getattr(one, name)[mask] for one, mask in zip(legs, kept, strict=True)])
+            for name in ("times", "alive_at", "amounts")
+        )
+        times, checks = merge_times(paid), merge_times(np.append(alive_at, 0.0))
+        date, check = locate(paid, times), locate(alive_at, checks)
+
+        base = np.zeros((len(legs), len(times)))
+        sure = check == 0
+        np.add.at(base, (leg[sure], date[sure]), amounts[sure])
+
+        cells, cell = np.unique((date * len(checks) + check)[~sure], return_inverse=True)
+        cell_date, cell_check = np.divmod(cells, len(checks))
+        depth = np.arange(len(cells)) - np.searchsorted(cell_date, cell_date)
+        at = np.zeros((depth.max(initial=0) + 1, len(times)), dtype=np.intp)
+        at[depth, cell_date] = cell_check
+        steps = np.zeros((len(at), *base.shape))
+        np.add.at(steps, (depth[cell], leg[~sure], date[~sure]), amounts[~sure])
+        return cls(times, checks, np.maximum.accumulate(at), steps, base)
+
+    @cached_property
+    def levels(self) -> FloatArray:
+        """``levels[d, l, i]`` is what leg l pays on date i if the life passes just d steps."""
+        rises = np.concatenate([self.base[None], self.steps])
+        levels = rises.cumsum(axis=0)
+        # A benefit that is switched on and off again must come back to exactly nothing.
+        noise = 4 * _EPSILON * np.abs(rises).cumsum(axis=0)
+        return np.where(np.abs(levels) <= noise, 0.0, levels)
+
+    def by_lifetime(self, weights: FloatArray, lifetimes: IntArray) -> FloatArray:
+        """What a policy pays on each date (columns) if these are the last checks passed (rows)."""
+        passed = (self.at <= lifetimes[:, None, None]).sum(axis=1)
+        return np.take_along_axis(weights @ self.levels, passed, axis=0)
+
+    @cached_property
+    def crossings(self) -> tuple[IntArray, IntArray]:
+        """The pairs of steps whose first is paid no later than the second, but checked later.
+
+        Steps are numbered as in ``at.ravel()``. An annuity has no such pair.
+        """
+        real = np.flatnonzero(self.steps.any(axis=1))
+        real = real[np.argsort(real % len(self.times), kind="stable")]
+        date, check = real % len(self.times), self.at.ravel()[real]
+        # Only steps between these two can pair with a given first: usually one or none.
+        start = np.searchsorted(date, date)
+        stop = np.searchsorted(np.minimum.accumulate(check[::-1])[::-1], check)
+        lengths = np.maximum(stop - start, 0)
+        first = np.repeat(np.arange(len(real)), lengths)
+        second = np.arange(len(first)) + np.repeat(start - lengths.cumsum() + lengths, lengths)
+        crossed = check[first] > check[second]
+        return real[first[crossed]], real[second[crossed]]
+
+
+def is_live(schedule: Schedule, horizon: float) -> np.typing.NDArray[np.bool_]:
+    """Which of the schedule's terms can pay anything on a life that ends by the horizon."""
+    return (schedule.alive_at <= horizon + SAME_TIME) & (schedule.amounts != 0)

@@ -1,0 +1,107 @@
+"""From a book's columns to its dates and the law of its payments under each scenario."""
+
+from collections.abc import Iterator, Sequence
+from typing import Self
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.books.blocks import Block, sort_into_runs
+from actuarial_bounds.books.dates import check_dates, locate, merge_times
+from actuarial_bounds.books.lives import NO_SPOUSE, Basis
+from actuarial_bounds.books.payments import BookPayments
+from actuarial_bounds.books.table import LONGEST_LIFE, PolicyTable
+from actuarial_bounds.books.terms import is_live
+from actuarial_bounds.cashflows.base import CashFlow, schedule_of
+from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.mortality.base import MortalityModel
+from actuarial_bounds.numerics.arrays import FloatArray
+
+
+@frozen(eq=False)
+class Valuation:
+    """A book's payment dates, and its payments under each mortality scenario with its weight."""
+
+    times: FloatArray
+    weights: FloatArray
+    payments: tuple[BookPayments, ...]
+
+    @classmethod
+    def of(cls, table: PolicyTable, fixed: Sequence[CashFlow] = ()) -> Self:
+        """The valuation of these policies, and of cash flows that need no life."""
+        chances, scenarios = shared_scenarios(table.models)
+        blocks = [list(_blocks(table, models)) for models in scenarios]
+        certain = [schedule_of(cash_flow, LONGEST_LIFE) for cash_flow in fixed]
+        times = _dates([block for scenario in blocks for block in scenario], certain)
+        sure = np.zeros(len(times))
+        for schedule in certain:
+            np.add.at(sure, locate(schedule.times, times), schedule.amounts)
+        return cls(times, chances, tuple(BookPayments(times, own, sure) for own in blocks))
+
+
+def check_lives(table: PolicyTable) -> None:
+    """Let each model refuse the lives that it cannot follow for as long as their contracts run."""
+    rows = table.rows
+    reaches = np.array(
+        [max(leg.alive_at.max(initial=0) for leg in legs) for legs in table.schedules]
+    )
+    for position, model in enumerate(table.models):
+        lives = []
+        for life in ("", "spouse_"):
+            own = rows[f"{life}mortality"] == position
+            names = f"{life}age", "contract", "count", f"{life}duration"
+            lives.append([rows[name][own] for name in names])
+        ages, contracts, counts, durations = map(np.concatenate, zip(*lives, strict=True))
+        if len(ages):
+            model.check_lives(ages, reaches[contracts], 1.0 * counts, durations)
+
+
+def shared_scenarios(
+    models: Sequence[MortalityModel],
+) -> tuple[FloatArray, list[Sequence[MortalityModel]]]:
+    """The scenarios' weights, and for each the models that stand in for the book's."""
+    offered = [model.scenarios() for model in models]
+    laws = [np.asarray(one[0], dtype=float) for one in offered if one is not None]
+    if not laws:
+        return np.ones(1), [models]
+    chances = laws[0]
+    if any(law.shape != chances.shape or np.abs(law - chances).max() > 1e-12 for law in laws):
+        raise InputError(
+            "mortality: scenario k is shared by all the lives in a book, so every model with "
+            "scenarios must have the same number of them, with the same weights."
+        )
+    possible = np.flatnonzero(chances)
+    return chances[possible], [
+        [model if one is None else one[1][k] for model, one in zip(models, offered, strict=True)]
+        for k in possible
+    ]
+
+
+def _blocks(table: PolicyTable, models: Sequence[MortalityModel]) -> Iterator[Block]:
+    rows, weights = table.rows, table.weights
+    paying = np.flatnonzero(weights.any(axis=1))
+    if not len(paying):
+        return
+    # A spouse with no share does not matter, and a last survivor's moments are cheaper alone.
+    spouses = np.where(rows["joint"] | (rows["share"] > 0), rows["spouse_mortality"], NO_SPOUSE)
+    keys = [rows["contract"], rows["mortality"], spouses, rows["joint"], rows["share"] == 1]
+    order, starts = sort_into_runs([key[paying] for key in keys])
+    for members in np.split(paying[order], starts[1:]):
+        row, spouse = rows[members[0]], spouses[members[0]]
+        legs = table.schedules[row["contract"]]
+        second = None if spouse == NO_SPOUSE else models[spouse]
+        basis = Basis(models[row["mortality"]], second, bool(row["joint"]))
+        yield Block.of(legs, basis, rows.take(members), weights[members, : len(legs)])
+
+
+def _dates(blocks: Sequence[Block], certain: Sequence[Schedule]) -> FloatArray:
+    """Every date on which something can be paid. A book that pays nothing gets the date 0."""
+    horizons = [(leg, block.horizon) for block in blocks for leg in block.legs]
+    horizons += [(schedule, SAME_TIME) for schedule in certain]
+    dates = np.empty(0)
+    for start in range(0, len(horizons), 100):  # In batches, so that too many are refused early.
+        paid = [leg.times[is_live(leg, horizon)] for leg, horizon in horizons[start : start + 100]]
+        dates = merge_times(np.concatenate([dates, *paid]))
+        check_dates(dates)
+    return dates if len(dates) else np.zeros(1)

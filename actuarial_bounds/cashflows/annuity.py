@@ -1,0 +1,69 @@
+"""The life annuity."""
+
+import math
+
+import numpy as np
+from attrs import field, frozen
+from attrs.validators import optional
+
+from actuarial_bounds.cashflows.arguments import (
+    AMOUNT,
+    ESCALATION,
+    FREQUENCY,
+    TERM,
+    TIMINGS,
+    YEARS,
+    short_repr,
+)
+from actuarial_bounds.cashflows.base import CashFlow
+from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
+from actuarial_bounds.validation import number, one_of
+
+
+@frozen(repr=False)
+class LifeAnnuity(CashFlow):
+    """Regular payments while the life is alive.
+
+    With m = ``frequency``, payment k = 0, 1, … is amount/m·(1 + escalation)^⌊k/m⌋. It falls at
+    deferral + k/m in advance, and at deferral + (k + 1)/m in arrears. See Dickson, Hardy and
+    Waters, *Actuarial Mathematics for Life Contingent Risks*.
+
+    Args:
+        amount: The total of the first year's payments, whatever the frequency.
+        frequency: Payments a year.
+        timing: ``"arrears"`` or ``"advance"``.
+        term: The longest time in payment, from the end of the deferral. None is for life.
+        deferral: Years until the first period starts.
+        escalation: The rise on each anniversary of the first payment, compounded.
+        guarantee: Years of payments, within the term, that are made even after death, provided
+            that the life was alive at the end of the deferral.
+
+    Examples:
+        >>> pension = LifeAnnuity(1000, frequency=2, timing="advance", term=2, escalation=0.1)
+        >>> pension.schedule(horizon=50).amounts
+        array([500., 500., 550., 550.])
+    """
+
+    amount: float = field(default=1, validator=number(**AMOUNT))
+    frequency: int = field(default=1, validator=number(**FREQUENCY))
+    timing: str = field(default="arrears", validator=one_of(*TIMINGS))
+    term: float | None = field(default=None, validator=optional(number(**TERM)))
+    deferral: float = field(default=0, validator=number(**YEARS))
+    escalation: float = field(default=0, validator=number(**ESCALATION))
+    guarantee: float = field(default=0, validator=number(**YEARS))
+
+    def schedule(self, horizon: float) -> Schedule:
+        longest = max(horizon - self.deferral + 1, self.guarantee, 0)
+        periods = np.arange(self._payments_within(min(longest, self.term or math.inf)))
+        times = self.deferral + (periods + (self.timing == "arrears")) / self.frequency
+        growth = (1.0 + self.escalation) ** (periods // self.frequency)
+        guaranteed = periods < self._payments_within(self.guarantee)
+        at = np.where(guaranteed, self.deferral, times)
+        return Schedule.if_alive(times, self.amount / self.frequency * growth, at)
+
+    def _payments_within(self, years: float) -> int:
+        if self.timing == "arrears":
+            return math.floor((years + SAME_TIME) * self.frequency)
+        return math.ceil((years - SAME_TIME) * self.frequency)
+
+    __repr__ = short_repr

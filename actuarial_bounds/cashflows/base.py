@@ -1,0 +1,108 @@
+"""The abstract cash flow, and sums and multiples of cash flows."""
+
+import operator
+from abc import ABC, abstractmethod
+from functools import reduce
+from numbers import Real
+
+from attrs import frozen
+
+from actuarial_bounds.cashflows.schedule import Schedule
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.validation import as_number
+
+
+class CashFlow(ABC):
+    """What is paid when, alive or on death. A subclass writes ``schedule``.
+
+    Cash flows add, subtract, negate and scale, and ``sum`` works on them. The parts of a sum hang
+    on the same life, so an endowment or premiums less benefits keep their dependence.
+
+    Examples:
+        >>> class BirthdayBonus(CashFlow):
+        ...     def schedule(self, horizon):
+        ...         return Schedule.if_alive(times=[10, 20, 30], amounts=500)
+        >>> (2 * BirthdayBonus()).schedule(120).amounts
+        array([1000., 1000., 1000.])
+    """
+
+    # Makes NumPy's scalars leave `factor * cash_flow` to this class.
+    __array_ufunc__ = None
+
+    @property
+    def is_continuous(self) -> bool:
+        """Whether it pays at a rate rather than on dates. Such a cash flow has no schedule."""
+        return False
+
+    @abstractmethod
+    def schedule(self, horizon: float) -> Schedule:
+        """The payments for a life that is sure to be dead after ``horizon`` years.
+
+        The horizon only tells a lifelong contract where it may stop listing them.
+        """
+
+    def __add__(self, other: "CashFlow") -> "CashFlow":
+        if not isinstance(other, CashFlow):
+            return NotImplemented
+        return Combination(parts_of(self) + parts_of(other))
+
+    def __radd__(self, other: int) -> "CashFlow":
+        return self if isinstance(other, int) and other == 0 else NotImplemented
+
+    def __sub__(self, other: "CashFlow") -> "CashFlow":
+        return self + -other if isinstance(other, CashFlow) else NotImplemented
+
+    def __neg__(self) -> "CashFlow":
+        return self * -1
+
+    def __mul__(self, factor: float) -> "CashFlow":
+        if not isinstance(factor, Real):
+            return NotImplemented
+        scale = as_number(factor, "A cash flow's factor")
+        return Combination(tuple((scale * weight, part) for weight, part in parts_of(self)))
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: float) -> "CashFlow":
+        if as_number(divisor, "A cash flow's divisor") == 0:
+            raise InputError("A cash flow's divisor must not be 0.")
+        return self * (1 / divisor)
+
+
+@frozen(repr=False)
+class Combination(CashFlow):
+    """Σ weight·part, all on one life. The arithmetic of cash flows builds it."""
+
+    parts: tuple[tuple[float, CashFlow], ...]
+
+    @property
+    def is_continuous(self) -> bool:
+        return any(part.is_continuous for _, part in self.parts)
+
+    def schedule(self, horizon: float) -> Schedule:
+        scaled = (schedule_of(part, horizon) * weight for weight, part in self.parts)
+        return reduce(operator.add, scaled)
+
+    def __repr__(self) -> str:
+        shown = [
+            f"{'-' if weight < 0 else '+'} {f'{abs(weight):g} * ' * (abs(weight) != 1)}{part!r}"
+            for weight, part in self.parts[:4]
+        ]
+        rest = f" + {len(self.parts) - 4} more" * (len(self.parts) > 4)
+        return " ".join(shown).removeprefix("+ ") + rest
+
+
+def parts_of(cash_flow: CashFlow) -> tuple[tuple[float, CashFlow], ...]:
+    """A cash flow as weights and parts, none of which is itself a sum."""
+    return cash_flow.parts if isinstance(cash_flow, Combination) else ((1.0, cash_flow),)
+
+
+def schedule_of(cash_flow: CashFlow, horizon: float) -> Schedule:
+    """The cash flow's schedule, with a clear error if a subclass returns something else."""
+    schedule = cash_flow.schedule(horizon)
+    if not isinstance(schedule, Schedule):
+        raise InputError(
+            f"{type(cash_flow).__name__}.schedule must return a Schedule, such as "
+            f"Schedule.if_alive(times, amounts), not a {type(schedule).__name__}."
+        )
+    return schedule
