@@ -10,6 +10,9 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 from actuarial_bounds.validation import as_array, as_number
 
+if TYPE_CHECKING:
+    from actuarial_bounds.mortality.improvement import ImprovementScale
+
 #: Ages this close are the same age: 65.1 + 54.9 is 120, whatever floating point makes of it.
 AGE_TOLERANCE = 1e-9
 #: No model reaches past this age.
@@ -108,6 +111,41 @@ class MortalityModel(ABC):
     def scenarios(self) -> "tuple[FloatArray, tuple[MortalityModel, ...]] | None":
         """The weights and models of the scenarios that all lives share, if there are any."""
         return None
+
+    # The adjusted models are subclasses, so each method imports its own.
+
+    def scaled(self, factor: float) -> "MortalityModel":
+        """This mortality under a percentage loading: 1.1 is 110% of it, and 0.8 is 80%.
+
+        The factor multiplies a table's rates, up to 1, and any other model's force of mortality.
+        """
+        from actuarial_bounds.mortality.adjusted_models import ScaledModel
+
+        return ScaledModel(self, factor)
+
+    def shifted(self, years: float) -> "MortalityModel":
+        """This mortality with every life taken as ``years`` older; a setback is negative."""
+        from actuarial_bounds.mortality.adjusted_models import ShiftedModel
+
+        return ShiftedModel(self, years)
+
+    def improved(
+        self, scale: "ImprovementScale | float", base_year: int, valuation_year: int
+    ) -> "MortalityModel":
+        """This mortality, improving from year to year as each generation ages.
+
+        A life aged x has the rate q(x + k)·Π(1 − scale(x + k, year)) in its k-th year of age from
+        now, the product being over the years from ``base_year + 1`` to ``valuation_year + k``.
+        A law is first reduced to its one-year rates at whole ages.
+
+        Args:
+            scale: The yearly falls in the rates, or one figure for every age and year.
+            base_year: The calendar year to which this model's own rates belong.
+            valuation_year: The calendar year in which the lives have their stated ages.
+        """
+        from actuarial_bounds.mortality.table import tabulate
+
+        return tabulate(self).improved(scale, base_year, valuation_year)
 
 
 class VectorisedModel(MortalityModel):

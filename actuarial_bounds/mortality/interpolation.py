@@ -1,10 +1,7 @@
-"""From one-year death rates to survival between any two ages.
-
-Each function takes ``rates[k, j]``, the rate in the j-th year of age from cohort k's present one,
-and for each life its ``cohort`` and the ``fraction`` of that year that it has lived.
-"""
+"""From one-year death rates to survival between any two ages."""
 
 import numpy as np
+from attrs import evolve, frozen
 from scipy.sparse import csr_array
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
@@ -13,79 +10,113 @@ from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 _BLOCK = 2**14
 
 
-def uniform_deaths(
-    rates: FloatArray, cohort: IntArray, fraction: FloatArray, times: FloatArray
-) -> FloatArray:
-    """Survival when the number of survivors is linear within each year of age.
+@frozen(eq=False)
+class Cohorts:
+    """Lives grouped by the rates that lie ahead of them.
 
-    The survivors at age + t are then linear in the age too, but for a kink wherever age + t is
-    whole. Regular dates make few kinks, so each life's row is exactly a weighted mean of the rows
-    at the two kinks round its age, and a whole book is one sparse product.
+    Attributes:
+        rates: For each cohort, the rate in its present year of age and in each later one. Every
+            row ends with two rates of 1.
+        cohort: Each life's row of ``rates``.
+        fraction: How much of its present year of age each life has lived.
+        constant_force: Whether the force is constant in a year whose rate is below 1. Otherwise
+            deaths are uniform.
     """
-    phases = -times % 1.0
-    _, distinct = np.unique(phases.round(13), return_index=True)
-    kinks = np.union1d(phases[distinct], [0.0, 1.0])
-    scale = 1 / (1 - fraction * rates[cohort, 0])
-    if len(rates) * len(kinks) >= len(cohort):
-        alive = _survivors(rates, cohort, fraction, times, constant_force=False)
-        alive *= scale[:, None]
-        return _certain_at_first(alive, times)
-    every_cohort = np.arange(len(rates)).repeat(len(kinks))
-    at_kinks = _survivors(rates, every_cohort, np.tile(kinks, len(rates)), times, False)
-    left = np.searchsorted(kinks, fraction, side="right") - 1
-    scale /= np.diff(kinks)[left]
-    weights = np.stack([(kinks[left + 1] - fraction) * scale, (fraction - kinks[left]) * scale], 1)
-    rows = (cohort * len(kinks) + left)[:, None] + np.arange(2)
-    mixing = csr_array(
-        (weights.ravel(), rows.ravel(), np.arange(0, rows.size + 1, 2)),
-        shape=(len(cohort), len(at_kinks)),
-    )
-    return _certain_at_first(mixing @ at_kinks, times)
 
+    rates: FloatArray
+    cohort: IntArray
+    fraction: FloatArray
+    constant_force: bool
 
-def constant_force(
-    rates: FloatArray, cohort: IntArray, fraction: FloatArray, times: FloatArray
-) -> FloatArray:
-    """Survival when the force is constant within each year of age.
+    def survival(self, times: FloatArray) -> FloatArray:
+        """The probability that each life is alive at each time."""
+        phases = -times % 1.0
+        _, distinct = np.unique(phases.round(13), return_index=True)
+        kinks = np.union1d(phases[distinct], [0.0, 1.0])
+        scale = 1 / self._within(self.rates[self.cohort, 0], self.fraction)
+        if self.constant_force or len(self.rates) * len(kinks) >= len(self.cohort):
+            alive = self._survivors(times)
+            alive *= scale[:, None]
+        else:
+            alive = self._between_kinks(times, kinks, scale)
+        # Rounding must not make it less than certain that a life is alive now, or more.
+        alive[:, times == 0] = 1.0
+        return np.minimum(alive, 1.0, out=alive)
 
-    A rate of 1 would need an infinite force, so deaths in such a year are uniform.
-    """
-    alive = _survivors(rates, cohort, fraction, times, constant_force=True)
-    alive /= _survivors(rates, cohort, fraction, np.zeros(1), constant_force=True)
-    return _certain_at_first(alive, times)
+    def reaching(self, birthdays: IntArray) -> FloatArray:
+        """The probability that each life sees its own number of further birthdays, at least 1."""
+        survivors = np.cumprod(1 - self.rates, axis=1)[self.cohort, birthdays - 1]
+        return survivors / self._within(self.rates[self.cohort, 0], self.fraction)
 
+    def ratio(
+        self, other: "Cohorts", until: FloatArray, years: int, times: FloatArray
+    ) -> FloatArray:
+        """How survival changes if each year of age starts on the other cohorts' rates.
 
-def _survivors(
-    rates: FloatArray,
-    cohort: IntArray,
-    fraction: FloatArray,
-    times: FloatArray,
-    constant_force: bool,
-) -> FloatArray:
-    """The survivors at each life's age + t, out of 1 at its last birthday."""
-    years = rates.shape[1]
-    rates = np.pad(rates, ((0, 0), (0, 1)), constant_values=1.0)
-    at_end = np.cumprod(1 - rates, axis=1)
-    at_start = np.roll(at_end, 1, axis=1)
-    at_start[:, 0] = 1.0
-    linear = at_start * (np.floor(rates) if constant_force else rates)
-    log_living = np.log1p(-np.where(rates < 1, rates, 0.0)) if constant_force else None
-    alive = np.empty((len(cohort), len(times)))
-    step = max(1, _BLOCK // len(times))
-    for start in range(0, len(cohort), step):
-        lives = slice(start, start + step)
-        position = np.minimum(fraction[lives, None] + times, years)
+        Args:
+            other: The same lives, with rates that differ only in the first ``years`` years.
+            until: For each life, the fraction of every year of age that is spent on those rates.
+            years: A number of years.
+            times: Years from now.
+        """
+        years = min(years, self.rates.shape[1] - 1)
+        own = self.rates[self.cohort, : years + 1]
+        theirs = other.rates[other.cohort, : years + 1]
+        theirs = np.where(np.isnan(theirs), own, theirs)
+        yearly = self._within(theirs, until[:, None]) / self._within(own, until[:, None])
+        earlier = np.cumprod(yearly, axis=1) / yearly
+        distinct, column = np.unique(np.append(np.minimum(times, years), 0.0), return_inverse=True)
+        position = np.minimum(self.fraction[:, None] + distinct, years)
         year = position.astype(np.intp)
-        # Counting back from the next birthday adds positive terms, so small values stay accurate.
-        left = (year + 1) - position
-        year += (cohort[lives] * (years + 1))[:, None]
-        alive[lives] = at_end.take(year) + left * linear.take(year)
-        if log_living is not None:
-            alive[lives] *= np.exp(-left * log_living.take(year))
-    return alive
+        part = np.minimum(position - year, until[:, None])
+        year += np.arange(0, own.size, years + 1)[:, None]
+        change = self._within(theirs.take(year), part) / self._within(own.take(year), part)
+        change *= earlier.take(year)
+        return np.asarray(change / change[:, :1])[:, column[:-1]]
 
+    def _within(self, rates: FloatArray, part: FloatArray) -> FloatArray:
+        """The probability of living through the first part of a year of age."""
+        uniform = 1 - part * rates
+        return np.where(rates < 1, (1 - rates) ** part, uniform) if self.constant_force else uniform
 
-def _certain_at_first(alive: FloatArray, times: FloatArray) -> FloatArray:
-    """Remove the rounding that would make a life's being alive now other than certain."""
-    alive[:, times == 0] = 1.0
-    return np.minimum(alive, 1.0, out=alive)
+    def _between_kinks(self, times: FloatArray, kinks: FloatArray, scale: FloatArray) -> FloatArray:
+        """``_survivors`` times ``scale`` under uniform deaths, as one sparse product.
+
+        The survivors at age + t are linear in the age, but for a kink wherever age + t is whole.
+        Regular dates make few kinks, and each life's row is exactly a weighted mean of the rows at
+        the two kinks round its age.
+        """
+        cohorts = np.arange(len(self.rates))
+        at_kinks = evolve(
+            self, cohort=cohorts.repeat(len(kinks)), fraction=np.tile(kinks, len(cohorts))
+        )._survivors(times)
+        left = np.searchsorted(kinks, self.fraction, side="right") - 1
+        weights = np.stack([kinks[left + 1] - self.fraction, self.fraction - kinks[left]], axis=1)
+        weights *= (scale / np.diff(kinks)[left])[:, None]
+        rows = (self.cohort * len(kinks) + left)[:, None] + np.arange(2)
+        mixing = csr_array(
+            (weights.ravel(), rows.ravel(), np.arange(0, rows.size + 1, 2)),
+            shape=(len(self.cohort), len(at_kinks)),
+        )
+        return np.asarray(mixing @ at_kinks)
+
+    def _survivors(self, times: FloatArray) -> FloatArray:
+        """The survivors at each life's age + t, out of 1 at its last birthday."""
+        rates, years = self.rates, self.rates.shape[1]
+        at_end = np.cumprod(1 - rates, axis=1)
+        at_start = np.concatenate([np.ones((len(rates), 1)), at_end[:, :-1]], axis=1)
+        uniform_deaths = at_start * (np.floor(rates) if self.constant_force else rates)
+        force = -np.log1p(-np.where(rates < 1, rates, 0.0)) if self.constant_force else None
+        alive = np.empty((len(self.cohort), len(times)))
+        step = max(1, _BLOCK // len(times))
+        for start in range(0, len(alive), step):
+            lives = slice(start, start + step)
+            position = np.minimum(self.fraction[lives, None] + times, years - 1)
+            year = position.astype(np.intp)
+            # Counting back from the next birthday adds positive terms, so nothing cancels.
+            left = (year + 1) - position
+            year += (self.cohort[lives] * years)[:, None]
+            alive[lives] = at_end.take(year) + left * uniform_deaths.take(year)
+            if force is not None:
+                alive[lives] *= np.exp(left * force.take(year))
+        return alive

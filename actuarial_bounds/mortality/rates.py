@@ -1,13 +1,18 @@
 """What all tables of one-year death rates share: fractional ages, and the end of the table."""
 
 from abc import abstractmethod
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.mortality.base import AGE_TOLERANCE, VectorisedModel
-from actuarial_bounds.mortality.interpolation import constant_force, uniform_deaths
+from actuarial_bounds.mortality.base import AGE_TOLERANCE, MortalityModel, VectorisedModel
+from actuarial_bounds.mortality.interpolation import Cohorts
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+from actuarial_bounds.validation import as_number
+
+if TYPE_CHECKING:
+    from actuarial_bounds.mortality.improvement import ImprovementScale
 
 #: An open table is closed without being asked if less than this share of the lives outlive it.
 NEGLIGIBLE_SHARE = 0.01
@@ -31,11 +36,16 @@ class RateTable(VectorisedModel):
         """Whether the last rate is 1."""
 
     @abstractmethod
-    def cohort_rates(self, ages: IntArray, selection_ages: IntArray) -> FloatArray:
-        """A row of rates at ``rate_ages`` for the lives now of each age, selected at each age.
+    def cohort_rates(self, ages: IntArray, durations: IntArray) -> FloatArray:
+        """A row of rates at ``rate_ages`` for the lives of each whole age and duration.
 
-        The rates at ages that a cohort has passed mean nothing, and may be NaN.
+        A rate that the table does not give is NaN. Those at ages already passed mean nothing.
         """
+
+    @property
+    def select_period(self) -> int:
+        """The number of years for which the duration since selection matters."""
+        return 0
 
     @property
     def has_constant_force(self) -> bool:
@@ -51,10 +61,21 @@ class RateTable(VectorisedModel):
         return self.rate_ages.stop + (0.0 if self.is_closed else 1.0)
 
     def covers(self, ages: FloatArray, durations: FloatArray | None = None) -> BoolArray:
-        return (ages >= self.rate_ages.start) & (ages < self.rate_ages.stop)
+        covered = (ages >= self.rate_ages.start) & (ages < self.rate_ages.stop)
+        if self.select_period and covered.any():
+            durations = np.zeros(len(ages)) if durations is None else durations
+            covered &= durations >= 0
+            lives = self._cohorts(ages[covered], _elapsed(ages[covered], durations[covered])[0])
+            covered[covered] = ~np.isnan(lives.rates.sum(axis=1))[lives.cohort]
+        return covered
 
     def refusal(self, age: float, duration: float = 0.0) -> str:
         first, last = self.rate_ages[0], self.rate_ages[-1]
+        if first <= age < last + 1:
+            return (
+                f"age {age:g} at duration {duration:g} is outside the select table, which lacks "
+                f"rates for a life selected at {age - duration:g}"
+            )
         return f"age {age:g} is outside the table, whose rates run from age {first} to {last}"
 
     def check_lives(
@@ -68,18 +89,10 @@ class RateTable(VectorisedModel):
         end = self.rate_ages.stop
         if self.is_closed or not np.any(ages + horizons > end + AGE_TOLERANCE):
             return
-        rates, cohort, fraction = self._cohorts(ages, durations)
-        # The rates past the table's end are 1, so the last survivors are those at that end.
-        years_left = end - np.floor(ages).astype(np.intp)
-        from_birthday = np.cumprod(1 - rates, axis=1)[cohort, years_left - 1]
-        first = rates[cohort, 0]
-        so_far = 1 - fraction * first
-        if self.has_constant_force:
-            so_far = np.where(first < 1, (1 - first) ** fraction, so_far)
-        outliving, lives = (
-            np.sum(counts * from_birthday / so_far),
-            np.sum(counts * np.ones(len(ages))),
+        reaching = self._cohorts(ages, _elapsed(ages, durations)[0]).reaching(
+            end - ages.astype(int)
         )
+        outliving, lives = np.sum(counts * reaching), np.sum(counts * np.ones(len(ages)))
         if lives and outliving >= NEGLIGIBLE_SHARE * lives:
             raise InputError(
                 f"The table stops at age {end - 1} with a rate below 1, {outliving / lives:.1%} of "
@@ -88,23 +101,81 @@ class RateTable(VectorisedModel):
                 "in a study file, add close = true or extend = 120."
             )
 
+    # The adjusted tables are subclasses, so each method imports its own.
+
+    def scaled(self, factor: float) -> "RateTable":
+        from actuarial_bounds.mortality.adjusted_tables import ScaledTable
+
+        return ScaledTable(self, factor)
+
+    def shifted(self, years: float) -> MortalityModel:
+        from actuarial_bounds.mortality.adjusted_tables import ShiftedTable
+
+        whole = as_number(years, "years").is_integer()
+        return ShiftedTable(self, int(years)) if whole else super().shifted(years)
+
+    def improved(
+        self, scale: "ImprovementScale | float", base_year: int, valuation_year: int
+    ) -> "RateTable":
+        from actuarial_bounds.mortality.improvement import ImprovedTable
+
+        return ImprovedTable(self, scale, base_year, valuation_year)
+
+    def with_constant_force(self) -> "RateTable":
+        """This table with a constant force of mortality within each year of age.
+
+        A rate of 1 would need an infinite force, so deaths in that year stay uniform.
+        """
+        from actuarial_bounds.mortality.adjusted_tables import ConstantForceTable
+
+        return ConstantForceTable(self)
+
+    def closed(self) -> "RateTable":
+        """This table with a rate of 1 after its last age, unless it is closed already."""
+        return self.extended(self.rate_ages.stop)
+
+    def extended(self, last_age: int = 120) -> "RateTable":
+        """This table continued to a rate of 1 at ``last_age``, unless it is closed already.
+
+        The force of mortality goes on growing at its mean rate over the table's last ten years.
+        """
+        from actuarial_bounds.mortality.adjusted_tables import ExtendedTable
+
+        return self if self.is_closed else ExtendedTable(self, last_age)
+
     def _survival(
         self, ages: FloatArray, times: FloatArray, durations: FloatArray | None
     ) -> FloatArray:
-        interpolate = constant_force if self.has_constant_force else uniform_deaths
-        return interpolate(*self._cohorts(ages, durations), times)
+        if not self.select_period:
+            return self._cohorts(ages, np.zeros(len(ages), dtype=int)).survival(times)
+        elapsed, anniversary = _elapsed(ages, durations)
+        alive = self._cohorts(ages, elapsed).survival(times)
+        # Between a birthday and the next anniversary of selection, the duration is a year less.
+        split = (anniversary > 0) & (elapsed <= self.select_period)
+        if split.any():
+            after = self._cohorts(ages[split], elapsed[split])
+            before = self._cohorts(ages[split], elapsed[split] - 1)
+            ratio = after.ratio(before, anniversary[split], self.select_period + 1, times)
+            alive[split] = np.minimum(alive[split] * ratio, 1.0)
+        return alive
 
-    def _cohorts(
-        self, ages: FloatArray, durations: FloatArray | None
-    ) -> tuple[FloatArray, IntArray, FloatArray]:
-        """Each cohort's rates from its age on, each life's cohort, and its fraction of a year."""
-        whole = ages.astype(np.intp)
-        keys = whole
+    def _cohorts(self, ages: FloatArray, elapsed: IntArray) -> Cohorts:
+        """The lives grouped by whole age and duration, which may be −1."""
+        whole, spread = ages.astype(np.intp), self.select_period + 2
+        keys = whole * spread + np.minimum(elapsed, self.select_period) + 1
         present = np.bincount(keys) > 0
-        cohort_ages = np.flatnonzero(present)
-        rates = self.cohort_rates(cohort_ages, cohort_ages)
+        cohort_ages, durations = np.divmod(np.flatnonzero(present), spread)
+        rates = self.cohort_rates(cohort_ages, durations - 1)
         years = len(self.rate_ages)
-        ahead = (cohort_ages - self.rate_ages.start)[:, None] + np.arange(years + 1)
-        closed = np.pad(rates, ((0, 0), (0, 1)), constant_values=1.0)
+        ahead = (cohort_ages - self.rate_ages.start)[:, None] + np.arange(years + 2)
+        closed = np.concatenate([rates, np.ones((len(rates), 1))], axis=1)
         rates = np.take_along_axis(closed, np.minimum(ahead, years), axis=1)
-        return rates, (np.cumsum(present) - 1)[keys], ages - whole
+        return Cohorts(rates, (np.cumsum(present) - 1)[keys], ages - whole, self.has_constant_force)
+
+
+def _elapsed(ages: FloatArray, durations: FloatArray | None) -> tuple[IntArray, FloatArray]:
+    """The birthdays since selection, and how far into a year of age its anniversary falls."""
+    selected = ages if durations is None else ages - np.minimum(durations, 1000.0)
+    whole = np.minimum(np.floor(selected + AGE_TOLERANCE), np.floor(ages))
+    anniversary = np.where(selected - whole < AGE_TOLERANCE, 0.0, selected - whole)
+    return (np.floor(ages) - whole).astype(np.intp), anniversary
