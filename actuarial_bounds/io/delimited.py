@@ -85,7 +85,7 @@ class DelimitedSheet(Sheet):
         spilled = [row for row in longer if filled_width(row.cells) > width - bool(may_shift)]
         problems = Problems(self.source)
         problems.add_many(
-            (row.number for row in spilled),
+            [row.number for row in spilled],
             None,
             (
                 f"it has {len(row.cells)} cells but the header, in row {header.number}, has "
