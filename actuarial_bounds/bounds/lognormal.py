@@ -1,0 +1,181 @@
+"""What the papers' methods share: a sum under Gaussian returns, lifetime by lifetime."""
+
+from functools import cached_property
+from typing import ClassVar
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.bounds.base import TailMethod
+from actuarial_bounds.conditioning import ConditioningStrategy, LifetimeDependent, Terms
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
+from actuarial_bounds.numerics.one_factor import OneFactorSums, round_off
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import GaussianDiscounts
+from actuarial_bounds.sums.tail import Side, Tail
+
+NEEDS_GAUSSIAN = "it needs a present value under Gaussian returns"
+NEEDS_ONE_LIFE = (
+    "it needs one life or certain payments, since an upper bound of the diversified book is not "
+    "one of a finite book"
+)
+
+#: A method joins the default bracket if one retention costs less than this many seconds.
+_QUICK = 0.1
+
+
+def is_gaussian(total: RandomSum) -> bool:
+    """Whether the sum is a present value with lognormal discount factors."""
+    return isinstance(total, DiscountedSum) and isinstance(total.discounts, GaussianDiscounts)
+
+
+@frozen(eq=False, slots=False)
+class Lifetimes:
+    """A sum as a mixture of sums of lognormals: one life's, or else its diversified sum alone."""
+
+    terms: Terms
+
+    @property
+    def probabilities(self) -> FloatArray:
+        """Those of the lifetimes."""
+        return self.terms.probabilities
+
+    @cached_property
+    def values(self) -> FloatArray:
+        """The expected present value of each payment, by lifetime and date."""
+        return self.terms.outcomes * self.terms.discounts
+
+    @cached_property
+    def volatilities(self) -> FloatArray:
+        """The standard deviations of the log discount factors."""
+        return np.asarray(np.sqrt(self.terms.log_covariance.diagonal()))
+
+    @cached_property
+    def random(self) -> BoolArray:
+        """Which payments have an uncertain present value, by lifetime and date."""
+        return np.asarray((self.values != 0) & (self.volatilities > 0))
+
+    @cached_property
+    def comonotonic(self) -> OneFactorSums:
+        """The sums with the same marginals, all rising together."""
+        return OneFactorSums(self.values, np.sign(self.values) * self.volatilities)
+
+    def tail(self, sums: OneFactorSums, retentions: FloatArray, side: Side, exact: bool) -> Tail:
+        """The mixture of ``sums``, with round-off counted against the side given.
+
+        Args:
+            exact: That each of ``sums`` has the law of S given the lifetime.
+        """
+        value, error, exceedance, doubt = (
+            self.probabilities @ f for f in sums.premiums(retentions)
+        )
+        outward = {"lower": -1, "approximation": 0, "upper": 1}[side]
+        mixing = round_off(len(self.probabilities))
+        bound = np.clip(exceedance + outward * (doubt + mixing * exceedance), 0, 1)
+        return Tail(
+            stop_loss=np.maximum(value + outward * (error + mixing * value), 0),
+            exceedance=np.minimum(exceedance, 1),
+            exceedance_bound=bound if exact else None,
+            supporting=side == "lower",
+            estimate=value if exact else None,
+        )
+
+
+@frozen(eq=False, slots=False)
+class Conditioned:
+    """The lifetimes' sums given Λ.
+
+    Attributes:
+        weights: Those of Λ, by lifetime and date.
+        slopes: Cov(Zᵢ, Λ)/sd(Λ), by lifetime and date.
+    """
+
+    lifetimes: Lifetimes
+    strategy: ConditioningStrategy
+    weights: FloatArray
+    slopes: FloatArray
+
+    @cached_property
+    def means(self) -> OneFactorSums:
+        """E[S | Λ, lifetime], as a function of the standardised Λ."""
+        return OneFactorSums(self.lifetimes.values, self.slopes)
+
+    @cached_property
+    def exact(self) -> BoolArray:
+        """The lifetimes in which Λ settles the sum: one random term at most, and Λ is its log."""
+        random = self.lifetimes.random
+        weighed = (self.weights != 0) & (self.lifetimes.volatilities > 0)
+        count = random.sum(axis=1)
+        return np.asarray((count == 0) | ((count == 1) & (random == weighed).all(axis=1)))
+
+
+def lifetimes_of(total: RandomSum) -> Lifetimes:
+    """The sum by lifetime, worked out once."""
+    assert isinstance(total, DiscountedSum)
+    discounts, payments = total.discounts, total.payments
+    assert isinstance(discounts, GaussianDiscounts)
+
+    def build() -> Lifetimes:
+        listed = payments.outcomes or total.diversified().payments.outcomes
+        assert listed is not None
+        least, most = payments.limits
+        terms = Terms(
+            times=total.times,
+            log_mean=discounts.log_mean,
+            log_covariance=discounts.log_covariance,
+            probabilities=listed.probabilities,
+            outcomes=listed.amounts,
+            full_amounts=np.where(most >= -least, most, least),
+        )
+        return Lifetimes(terms)
+
+    return total.memo("lifetimes", None, build)
+
+
+def conditioned(total: RandomSum, strategy: ConditioningStrategy | None) -> Conditioned:
+    """The sum given Λ, worked out once for each strategy."""
+    chosen = strategy or LifetimeDependent()
+
+    def build() -> Conditioned:
+        lifetimes = lifetimes_of(total)
+        weights = chosen.weights_by_outcome(lifetimes.terms)
+        tables = np.broadcast_arrays(weights, lifetimes.terms.slopes(weights), lifetimes.values)
+        return Conditioned(lifetimes, chosen, *tables[:2])
+
+    # A user's strategy need not hash. The result holds on to it, so its id is not reused.
+    return total.memo("conditioned", id(strategy), build)
+
+
+def is_listed(total: RandomSum) -> bool:
+    """Whether the payments are one life's or certain, so that the lifetimes are the whole sum."""
+    return isinstance(total, DiscountedSum) and total.payments.outcomes is not None
+
+
+class LognormalMethod(TailMethod):
+    """A method of the papers for Gaussian returns.
+
+    Attributes:
+        serves_books: Whether it holds for a finite book, and not only for one life.
+        by_default: Whether it joins the default bracket when it is quick.
+        seconds: Its cost for a call, and for each retention and payment of each lifetime.
+    """
+
+    serves_books: ClassVar[bool] = False
+    by_default: ClassVar[bool] = False
+    seconds: ClassVar[tuple[float, float]] = 5e-4, 8e-8
+
+    def why_not(self, total: RandomSum) -> str | None:
+        if not is_gaussian(total):
+            return NEEDS_GAUSSIAN
+        return None if self.serves_books or is_listed(total) else NEEDS_ONE_LIFE
+
+    def runs_by_default(self, total: RandomSum) -> bool:
+        return self.by_default and self._seconds(total, 1) < _QUICK
+
+    def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
+        return None if effort else self._seconds(total, points)
+
+    def _seconds(self, total: RandomSum, points: int) -> float:
+        call, term = self.seconds
+        return call + term * points * np.count_nonzero(lifetimes_of(total).terms.outcomes)
