@@ -1,0 +1,1 @@
+"""Answers that people act on, derived from the measures."""

@@ -1,0 +1,152 @@
+"""TVaR allocated to groups of policies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike
+
+from actuarial_bounds.books.book import PolicyBook
+from actuarial_bounds.conditioning import ConditioningStrategy
+from actuarial_bounds.decisions.derived import check_kind, discrete_sums
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.measures.questions import TVAR
+from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.risks.continuous import scenarios_of
+from actuarial_bounds.risks.discounting import describe_discounts
+from actuarial_bounds.risks.portfolio import Portfolio
+from actuarial_bounds.sums.continuous.grid import distinct
+from actuarial_bounds.sums.continuous.streams import nearest
+from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.validation import as_number
+
+#: The most paths times dates, and paths times groups, held at once.
+_MOST_FACTORS, _MOST_VALUES = 10_000_000, 100_000_000
+#: The most policies times draws of their lives, and the fewest draws. A book large enough to reach
+#: the limit has little mortality risk left, so its draws are reused with fresh returns.
+_MOST_LIFETIMES, _FEWEST_DRAWS = 20_000_000, 64
+_FEWEST_IN_TAIL = 20
+
+
+def allocate_tvar(
+    portfolio: Portfolio,
+    levels: ArrayLike,
+    methods: Methods = None,
+    conditioning: ConditioningStrategy | None = None,
+    rtol: float | None = None,
+    *,
+    samples: int = 100_000,
+    seed: int = 0,
+) -> xr.Dataset:
+    """An **estimate** of each group's share of the TVaR, along ``level`` and ``group``.
+
+    A group's share is E[S_g | S is in its tail], Euler's rule. Its excess over the group's exact
+    mean is simulated, and scaled so that the shares add up to the estimate of the whole TVaR.
+
+    Args:
+        portfolio: Its policies are grouped by their ``group``.
+        levels: The levels of the TVaR.
+        methods: As for every measure. They bracket the whole TVaR.
+        conditioning: As for every measure.
+        rtol: The relative width to work toward, for the whole TVaR.
+        samples: The number of simulated scenarios.
+        seed: Their seed.
+
+    Returns:
+        ``estimate``, its ``standard_error`` and each group's ``mean``. The coordinate ``side`` is
+        ``"approximation"``: there are no bounds on a share. The whole TVaR's bracket is
+        ``total_lower``, ``total`` and ``total_upper``, to which ``converged`` refers.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> male = ab.GompertzMakeham.belgian("MR")
+        >>> young = ab.Policy(ab.LifeAnnuity(), 60, male, count=1000, group="young")
+        >>> old = ab.Policy(ab.LifeAnnuity(), 85, male, count=1000, group="old")
+        >>> shares = allocate_tvar(ab.Portfolio([young, old], ab.Brownian(0.05, 0.1)), 0.99)
+        >>> bool(abs(shares.estimate.sum() - shares.total) < 1e-6)
+        True
+    """
+    check_kind(portfolio, Portfolio, "portfolio")
+    groups = portfolio.groups()
+    points = np.atleast_1d(TVAR.points(levels))
+    most = _MOST_VALUES // len(groups)
+    size = int(as_number(samples, "samples", at_least=100, at_most=most, whole=True))
+    generator = np.random.default_rng(int(as_number(seed, "seed", at_least=0, whole=True)))
+    if (1 - points.max()) * size < _FEWEST_IN_TAIL - 1e-6:
+        raise InputError(
+            f"samples must be at least {_FEWEST_IN_TAIL / (1 - points.max()):,.0f} to see the tail "
+            f"above the level {points.max():g}."
+        )
+    whole = portfolio.tvar(points, methods, conditioning, rtol)
+    means = np.array([group.mean() for group in groups.values()])
+    values = _simulate(portfolio, list(groups.values()), size, generator) - means
+    values = values[np.argsort(-values.sum(axis=1), kind="stable")]
+    noise = ROUND_OFF * portfolio.description.magnitude()
+    shares, errors = np.swapaxes([_shares(values, level, noise) for level in points], 0, 1)
+    excess = whole["estimate"].to_numpy()[:, None] - means.sum()
+    by_group = ("level", "group")
+    result = xr.Dataset(
+        {
+            "estimate": (by_group, means + shares * excess),
+            "standard_error": (by_group, errors * np.abs(excess)),
+            "mean": ("group", means),
+            "total_lower": whole["lower"],
+            "total": whole["estimate"],
+            "total_upper": whole["upper"],
+            "converged": whole["converged"],
+        },
+        {"group": list(groups), "side": "approximation"},
+        {**whole.attrs, "measure": "allocate_tvar", "samples": size, "seed": seed},
+    )
+    return result.isel(level=0) if np.ndim(levels) == 0 else result
+
+
+def _shares(ranked: FloatArray, level: float, noise: float) -> tuple[FloatArray, FloatArray]:
+    """Each column's share of the mean total in the top rows, and that ratio's standard error."""
+    tail = ranked[: max(round((1 - level) * len(ranked)), 1)] - ranked.mean(axis=0)
+    totals = tail.sum(axis=1)
+    if totals.mean() <= noise:  # A certain total has no excess to share.
+        return np.full(tail.shape[1], 1 / tail.shape[1]), np.zeros(tail.shape[1])
+    shares = tail.mean(axis=0) / totals.mean()
+    spreads = (tail - totals[:, None] * shares).std(axis=0)
+    return shares, spreads / (totals.mean() * len(tail) ** 0.5)
+
+
+def _simulate(
+    portfolio: Portfolio, groups: Sequence[Portfolio], size: int, generator: np.random.Generator
+) -> FloatArray:
+    """The groups' present values, a column each, under common returns and mortality scenarios."""
+    weights, _ = scenarios_of(portfolio.description)
+    sums = [discrete_sums(group.description) for group in groups]
+    times = distinct(np.concatenate([one.times for own in sums for one in own]))
+    discounts = describe_discounts(portfolio.returns, times)
+    draws = max(_MOST_LIFETIMES // _count_policies(portfolio), _FEWEST_DRAWS)
+    batch, values = max(_MOST_FACTORS // len(times), 1), []
+    for scenario, count in enumerate(generator.multinomial(size, weights / weights.sum())):
+        for start in range(0, count, batch):
+            factors = discounts.sample(min(batch, count - start), generator)
+            pool = min(max(draws * len(factors) // size, _FEWEST_DRAWS), len(factors))
+            own = [one[scenario % len(one)] for one in sums]
+            values.append([_values(one, times, factors, pool, generator) for one in own])
+    return np.concatenate(values, axis=1).T
+
+
+def _values(
+    total: DiscountedSum,
+    times: FloatArray,
+    factors: FloatArray,
+    pool: int,
+    generator: np.random.Generator,
+) -> FloatArray:
+    """The sum under each path of discount factors, from ``pool`` draws of its payments."""
+    factors = factors[:, nearest(total.times, times)]
+    paid = total.payments.sample(pool, generator)
+    return np.asarray(np.einsum("ij,ij->i", np.resize(paid, factors.shape), factors))
+
+
+def _count_policies(portfolio: Portfolio) -> int:
+    policies = portfolio.policies
+    if isinstance(policies, PolicyBook):
+        return len(policies)
+    return sum(len(one) if isinstance(one, PolicyBook) else 1 for one in policies)

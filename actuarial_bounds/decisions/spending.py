@@ -1,0 +1,158 @@
+"""Spending from an invested account for life.
+
+An account that starts with the capital K holds (K − Sₜ)/V(t) after the payment at t, where Sₜ is
+the present value of the payments so far. If no money comes in once spending has begun, the account
+runs dry exactly when the whole present value S exceeds K. See section 4 of Hoedemakers, Darkiewicz
+and Goovaerts, *Approximations for life annuity contracts in a stochastic financial environment*.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+import xarray as xr
+from attrs import evolve
+from numpy.typing import ArrayLike
+
+from actuarial_bounds.conditioning import ConditioningStrategy
+from actuarial_bounds.decisions.derived import check_kind, discrete_sums, mapped
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.measures.bracket import Bracket
+from actuarial_bounds.measures.questions import CDF, QUANTILE
+from actuarial_bounds.measures.runs import Run
+from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.risks.portfolio import Portfolio
+from actuarial_bounds.validation import as_number
+
+_SUCCESS = evolve(QUANTILE, argument="probabilities", dimension="probability")
+
+
+def required_capital(
+    plan: Portfolio,
+    probabilities: ArrayLike,
+    methods: Methods = None,
+    conditioning: ConditioningStrategy | None = None,
+    rtol: float | None = None,
+) -> xr.Dataset:
+    """The least capital that funds a plan with each probability, along ``probability``.
+
+    It is the quantile of the plan's present value, or 0 if that is negative.
+
+    Args:
+        plan: What is spent, on whose life, and how the account is invested. Negative payments are
+            savings, and must all come before the spending.
+        probabilities: The chances that the money lasts.
+        methods: As for every measure.
+        conditioning: As for every measure.
+        rtol: The relative width to work toward.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> retiree = ab.Policy(ab.LifeAnnuity(10_000), 65, ab.GompertzMakeham.belgian("MR"))
+        >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
+        >>> round(float(required_capital(plan, 0.95).estimate), -3)
+        200000.0
+    """
+    _check_plan(plan)
+    question = evolve(_SUCCESS, name="required_capital", measure=_capital)
+    return plan._ask(question, probabilities, methods, conditioning, rtol)
+
+
+def safe_spending(
+    plan: Portfolio,
+    capital: float,
+    probabilities: ArrayLike,
+    methods: Methods = None,
+    conditioning: ConditioningStrategy | None = None,
+    rtol: float | None = None,
+) -> xr.Dataset:
+    """The largest multiple of a plan that a capital funds with each probability.
+
+    For a plan of 1 a year that is the yearly spending: capital / ``required_capital``. It is
+    infinite if, with that probability, nothing is ever paid. The dimension is ``probability``.
+
+    Args:
+        plan: The pattern of spending, as for ``required_capital``.
+        capital: What the account holds now.
+        probabilities: The chances that the money lasts.
+        methods: As for every measure.
+        conditioning: As for every measure.
+        rtol: The relative width to work toward.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> retiree = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
+        >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
+        >>> round(float(safe_spending(plan, 500_000, 0.95).estimate), -3)
+        25000.0
+    """
+    _check_plan(plan)
+    capital = as_number(capital, "capital", above=0)
+    measure = partial(_multiple, capital)
+    question = evolve(_SUCCESS, name="safe_spending", measure=measure, rising=False)
+    result = plan._ask(question, probabilities, methods, conditioning, rtol)
+    return result.assign_attrs(capital=capital)
+
+
+def ruin_probability(
+    plan: Portfolio,
+    capitals: ArrayLike,
+    methods: Methods = None,
+    conditioning: ConditioningStrategy | None = None,
+    rtol: float | None = None,
+) -> xr.Dataset:
+    """The probability of outliving each capital, P(S > capital), along ``capital``.
+
+    Args:
+        plan: What is spent, as for ``required_capital``.
+        capitals: What the account holds now.
+        methods: As for every measure.
+        conditioning: As for every measure.
+        rtol: The width to work toward, relative to the probability of ruin.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> retiree = ab.Policy(ab.LifeAnnuity(10_000), 65, ab.GompertzMakeham.belgian("MR"))
+        >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
+        >>> round(float(ruin_probability(plan, 200_000).estimate), 2)
+        0.05
+    """
+    _check_plan(plan)
+    question = evolve(
+        CDF,
+        name="ruin_probability",
+        argument="capitals",
+        dimension="capital",
+        limits={**CDF.limits, "at_least": 0},
+        measure=_ruin,
+        rising=False,
+    )
+    return plan._ask(question, capitals, methods, conditioning, rtol)
+
+
+def _capital(runs: Sequence[Run], probabilities: FloatArray) -> Bracket:
+    return mapped(QUANTILE.measure(runs, probabilities), lambda value: np.maximum(value, 0))
+
+
+def _multiple(capital: float, runs: Sequence[Run], probabilities: FloatArray) -> Bracket:
+    with np.errstate(divide="ignore", over="ignore"):
+        return mapped(_capital(runs, probabilities), lambda value: capital / value, falling=True)
+
+
+def _ruin(runs: Sequence[Run], capitals: FloatArray) -> Bracket:
+    return mapped(CDF.measure(runs, capitals), lambda value: 1 - value, falling=True)
+
+
+def _check_plan(plan: Portfolio) -> None:
+    check_kind(plan, Portfolio, "plan")
+    for total in discrete_sums(plan.description):
+        least, most = total.payments.limits
+        noise = ROUND_OFF * np.maximum(np.abs(least), np.abs(most))
+        spent, received = total.times[most > noise], total.times[least < -noise]
+        if spent.size and received.size and received[-1] > spent[0]:
+            raise InputError(
+                f"plan: money comes in at time {received[-1]:g}, after spending has begun at "
+                f"{spent[0]:g}. The account could run dry in between, which the present value "
+                "does not show. Net the income against the spending of the same date."
+            )
