@@ -10,6 +10,7 @@ from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.books.holdings import Holdings, as_holdings
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.risks.base import Risk
+from actuarial_bounds.risks.continuous import describe_continuous, expected_payments
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
@@ -44,6 +45,8 @@ class Portfolio(Risk):
     is_diversified: bool = field(default=False, kw_only=True, validator=instance_of(bool))
 
     def describe(self) -> RandomSum:
+        if isinstance(self.policies, Holdings) and self.policies.continuous:
+            return describe_continuous(self.policies, self.returns, self.is_diversified)
         valuation = self.policies.valuation
         discounts = describe_discounts(self.returns, valuation.times)
         sums = tuple(
@@ -69,10 +72,17 @@ class Portfolio(Risk):
         return self if self.is_diversified else evolve(self, is_diversified=True)
 
     def expected_cash_flows(self) -> xr.DataArray:
-        """The mean payment on each date, undiscounted, on the dimension ``time``."""
-        valuation = self.policies.valuation
-        means = valuation.weights @ np.array([payments.expected for payments in valuation.payments])
-        time = xr.Variable("time", valuation.times.copy(), {"long_name": "years from now"})
+        """The mean payment on each date, undiscounted, on the dimension ``time``.
+
+        What is paid continuously is added up for each year, and shown at its middle.
+        """
+        if isinstance(self.policies, Holdings) and self.policies.continuous:
+            times, means = expected_payments(self.diversified().description)
+        else:
+            valuation = self.policies.valuation
+            times = valuation.times.copy()
+            means = valuation.weights @ np.array([one.expected for one in valuation.payments])
+        time = xr.Variable("time", times, {"long_name": "years from now"})
         return xr.DataArray(means, {"time": time}, "time", name="expected_cash_flow")
 
     def groups(self) -> dict[str, Self]:
