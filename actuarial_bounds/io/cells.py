@@ -27,6 +27,8 @@ _UNIT_PATTERNS = {
     places: re.compile(rf"(?:(?<![a-z])in[ _])?(?:{pattern})", re.IGNORECASE)
     for places, pattern in _UNITS.items()
 }
+#: Units, in lower case, that leave a number as it is.
+PLAIN_UNITS = r"years?|yrs|[$€£¥]|eur|usd|gbp|chf|cad|aud|jpy|p\.?a\.?"
 _SPACES = " \u00a0\u202f\u2009'’"
 _DRESSED = re.compile(
     r"(?P<sign>[-+−]?)(?:[$€£¥]\s*)?(?P<late_sign>[-−]?)"
@@ -93,6 +95,14 @@ def key(heading: object) -> str:
     return "".join(filter(str.isalnum, words.casefold()))
 
 
+def is_unit(cell: str) -> bool:
+    """Whether a cell is a unit and no more, or a dash for none."""
+    word = cell.strip("()[]").lower()
+    if re.fullmatch(f"{PLAIN_UNITS}|months|-", word):
+        return True
+    return bool(unit_places(word)) and not key(word)
+
+
 def parse_number(cell: object, mark: DecimalMark, places: int = 0) -> float | None:
     """The finite number in a cell, NaN if it is blank, or None if it holds something else.
 
@@ -115,6 +125,8 @@ def parse_number(cell: object, mark: DecimalMark, places: int = 0) -> float | No
 
 
 def _parse_text(text: str, mark: DecimalMark, places: int) -> float | None:
+    if not places and text.replace(mark, "", 1).isdecimal():
+        return float(text.replace(",", "."))
     if text.lower() in MISSING:
         return math.nan
     if text[0] == "(" and text[-1] == ")":

@@ -107,8 +107,10 @@ def _curve_table(sheet: Sheet) -> Table:
 
 
 def _maturity_column(table: Table) -> str:
-    """The column headed as one, or else the first: EIOPA heads its maturities ``Country``."""
-    return next((name for name in table.names if _is_maturity(key(name))), table.names[0])
+    """The column headed as one, or ``Country`` as in EIOPA's files, or else the first."""
+    headed = [name for name in table.names if _is_maturity(key(name))]
+    eiopa = [name for name in table.names if key(name) == "country" and table.find("Euro")]
+    return [*headed, *eiopa, *table.names][0]
 
 
 def _rate_column(table: Table, term: str, column: str | None) -> str:

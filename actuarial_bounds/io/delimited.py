@@ -105,27 +105,29 @@ class DelimitedSheet(Sheet):
     def _plain_body(
         self, header: Row, numeric: Callable[[str], bool]
     ) -> tuple[list[str], Any, list[Any]] | None:
-        """The body by pandas' parser, or None if the file needs reading cell by cell."""
+        """The body by pandas' parser, or None if its rows are ragged."""
         names = column_names(header.cells)
         first = [row.cells for row in self.head if row.number > header.number]
         regular = {len(cells) for cells in first} == {len(names)} and len(names) <= MAX_COLUMNS
         if not regular or self.delimiter == " ":
             return None
         numbers = [i for i, name in enumerate(names) if numeric(name)]
+        marks = count_marks(cells[i] for cells in first for i in numbers)
         if not all(is_number(cells[i]) or not cells[i] for cells in first for i in numbers):
+            numbers = []  # pandas would take TRUE for 1.
+        mark = self.decimal or ("." if self._comma_separated else next(iter(marks), None))
+        # If one numeric column stays text they all do, so that each shows its decimal mark.
+        columns = (
+            mark and mark != self.delimiter and self._parse(header.number, names, numbers, mark)
+        ) or self._parse(header.number, names, [], ".")
+        if not columns:
             return None
-        marks = set(count_marks(cells[i] for cells in first for i in numbers))
-        mark = self.decimal or ("." if self._comma_separated else marks and marks.pop())
-        if not mark or mark == self.delimiter or not numbers:
-            return None
-        columns = self._parse(header.number, names, numbers, mark)
-        if columns is None or any(np.isinf(columns[i]).any() for i in numbers):
-            return None
-        keep = ~np.all([np.isnan(columns[i]) for i in numbers], axis=0)
-        for cells in (cells for i, cells in enumerate(columns) if i not in numbers):
-            keep[~keep] = [bool(cell.strip()) for cell in cells[~keep]]
-        rows = np.flatnonzero(keep) + header.number + 1
-        return names, rows, columns if keep.all() else [cells[keep] for cells in columns]
+        blank = np.ones(len(columns[0]), dtype=bool)
+        for cells in sorted(columns, key=lambda cells: cells.dtype == object):
+            rest = cells[blank]
+            blank[blank] = [not c.strip() for c in rest] if rest.dtype == object else np.isnan(rest)
+        rows = np.flatnonzero(~blank) + header.number + 1
+        return names, rows, [cells[~blank] for cells in columns] if blank.any() else columns
 
     def _parse(
         self, skipped: int, names: list[str], numbers: list[int], mark: str
@@ -146,7 +148,8 @@ class DelimitedSheet(Sheet):
             )
         except ValueError:
             return None
-        return [frame[name].to_numpy() for name in names]
+        columns = [frame[name].to_numpy() for name in names]
+        return None if any(np.isinf(columns[i]).any() for i in numbers) else columns
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

@@ -89,7 +89,7 @@ def read_policies(
     headings = match_headings(table, renamed, ignore)
     _check_complete(table, headings, fallback, mortality, today)
 
-    problems = Problems(table.source)
+    table, problems = evolve(table, witness=headings.get("age")), Problems(table.source)
     _reject_total(table, problems)
     values = {
         name: _read_column(table, name, heading, problems)
@@ -183,6 +183,8 @@ def _reject_total(table: Table, problems: Problems) -> None:
 
 
 def _read_column(table: Table, name: str, heading: str, problems: Problems) -> Cells:
+    if name == "group":
+        _warn_of_near_groups(table, heading)
     if name in ("group", "sex"):
         return table.text(heading)
     if COLUMNS[name] == "text":
@@ -202,6 +204,16 @@ def _read_column(table: Table, name: str, heading: str, problems: Problems) -> C
         wording = "{0:g} would be {0:.0%} a year: write it as a decimal, or with a % sign".format
         table.reject(doubtful, heading, map(wording, values[doubtful]), problems)
     return values / 12 if _IN_YEARS.search(name) and "months" in key(heading) else values
+
+
+def _warn_of_near_groups(table: Table, heading: str) -> None:
+    seen: dict[str, str] = {}
+    for group in pd.unique(table.text(heading)):
+        first = seen.setdefault(group.casefold().rstrip("."), group)
+        if first != group:
+            message = f"{table.source}: {first!r} and {group!r} are kept as two groups."
+            warnings.warn(message, stacklevel=4)
+            return
 
 
 def _merge_ages(

@@ -8,7 +8,7 @@ from difflib import SequenceMatcher
 
 from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.cells import key
+from actuarial_bounds.io.cells import PLAIN_UNITS, key
 from actuarial_bounds.io.table import Table, written_name
 
 #: The column of dates that may stand in for each column of ages.
@@ -21,9 +21,7 @@ _BY_KEY = {
     **_SYNONYMS,
     **{f"spouse{word}": f"spouse_{name}" for word, name in _SYNONYMS.items()},
 }
-_PLAIN_UNIT = re.compile(
-    r"[(\[](years?|yrs|[$€£¥]|EUR|USD|GBP|CHF|CAD|AUD|JPY|p\.?a\.?)[)\]]", re.I
-)
+_PLAIN_UNIT = re.compile(rf"[(\[]({PLAIN_UNITS})[)\]]", re.IGNORECASE)
 
 # Words that hint at a column without being sure enough to be taken for it.
 _HINTS = {

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import DecimalMark, as_text, is_number, key
+from actuarial_bounds.io.cells import DecimalMark, as_text, is_number, is_unit, key, unit_places
 from actuarial_bounds.io.limits import MAX_CELLS, MAX_COLUMNS, check_limit
 from actuarial_bounds.io.table import Table, column_names
 
@@ -28,6 +28,11 @@ class Row(NamedTuple):
     def words(self) -> list[str]:
         """The cells that are not blank, as text."""
         return [text for text in map(as_text, self.cells) if text]
+
+    @property
+    def is_units(self) -> bool:
+        """Whether it holds nothing but units, as under the header of a printed table."""
+        return all(map(is_unit, self.words))
 
 
 @frozen(eq=False, slots=False)
@@ -62,7 +67,7 @@ class Sheet(ABC):
         The data begin at the first row of several cells that starts with a number, or with
         whatever ``is_label`` accepts. Failing that, they begin at the first that holds two numbers.
         """
-        rows = [row for row in self.head if len(row.words) > 1]
+        rows = [row for row in self.head if len(row.words) > 1 and not row.is_units]
         starts = itertools.chain(
             (i for i, row in enumerate(rows) if is_label(row.words[0])),
             (i for i, row in enumerate(rows) if sum(map(is_number, row.words)) > 1),
@@ -88,7 +93,7 @@ class Sheet(ABC):
             raise InputError(f"{self.source} holds no table of numbers.")
         above = list(itertools.takewhile(lambda row: row.number <= header, self.rows()))
         headings = above.pop().cells if above and above[-1].number == header else ()
-        names, numbers, columns = self._body(Row(header, headings), end, numeric)
+        names, numbers, columns = self._body(self._with_units(Row(header, headings)), end, numeric)
         if not len(numbers):
             raise InputError(f"{self.source} has no rows under its header.")
         named = [bool(as_text(heading)) for heading in headings]
@@ -99,6 +104,18 @@ class Sheet(ABC):
         }
         title = tuple(" ".join(row.words) for row in above)
         return Table(self.source, kept, numbers, title, self.decimal, self._comma_separated)
+
+    def _with_units(self, header: Row) -> Row:
+        """The header, joined with a row of units under it if there is one."""
+        under = next((row for row in self.head if row.number == header.number + 1), None)
+        if under is None or not header.cells or not under.is_units:
+            return header
+        units = [*map(as_text, under.cells), *[""] * len(header.cells)]
+        cells = [
+            f"{heading} ({unit})" if unit_places(unit) or "month" in unit.lower() else heading
+            for heading, unit in zip(header.cells, units, strict=False)
+        ]
+        return Row(under.number, cells)
 
     @property
     def _comma_separated(self) -> bool:

@@ -32,6 +32,7 @@ Cells = NDArray[Any]
 
 #: How many cells of a column are searched for a decimal mark.
 _SEARCHED = 2000
+_MARKS: tuple[DecimalMark, ...] = (".", ",")
 
 
 @frozen(eq=False)
@@ -46,6 +47,7 @@ class Table:
         title: The lines above the header.
         decimal: The decimal mark, if the user gave one.
         comma_separated: If so, ``65.125`` has a decimal point unless other cells say otherwise.
+        witness: A column of values below 1,000, whose ``65.125`` shows the file's decimal mark.
     """
 
     source: str
@@ -54,6 +56,7 @@ class Table:
     title: tuple[str, ...] = ()
     decimal: DecimalMark | None = None
     comma_separated: bool = False
+    witness: str | None = None
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, decimal: DecimalMark | None = None) -> Self:
@@ -157,8 +160,7 @@ class Table:
         dates = np.array(readings[day_first], dtype="datetime64[D]")
         filled = np.array([as_text(cell).lower() not in MISSING for cell in distinct], dtype=bool)
         bad = (np.isnat(dates) & filled)[codes]
-        wording = "{} is not a date with a four-digit year, such as 1958-04-23".format
-        self.reject(bad, name, (wording(_quoted(cell)) for cell in cells[bad]), problems)
+        self.reject(bad, name, map(_not_a_date, cells[bad]), problems)
         return dates[codes]
 
     def reject(
@@ -188,6 +190,9 @@ class Table:
         others = {
             mark for cells in self.columns.values() for mark in count_marks(cells[:_SEARCHED])
         }
+        if not others and self.witness:
+            texts = [c for c in self.columns[self.witness][:_SEARCHED] if isinstance(c, str)]
+            others = {mark for mark in _MARKS if mark in "".join(texts)}
         if len(others) == 1:
             return others.pop()
         if written == "." and self.comma_separated and not others:
@@ -256,6 +261,12 @@ def _reads_two_ways(cell: str) -> bool:
 
 def _quoted(cell: object) -> str:
     return reprlib.repr(as_text(cell))
+
+
+def _not_a_date(cell: object) -> str:
+    if re.fullmatch(r"\d{5}", as_text(cell)):
+        return f"{_quoted(cell)} is not a date: in the spreadsheet, format the column as dates"
+    return f"{_quoted(cell)} is not a date with a four-digit year, such as 1958-04-23"
 
 
 def _not_a_number(cell: object) -> str:

@@ -29,6 +29,8 @@ def read(tmp_path):
         '"","maturity","rate"\n"1",0.5,0.02\n"2",1,0.025\n"3",10,0.031\n',
         "rate,maturity\n0.02,0.5\n0.025,1\n0.031,10\n",
         "currency,term,rate\nEUR,0.5,0.02\nEUR,1,0.025\nEUR,10,0.031\n",
+        "Term,Euro\nyears,%\n0.5,2\n1,2.5\n10,3.1\n",
+        "Euro,Country\n0.02,0.5\n0.025,1\n0.031,10\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
     ],
 )
@@ -97,3 +99,13 @@ def test_eiopa_sample(samples):
     assert ab.read_yield_curve(path, "Hungary").rates[0] == 0.09178
     with pytest.raises(ab.InputError, match="several curves: Euro, Austria"):
         ab.read_yield_curve(path)
+
+
+def test_an_annuity_on_the_euro_curve(samples):
+    """The expected value was computed apart from this library, from the same two files."""
+    euro = ab.read_yield_curve(samples / "curves" / "eiopa-2023-08.csv", "Euro")
+    policy = ab.Policy(
+        ab.LifeAnnuity(), 65, ab.read_life_table(samples / "tables" / "soa-2585.xml")
+    )
+    for returns in (euro, ab.HullWhite(euro, reversion=0.05, volatility=0.01)):
+        assert ab.Portfolio([policy], returns).mean() == pytest.approx(15.347272, abs=5e-7)

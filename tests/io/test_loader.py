@@ -82,6 +82,7 @@ FORMS = {
     "spaces": CLEAN.replace(",", " , "),
     "headings": CLEAN.replace("age,amount", " AGE ,Amount "),
     "titles with commas": "Book, all\nSent, late\n\n" + CLEAN.replace(",", ";").replace(".", ","),
+    "row of units": CLEAN.replace("fund\n", "fund\n(years),€,-\n"),
     "title on two lines": '"Book\none",,\n' + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,\n  \n"),
     "empty columns": CLEAN.replace("\n", ",,\n"),
@@ -180,6 +181,7 @@ def test_headings_without_units(heading):
 
 def test_a_unit_is_applied_once(load):
     assert load("age,amount (%)\n1,2.5\n2,2.5%\n").numbers("amount (%)").tolist() == [0.025] * 2
+    assert load("age,amount\n,‰\n1,2.5\n").numbers("amount (‰)") == [0.0025]
     book = workbook(Data=[["age", "amount (%)"], [1, 0.025]])
     book["Data"]["B2"].number_format = "0.0%"
     assert load(saved(book)).numbers("amount (%)") == [0.025]

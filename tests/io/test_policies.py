@@ -51,6 +51,11 @@ def test_one_book_in_many_forms(read, text):
     assert same(read(text), POLICIES)
 
 
+def test_an_age_shows_which_mark_groups_thousands(read):
+    assert same(read('sex,age,amount\nF,70.000,"1,800"\n'), POLICIES[1:] * 2)
+    assert same(read("sex;age;amount\nF;70,000;1.800\n"), POLICIES[1:] * 2)
+
+
 def test_a_dataframe_with_missing_values_and_an_index():
     frame = pd.DataFrame(
         {
@@ -148,6 +153,11 @@ def test_a_misspelt_column_is_refused_unless_ignored(read, heading):
 def test_a_column_that_may_matter_gets_a_warning(read, heading):
     with pytest.warns(UserWarning, match=f"'{heading}' is not used"):
         read(f"sex,age,amount,{heading}\nF,70,900,1\n")
+
+
+def test_groups_that_differ_only_in_case_get_a_warning(read):
+    with pytest.warns(UserWarning, match="'North' and 'NORTH'"):
+        read("sex,age,amount,group\nF,70,1,North\nF,70,1,NORTH\n")
 
 
 def test_a_sum_assured_is_not_quietly_an_annuity(read):
