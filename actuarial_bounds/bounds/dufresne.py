@@ -33,7 +33,8 @@ class _Dufresne(TailMethod):
         return None
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
-        assert isinstance(total, ContinuousSum) and total.inverse_gamma
+        assert isinstance(total, ContinuousSum)
+        assert total.inverse_gamma
         shape, scale = total.inverse_gamma
         # S > d where G is below scale/d for a positive scale, and above it for a negative one.
         within = np.sign(retentions) == np.sign(scale)

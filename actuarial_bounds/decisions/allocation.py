@@ -23,7 +23,7 @@ from actuarial_bounds.validation import as_number
 
 #: The most paths times dates, and paths times groups, held at once.
 _MOST_FACTORS, _MOST_VALUES = 10_000_000, 100_000_000
-#: The most policies times draws of their lives, and the fewest draws. A book large enough to reach
+#: The most policies times draws of their lives, and the fewest draws. A group large enough to reach
 #: the limit has little mortality risk left, so its draws are reused with fresh returns.
 _MOST_LIFETIMES, _FEWEST_DRAWS = 20_000_000, 64
 _FEWEST_IN_TAIL = 20
@@ -121,14 +121,17 @@ def _simulate(
     sums = [discrete_sums(group.description) for group in groups]
     times = distinct(np.concatenate([one.times for own in sums for one in own]))
     discounts = describe_discounts(portfolio.returns, times)
-    draws = max(_MOST_LIFETIMES // _count_policies(portfolio), _FEWEST_DRAWS)
+    draws = [_MOST_LIFETIMES // (len(groups) * _count_policies(group)) for group in groups]
     batch, values = max(_MOST_FACTORS // len(times), 1), []
     for scenario, count in enumerate(generator.multinomial(size, weights / weights.sum())):
         for start in range(0, count, batch):
             factors = discounts.sample(min(batch, count - start), generator)
-            pool = min(max(draws * len(factors) // size, _FEWEST_DRAWS), len(factors))
-            own = [one[scenario % len(one)] for one in sums]
-            values.append([_values(one, times, factors, pool, generator) for one in own])
+            values.append(
+                [
+                    _values(own[scenario % len(own)], times, factors, most / size, generator)
+                    for own, most in zip(sums, draws, strict=True)
+                ]
+            )
     return np.concatenate(values, axis=1).T
 
 
@@ -136,10 +139,11 @@ def _values(
     total: DiscountedSum,
     times: FloatArray,
     factors: FloatArray,
-    pool: int,
+    fresh: float,
     generator: np.random.Generator,
 ) -> FloatArray:
-    """The sum under each path of discount factors, from ``pool`` draws of its payments."""
+    """The sum under each path of discount factors, a share ``fresh`` of them with new lives."""
+    pool = min(max(int(fresh * len(factors)), _FEWEST_DRAWS), len(factors))
     factors = factors[:, nearest(total.times, times)]
     paid = total.payments.sample(pool, generator)
     return np.asarray(np.einsum("ij,ij->i", np.resize(paid, factors.shape), factors))

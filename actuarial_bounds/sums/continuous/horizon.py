@@ -68,13 +68,17 @@ def _follow(rate: Function, start: float, law: DiscountLaw) -> FloatArray:
     for block in range(_MOST_BLOCKS):
         times, weights = panel_rule(start + _BLOCK * (block + np.linspace(0, 1, 4)))
         try:
-            with np.errstate(over="raise"):
-                discounts, rates = law(times), rate(times)
-                value = rates * discounts.mean
-                square = value**2 + rates**2 * np.diag(discounts.covariance)
-        except (InputError, FloatingPointError, OverflowError):
+            discounts = law(times)
+        except InputError:  # The model refuses times at which its discount factors overflow.
             if not blocks:
                 raise
             break
+        try:
+            with np.errstate(over="raise"):
+                rates = rate(times)
+                value = rates * discounts.mean
+                square = value**2 + rates**2 * np.diag(discounts.covariance)
+        except (FloatingPointError, OverflowError):
+            break
         blocks.append(np.array([value, np.abs(value), square]) @ weights)
-    return np.transpose(blocks)
+    return np.reshape(blocks, (-1, 3)).T

@@ -116,7 +116,7 @@ def _less_interpolant(rows: FloatArray) -> FloatArray:
 
 
 def _explained_by_edges(covariance: FloatArray) -> FloatArray | None:
-    """The covariance of the log factors' means given those at the edges, unless that is singular."""
+    """The covariance of the log factors' means given those at the edges, if it can be found."""
     edges = 4 * np.flatnonzero(np.diag(covariance)[::4])
     try:
         root = cholesky(covariance[np.ix_(edges, edges)], lower=True)
