@@ -117,7 +117,7 @@ class Block:
 def sort_into_runs(
     keys: Sequence[NDArray[Any]], then: NDArray[Any] | None = None
 ) -> tuple[IntArray, IntArray]:
-    """The order that sorts by the keys and ``then``, and where in it each run of equal keys starts."""
+    """The order that sorts by the keys and ``then``, and the start of each run of equal keys."""
     length = len(keys[0])
     keys = [key for key in keys if (key != key[0]).any()]
     by = keys if then is None else [*keys, then]

@@ -94,8 +94,9 @@ def _check(holding: object) -> None:
         raise InputError(
             f"policies must be Policy objects, FixedPayments or books, not {reprlib.repr(holding)}."
         )
-    is_scheduled = isinstance(holding, CashFlow) and not holding.is_continuous
-    if is_scheduled and schedule_of(holding, LONGEST_LIFE).alive_at.any():
+    if not isinstance(holding, CashFlow) or holding.is_continuous:
+        return
+    if schedule_of(holding, LONGEST_LIFE).alive_at.any():
         raise InputError(
             f"policies: {holding!r} depends on a life. "
             "Give it one with Policy(cash_flow, age, mortality)."

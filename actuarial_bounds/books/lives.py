@@ -30,6 +30,8 @@ ROW = np.dtype(
 Rows = NDArray[Any]
 NO_SPOUSE = -1
 
+Factors = list[tuple[FloatArray, FloatArray]]
+
 
 @frozen(eq=False)
 class Survival:
@@ -48,7 +50,7 @@ class Survival:
     second: FloatArray | None
     shares: FloatArray
 
-    def moments(self) -> tuple[FloatArray, list[tuple[FloatArray, FloatArray]]]:
+    def moments(self) -> tuple[FloatArray, Factors]:
         """E[Z], and pairs (u, v) with Cov(Z(a), Z(b)) = Σ u[a]·v[b] for checks a ≤ b.
 
         For one life that is q(a)·p(b). With a share it is
@@ -59,7 +61,7 @@ class Survival:
             return self.first, [(dead, self.first)]
         spouse = self.shares * self.second
         mean = self.first + dead * spouse
-        factors = [(dead * (self.shares - spouse), mean)]
+        factors: Factors = [(dead * (self.shares - spouse), mean)]
         if (self.shares < 1).any():
             factors.append(((1 - self.shares) * dead, self.first * (1 - spouse)))
         return mean, factors

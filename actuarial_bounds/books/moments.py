@@ -5,9 +5,8 @@ from attrs import frozen
 
 from actuarial_bounds.books.blocks import Chunk
 from actuarial_bounds.books.dates import locate
-from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-
-Factors = list[tuple[FloatArray, FloatArray]]
+from actuarial_bounds.books.lives import Factors
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
 
 #: Rows gathered before a matrix product, so that small blocks share the cost of adding it in.
 _PRODUCT_ROWS = 256
@@ -23,6 +22,7 @@ class Moments:
     lowest: FloatArray
     highest: FloatArray
     deviation: FloatArray
+    total_deviation: float
     covariance: FloatArray | None
     random_policies: int
 
@@ -34,6 +34,7 @@ class Accumulator:
         self._times = times
         self._mean, self._lowest, self._highest = (certain.copy() for _ in range(3))
         self._deviation = np.zeros_like(certain)
+        self._total_deviation = 0.0
         self._random_policies = 0
         self._upper = np.zeros((len(times), len(times))) if with_covariance else None
         self._waiting: list[tuple[IntArray, FloatArray, FloatArray]] = []
@@ -49,10 +50,7 @@ class Accumulator:
         self._lowest[dates] += total @ lowest
         self._highest[dates] += total @ highest
 
-        reach = np.maximum(highest - mean, mean - lowest)
-        reach *= np.maximum.reduceat(chunk.sizes, chunk.starts)[:, None]
-        self._deviation[dates] = np.maximum(self._deviation[dates], reach.max(axis=0))
-        self._random_policies += int(reach.any(axis=1)[chunk.cohorts()].sum())
+        self._add_deviations(chunk, dates, mean, np.maximum(highest - mean, mean - lowest))
         if self._upper is not None:
             self._add_covariance(self._upper, chunk, dates, factors)
 
@@ -69,8 +67,22 @@ class Accumulator:
             covariance[self._deviation == 0] = covariance[:, self._deviation == 0] = 0
         mean = np.clip(self._mean, self._lowest, self._highest)
         return Moments(
-            mean, self._lowest, self._highest, self._deviation, covariance, self._random_policies
+            mean, self._lowest, self._highest, self._deviation, self._total_deviation, covariance, self._random_policies
         )
+
+    def _add_deviations(
+        self, chunk: Chunk, dates: IntArray, mean: FloatArray, reach: FloatArray
+    ) -> None:
+        """``reach`` is how far a policy of size 1 can be from its mean, by cohort and date."""
+        largest = np.maximum.reduceat(chunk.sizes, chunk.starts)
+        summed = reach.sum(axis=1)
+        # Σ|C − E[C]| ≤ Σ|C| + Σ|E[C]|, which is far less for a benefit that is paid only once.
+        gross = np.abs(chunk.mixes) @ chunk.terms.gross + np.abs(mean).sum(axis=1)
+        total = float((largest * np.minimum(summed, gross)).max()) * (1 + ROUND_OFF)
+        self._total_deviation = max(self._total_deviation, total)
+        reach *= largest[:, None]
+        self._deviation[dates] = np.maximum(self._deviation[dates], reach.max(axis=0))
+        self._random_policies += int(np.count_nonzero(summed[chunk.cohorts()]))
 
     def _add_covariance(
         self, upper: FloatArray, chunk: Chunk, dates: IntArray, factors: Factors
@@ -126,7 +138,7 @@ def _mean_and_range(
     E[Z] is the survival function of one of them picked at random. So it needs no case of its own.
     """
     levels = _weighted(chunk.mixes, chunk.terms.levels)
-    passed = [1.0, *(in_force[:, _as_slice(at)] for at in chunk.terms.at), 0.0]
+    passed: list[FloatArray | float] = [1.0, *(in_force[:, _as_slice(at)] for at in chunk.terms.at), 0.0]
     shape = len(in_force), len(chunk.terms.times)
     mean, lowest, highest = np.zeros(shape), np.full(shape, np.inf), np.full(shape, -np.inf)
     for level, reached, beyond in zip(levels, passed, passed[1:], strict=False):
@@ -145,7 +157,7 @@ def _weighted(mixes: FloatArray, by_leg: FloatArray) -> FloatArray:
 
 
 def _sum_steps(by_check: FloatArray, at: IntArray, steps: FloatArray) -> FloatArray:
-    total = by_check[:, _as_slice(at[0])] * steps[0]
+    total: FloatArray = by_check[:, _as_slice(at[0])] * steps[0]
     for checks, step in zip(at[1:], steps[1:], strict=True):
         total += by_check[:, _as_slice(checks)] * step
     return total

@@ -48,6 +48,10 @@ class BookPayments(Payments):
         return self._moments.deviation
 
     @property
+    def total_deviation(self) -> float:
+        return self._moments.total_deviation
+
+    @property
     def limits(self) -> tuple[FloatArray, FloatArray]:
         return self._moments.lowest, self._moments.highest
 

@@ -65,7 +65,8 @@ def _last_checks(alive: FloatArray, size: int, generator: np.random.Generator) -
     lives = np.arange(len(alive))[:, None]
     stacked = (2 * lives + (1 - alive)).ravel()
     uniform = 2 * lives + generator.random((len(alive), size))
-    return np.searchsorted(stacked, uniform, side="right") - 1 - lives * alive.shape[1]
+    passed: IntArray = np.searchsorted(stacked, uniform, side="right") - lives * alive.shape[1]
+    return passed - 1
 
 
 def _count_deaths(

@@ -9,7 +9,7 @@ from attrs import frozen
 
 from actuarial_bounds.books.dates import locate, merge_times
 from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
-from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _EPSILON = np.finfo(float).eps
 
@@ -69,6 +69,14 @@ class Terms:
         noise = 4 * _EPSILON * np.abs(rises).cumsum(axis=0)
         return np.where(np.abs(levels) <= noise, 0.0, levels)
 
+    @cached_property
+    def gross(self) -> FloatArray:
+        """For each leg, the most that its payments' sizes can add up to over a lifetime."""
+        sizes = np.abs(self.levels)
+        changes = np.zeros((len(self.checks), len(self.base)))
+        np.add.at(changes, self.at, np.diff(sizes, axis=0).transpose(0, 2, 1))
+        return np.asarray(sizes[0].sum(axis=1) + changes.cumsum(axis=0).max(axis=0))
+
     def by_lifetime(self, weights: FloatArray, lifetimes: IntArray) -> FloatArray:
         """What a policy pays on each date (columns) if these are the last checks passed (rows)."""
         passed = (self.at <= lifetimes[:, None, None]).sum(axis=1)
@@ -93,6 +101,6 @@ class Terms:
         return real[first[crossed]], real[second[crossed]]
 
 
-def is_live(schedule: Schedule, horizon: float) -> np.typing.NDArray[np.bool_]:
+def is_live(schedule: Schedule, horizon: float) -> BoolArray:
     """Which of the schedule's terms can pay anything on a life that ends by the horizon."""
-    return (schedule.alive_at <= horizon + SAME_TIME) & (schedule.amounts != 0)
+    return np.asarray((schedule.alive_at <= horizon + SAME_TIME) & (schedule.amounts != 0))

@@ -99,7 +99,7 @@ def _dates(blocks: Sequence[Block], certain: Sequence[Schedule]) -> FloatArray:
     """Every date on which something can be paid. A book that pays nothing gets the date 0."""
     horizons = [(leg, block.horizon) for block in blocks for leg in block.legs]
     horizons += [(schedule, SAME_TIME) for schedule in certain]
-    dates = np.empty(0)
+    dates: FloatArray = np.empty(0)
     for start in range(0, len(horizons), 100):  # In batches, so that too many are refused early.
         paid = [leg.times[is_live(leg, horizon)] for leg, horizon in horizons[start : start + 100]]
         dates = merge_times(np.concatenate([dates, *paid]))

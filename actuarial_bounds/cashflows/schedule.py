@@ -53,7 +53,7 @@ class Schedule:
     def on_death(
         cls, start: ArrayLike, end: ArrayLike, amounts: ArrayLike, paid: ArrayLike | None = None
     ) -> Self:
-        """Payments for a death between ``start`` and ``end``, made at ``end`` or else at ``paid``."""
+        """Payments for a death between ``start`` and ``end``, made at ``paid`` if not ``end``."""
         start, end, amounts, paid = _broadcast(
             start=start, end=end, amounts=amounts, paid=end if paid is None else paid
         )
