@@ -67,7 +67,13 @@ class Accumulator:
             covariance[self._deviation == 0] = covariance[:, self._deviation == 0] = 0
         mean = np.clip(self._mean, self._lowest, self._highest)
         return Moments(
-            mean, self._lowest, self._highest, self._deviation, self._total_deviation, covariance, self._random_policies
+            mean,
+            self._lowest,
+            self._highest,
+            self._deviation,
+            self._total_deviation,
+            covariance,
+            self._random_policies,
         )
 
     def _add_deviations(
@@ -138,7 +144,11 @@ def _mean_and_range(
     E[Z] is the survival function of one of them picked at random. So it needs no case of its own.
     """
     levels = _weighted(chunk.mixes, chunk.terms.levels)
-    passed: list[FloatArray | float] = [1.0, *(in_force[:, _as_slice(at)] for at in chunk.terms.at), 0.0]
+    passed: list[FloatArray | float] = [
+        1.0,
+        *(in_force[:, _as_slice(at)] for at in chunk.terms.at),
+        0.0,
+    ]
     shape = len(in_force), len(chunk.terms.times)
     mean, lowest, highest = np.zeros(shape), np.full(shape, np.inf), np.full(shape, -np.inf)
     for level, reached, beyond in zip(levels, passed, passed[1:], strict=False):

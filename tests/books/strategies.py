@@ -32,7 +32,12 @@ simple_cash_flows = st.one_of(
 )
 cash_flows = st.lists(simple_cash_flows, min_size=1, max_size=3).map(sum)
 second_lives = st.sampled_from(
-    [{"status": "joint"}, {"status": "last_survivor"}, {"survivor_share": 0.6}, {"survivor_share": 0}]
+    [
+        {"status": "joint"},
+        {"status": "last_survivor"},
+        {"survivor_share": 0.6},
+        {"survivor_share": 0},
+    ]
 )
 
 
