@@ -69,10 +69,12 @@ class SelectTable(RateTable):
     def select_period(self) -> int:
         return len(self.qx[0])
 
-    @property
+    @cached_property
     def rate_ages(self) -> range:
+        rows, durations = np.nonzero(~np.isnan(np.array(self.qx, dtype=float)))
         ultimate = self.ultimate.rate_ages
-        return range(min(int(self.ages[0]), ultimate.start), ultimate.stop)
+        first = np.min(int(self.ages[0]) + rows + durations, initial=ultimate.start)
+        return range(int(first), ultimate.stop)
 
     @cached_property
     def is_closed(self) -> bool:

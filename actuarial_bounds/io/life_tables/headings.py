@@ -1,0 +1,72 @@
+"""What the headings and titles of a plain table say that it holds."""
+
+import re
+
+from actuarial_bounds.io.cells import key
+from actuarial_bounds.io.table import written_name
+
+#: The kinds of column that give mortality, the most direct first, with their usual keys.
+KINDS = {
+    "qx": {"qx", "q"},
+    "nqx": {"nqx"},
+    "lx": {"lx", "l", "ix"},
+    "px": {"px", "p"},
+    "mx": {"mx"},
+}
+_AGE = re.compile(
+    r"(?:exact|attained|att|current|issue|entry|select|selection)?"
+    r"(?:ages?|x|âge|alter|edad|età|idade|leeftijd|ålder|alder|wiek)"
+    r"(?:x|years|inyears|yrs|exact|group|interval|anb|alb|(?:last|nearest|next)(?:birthday)?"
+    r"|at(?:entry|issue|selection))?"
+)
+_YEAR = re.compile(r"(?:calendar|birth)?years?|period|cohort|yearofbirth|jahr|année")
+_LABELS = {"sex", "gender", "smoker", "country", "table"}
+# A life table's other columns, and the commutation functions.
+_BY_PRODUCTS = re.compile(r"n?[adtencs]x|e|12ax|deaths|exposures?|population|.*expect.*")
+_OTHER_RATES = re.compile(
+    r"lapse|improv|projection.?scale|\bscale\b|withdraw|surrender|persisten|turnover|remarr"
+    r"|incidence|morbid|interest.?rate|yield|\bspot\b|discount|premium|inflation|salary",
+    re.IGNORECASE,
+)
+_WORDED = {
+    "mx": re.compile(r"(?<![a-z])m.?x(?![a-z])|central"),
+    "lx": re.compile(r"(?<![a-z])l.?x(?![a-z])|survivors|number.?(?:of.?)?(?:lives|living|alive)"),
+    "qx": re.compile(
+        r"(?<![a-z])q(?:.?x)?(?![a-z])|mortality|death.?(?:rate|prob)|dying|of.?death"
+    ),
+}
+
+
+def is_age(heading: str) -> bool:
+    """Whether a column holds ages."""
+    return bool(_AGE.fullmatch(key(written_name(heading))))
+
+
+def is_year(heading: str) -> bool:
+    """Whether a column holds calendar years."""
+    return bool(_YEAR.fullmatch(key(heading)))
+
+
+def is_label(heading: str) -> bool:
+    """Whether a column tells tables apart, even if it does so with numbers."""
+    return key(heading) in _LABELS
+
+
+def names_other_rates(text: str) -> bool:
+    """Whether a heading or title speaks of rates that are not mortality."""
+    return bool(_OTHER_RATES.search(text))
+
+
+def is_not_mortality(heading: str) -> bool:
+    """Whether a column is known to hold something other than mortality."""
+    by_product = bool(_BY_PRODUCTS.fullmatch(key(written_name(heading))))
+    return by_product or (names_other_rates(heading) and "qx" not in key(heading))
+
+
+def kind_of(heading: str) -> str | None:
+    """Which of ``KINDS`` a heading says that its column is, if it says."""
+    name = written_name(heading)
+    exact = next((kind for kind, keys in KINDS.items() if key(name) in keys), None)
+    return exact or next(
+        (kind for kind, words in _WORDED.items() if words.search(name.lower())), None
+    )

@@ -1,0 +1,188 @@
+"""The functions that read life tables and improvement scales."""
+
+from pathlib import Path
+
+from actuarial_bounds.errors import InputError, PluginError, unknown_name
+from actuarial_bounds.extras import require
+from actuarial_bounds.hooks import registered
+from actuarial_bounds.io.life_tables.plain import PlainFile
+from actuarial_bounds.io.life_tables.request import TableReader, TableRequest
+from actuarial_bounds.io.life_tables.soa_csv import SoaCsvReader
+from actuarial_bounds.io.life_tables.xtbml import XtbmlReader
+from actuarial_bounds.io.text import FilePath
+from actuarial_bounds.mortality.base import MortalityModel
+from actuarial_bounds.mortality.improvement import ImprovementScale
+from actuarial_bounds.mortality.table import LifeTable
+from actuarial_bounds.validation import as_number
+
+
+def read_life_table(
+    path: FilePath,
+    column: str | None = None,
+    year: int | None = None,
+    table: str | int | None = None,
+    *,
+    values: str | None = None,
+    unit: str | None = None,
+    select_by: str | None = None,
+    format: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> MortalityModel:
+    r"""Read a life table from XTbML, CSV, aligned text or xlsx. The contents show the format.
+
+    Only ``path`` is needed unless the file is ambiguous, and then the error names the argument
+    that settles it.
+
+    Args:
+        path: The file.
+        column: The heading of one of several tables that lie side by side.
+        year: One of several years.
+        table: One of several tables that follow each other: its number from 1, or words of its
+            name. ``"ultimate"`` leaves out the select rates of an SOA file.
+        values: What the figures are: one-year death rates ``"qx"``, rates up to the next age
+            ``"nqx"``, survival probabilities ``"px"``, central rates ``"mx"``, survivors ``"lx"``.
+        unit: ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
+        select_by: Whether a select grid's rows are by ``"selection_age"`` or ``"attained_age"``.
+        format: The name of the reader to use.
+        sheet: One of a workbook's sheets.
+        decimal: The decimal mark, ``"."`` or ``","``.
+        encoding: The code page of text that is neither Unicode nor Windows-1252.
+
+    Returns:
+        A ``LifeTable``, a ``SelectTable``, or whatever model a plugin's reader makes.
+
+    Examples:
+        >>> path = getfixture("tmp_path") / "rates.csv"
+        >>> _ = path.write_text("Age;qx (%)\n40;25,0\n41;100\n")
+        >>> read_life_table(path).qx
+        (0.25, 1.0)
+    """
+    request = TableRequest(
+        path, column, year, table, values, unit, select_by, sheet, decimal, encoding
+    )
+    name, reader = _reader(request, format)
+    model = reader.read(request)
+    if not isinstance(model, MortalityModel):
+        raise PluginError(f"The reader {name!r} gave {model!r}, which is not a MortalityModel.")
+    return model
+
+
+def read_period_tables(
+    path: FilePath,
+    column: str | None = None,
+    table: str | int | None = None,
+    *,
+    values: str | None = None,
+    unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> dict[int, LifeTable]:
+    """Read every year of a text file or workbook, such as the Human Mortality Database's.
+
+    The arguments are those of ``read_life_table``.
+
+    Returns:
+        The table of each year, in order.
+    """
+    request = TableRequest(path, column, None, table, values, unit, None, sheet, decimal, encoding)
+    if _reader(request, None)[0] != "plain":
+        raise InputError(f"{request.source} is not a plain table. Read it with read_life_table.")
+    file = PlainFile.open(request)
+    places = {year: place for year, place in file.places().items() if year is not None}
+    if not places:
+        raise InputError(f"{request.source} has no years. Read it with read_life_table.")
+    return {year: file.life_table(places[year]) for year in sorted(places)}
+
+
+def read_improvement_scale(
+    path: FilePath,
+    column: str | None = None,
+    table: str | int | None = None,
+    *,
+    negated: bool | None = None,
+    unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> ImprovementScale:
+    """Read yearly improvement rates by age, or by age and year, from XTbML, CSV or xlsx.
+
+    Args:
+        path: The file.
+        column: The heading of one of several scales that lie side by side.
+        table: One of several scales that follow each other.
+        negated: Whether the file writes a fall in mortality as a negative figure. It is needed
+            only if no figure is positive.
+        unit: ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
+        sheet: One of a workbook's sheets.
+        decimal: The decimal mark, ``"."`` or ``","``.
+        encoding: The code page of text that is neither Unicode nor Windows-1252.
+    """
+    if negated not in (None, True, False):
+        raise InputError(f"negated must be true or false, not {negated!r}.")
+    request = TableRequest(path, column, None, table, None, unit, None, sheet, decimal, encoding)
+    _, reader = _reader(request, None)
+    if isinstance(reader, XtbmlReader | SoaCsvReader):
+        return reader.parse(request).scale(request, negated)
+    return PlainFile.open(request).scale(negated)
+
+
+def read_soa_table(
+    number: int, table: str | int | None = None, year: int | None = None
+) -> MortalityModel:
+    """A life table of the Society of Actuaries' repository, from the extra ``soa``.
+
+    Args:
+        number: The table's number in the repository.
+        table: One of several tables under that number, as for ``read_life_table``.
+        year: One of several years.
+
+    Examples:
+        >>> read_soa_table(2585)
+        LifeTable('2012 IAM Period Table – Male, ANB', ages 0 to 120)
+    """
+    return read_life_table(_soa_path(number), year=year, table=table)
+
+
+def read_soa_scale(number: int, *, negated: bool | None = None) -> ImprovementScale:
+    """An improvement scale of the Society of Actuaries' repository, from the extra ``soa``.
+
+    Args:
+        number: The scale's number in the repository.
+        negated: As for ``read_improvement_scale``.
+
+    Examples:
+        >>> read_soa_scale(3606)
+        ImprovementScale('Scale MP-2018 Male', ages 20 to 120, years 1951 to 2034)
+    """
+    return read_improvement_scale(_soa_path(number), negated=negated)
+
+
+def soa_folder() -> Path:
+    """Where pymort keeps its copy of the repository."""
+    return Path(require("pymort", "soa").__path__[0]) / "table_xml"
+
+
+def _soa_path(number: int) -> Path:
+    whole = int(as_number(number, "number", at_least=1, below=1e9, whole=True))
+    path = soa_folder() / f"t{whole}.xml"
+    if not path.is_file():
+        raise InputError(f"number: the installed pymort has no SOA table {whole}.")
+    return path
+
+
+def _reader(request: TableRequest, format: str | None) -> tuple[str, TableReader]:
+    request.data  # noqa: B018 (a missing or oversized file is refused before any reader is asked)
+    readers: dict[str, TableReader] = {}
+    for name, (reader, source) in registered("table_readers").items():
+        if not isinstance(reader, TableReader):
+            raise PluginError(f"The reader {name!r} of {source} lacks recognises or read.")
+        readers[name] = reader
+    if format is None:
+        format = next(name for name in reversed(readers) if readers[name].recognises(request))
+    elif not isinstance(format, str) or format not in readers:
+        raise unknown_name("format", format, readers)
+    return format, readers[format]

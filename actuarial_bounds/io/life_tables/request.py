@@ -1,0 +1,133 @@
+"""What a reader of life tables is asked, and what it must offer."""
+
+import os
+import re
+from collections.abc import Mapping, Sequence
+from functools import cached_property
+from numbers import Integral
+from typing import Protocol, TypeVar, runtime_checkable
+
+from attrs import field, frozen, validators
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.io.cells import key, unit_argument
+from actuarial_bounds.io.limits import check_limit
+from actuarial_bounds.io.loader import load_sheet
+from actuarial_bounds.io.sheet import Sheet
+from actuarial_bounds.io.text import FilePath, decode, read_bytes
+from actuarial_bounds.mortality.base import MortalityModel
+from actuarial_bounds.validation import number, one_of
+
+#: The largest file of life tables. Three centuries of yearly tables take 3 MB.
+MAX_TABLE_BYTES = 30_000_000
+
+_CHOICES = ("column", "year", "table", "values", "unit", "select_by", "sheet")
+
+Item = TypeVar("Item")
+
+
+@frozen(slots=False)
+class TableRequest:
+    """A file, with the arguments that ``read_life_table`` was given. Those left out are None."""
+
+    path: FilePath
+    column: str | None = None
+    year: int | None = field(default=None, validator=validators.optional(number(whole=True)))
+    table: str | int | None = None
+    values: str | None = field(
+        default=None, validator=validators.optional(one_of("qx", "nqx", "px", "mx", "lx"))
+    )
+    unit: str | None = field(default=None, validator=lambda _, __, unit: unit_argument(unit))
+    select_by: str | None = field(
+        default=None, validator=validators.optional(one_of("selection_age", "attained_age"))
+    )
+    sheet: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+
+    @property
+    def source(self) -> str:
+        """The file's name, for messages."""
+        return os.fspath(self.path)
+
+    @cached_property
+    def data(self) -> bytes:
+        """The file's contents."""
+        data = read_bytes(self.path)
+        check_limit(self.source, len(data), MAX_TABLE_BYTES, "bytes of life tables")
+        return data
+
+    @cached_property
+    def text(self) -> str:
+        """The file's contents, decoded. It is an ``InputError`` if they are not text."""
+        return decode(self.data, self.source, self.encoding)
+
+    def allow(self, *names: str) -> None:
+        """Refuse every choice but those named, so that none is ignored silently."""
+        for name in _CHOICES:
+            if name not in names and getattr(self, name) is not None:
+                raise InputError(
+                    f"{self.source}: {name} does not apply to this file. Leave it out."
+                )
+
+    @cached_property
+    def loaded_sheet(self) -> Sheet:
+        """The file as rows of cells, loaded once for all the built-in readers."""
+        return load_sheet(self.path, sheet=self.sheet, decimal=self.decimal, encoding=self.encoding)
+
+
+@runtime_checkable
+class TableReader(Protocol):
+    """A format of life tables. A plugin offers one through the hook ``table_readers``.
+
+    Readers are asked from the last registered to the first, so a plugin's comes before the
+    built-in ones.
+    """
+
+    def recognises(self, request: TableRequest) -> bool:
+        """Whether the file is in this format. It is asked of every file, text or not."""
+
+    def read(self, request: TableRequest) -> MortalityModel:
+        """The table asked for, or an ``InputError`` that says what is wrong and where."""
+
+
+def choose_table(request: TableRequest, labels: Sequence[str]) -> int:
+    """The index of the table that is asked for, by its number from 1 or by words of its label."""
+    wanted = request.table
+    if wanted is None:
+        matches = list(range(len(labels)))
+    elif isinstance(wanted, Integral):
+        matches = [index for index in range(len(labels)) if index + 1 == wanted]
+    else:
+        matches = [index for index, label in enumerate(labels) if key(label) == key(wanted)] or [
+            index for index, label in enumerate(labels) if _words(wanted) <= _words(label)
+        ]
+    if len(matches) == 1:
+        return matches[0]
+    if wanted is None:
+        problem = "holds several tables"
+    else:
+        problem = f"has {'several tables' if matches else 'no table'} matching {wanted!r}"
+    listing = "".join(f"\n  {number}: {label}" for number, label in enumerate(labels[:40], 1))
+    raise InputError(
+        f"{request.source} {problem}. Set table to a number, or to words of a name:{listing}"
+    )
+
+
+def choose_year(request: TableRequest, by_year: Mapping[int | None, Item]) -> Item:
+    """The item for the year that is asked for. A file without years has the one key None."""
+    if request.year in by_year:
+        return by_year[request.year]
+    if request.year is None and len(by_year) == 1:
+        return next(iter(by_year.values()))
+    years = sorted(year for year in by_year if year is not None)
+    if not years:
+        raise InputError(f"{request.source} has no years. Leave year out.")
+    unbroken = len(years) > 5 and years[-1] - years[0] == len(years) - 1
+    listing = f"{years[0]} to {years[-1]}" if unbroken else ", ".join(map(str, years))
+    problem = "holds several years" if request.year is None else f"has no year {request.year}"
+    raise InputError(f"{request.source} {problem}. Set year to one of {listing}.")
+
+
+def _words(text: object) -> set[str]:
+    return set(re.findall(r"\w+", str(text).casefold()))

@@ -1,0 +1,169 @@
+"""What a file of the Society of Actuaries' repository means, be it XTbML or the CSV export."""
+
+import re
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+from attrs import evolve, frozen
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.io.cells import key
+from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
+from actuarial_bounds.io.life_tables.series import (
+    Series,
+    improvement_scale,
+    life_table,
+    select_table,
+)
+from actuarial_bounds.mortality.improvement import ImprovementScale
+from actuarial_bounds.mortality.rates import RateTable
+
+_MORTALITY = re.compile("mortality|csocet|grouplife|lifetable|^$")
+_SCALE = re.compile("projectionscale|improvement")
+# The repository files a few tables of other things under mortality.
+_MISFILED = re.compile(r"remarriage|(?:adjustment|out) factors", re.IGNORECASE)
+_NOT_YEARLY = re.compile(r"(?:monthly|quarterly) \w+ rates", re.IGNORECASE)
+#: Select tables whose layout the file does not state, by their numbers in the repository.
+_SELECT_BY_ATTAINED_AGE = {"2360"}
+_ULTIMATE_BY_SELECTION_AGE = {"3601", "3602", "3603", "3604"}
+
+
+@frozen(eq=False)
+class Part:
+    """One table of a file.
+
+    Attributes:
+        description: Its own description.
+        axes: The names of its axes, rows first.
+        columns: Its figures by the value of the second axis, or under None if there is none.
+    """
+
+    description: str
+    axes: Sequence[str]
+    columns: Mapping[int | None, Series]
+
+    @property
+    def first(self) -> Series:
+        return next(iter(self.columns.values()))
+
+    @property
+    def layout(self) -> str:
+        """What the figures depend on: "age", "duration", "year", or "other"."""
+        if all(column is not None and column >= 1500 for column in self.columns):
+            return "year"
+        if not self.axes or "age" not in key(self.axes[0]):
+            return "other"
+        if len(self.columns) == 1:
+            return "age"
+        return "duration" if key(self.axes[-1]).startswith(("du", "policy")) else "other"
+
+
+@frozen(eq=False)
+class SoaFile:
+    """A file's number in the repository, its name, its content type and its tables."""
+
+    identity: str
+    name: str
+    content: str
+    parts: Sequence[Part]
+
+    def mortality(self, request: TableRequest) -> RateTable:
+        """The life table asked for."""
+        self._require_mortality(request.source)
+        request.allow("table", "year", "values", "select_by", "sheet")
+        if self._is_select:
+            if key(request.table) not in ("2", "ultimate"):
+                return self._select(request)
+            request = evolve(request, table=2)
+        request.allow("table", "year", "values", "sheet")
+        abridged = "abridged" in self.name.lower()
+        pieces = self._pieces() if request.table is None else None
+        part = pieces or self.parts[choose_table(request, [p.description for p in self.parts])]
+        columns = self._by_year(part, request.source)
+        name = self.name if pieces or len(self.parts) == 1 else part.description
+        series = choose_year(request, columns)
+        survivors = key(self.content) == "lifetable" and np.any(series.values > 1)
+        values = request.values or ("lx" if survivors else "nqx" if abridged else "qx")
+        return life_table(series, values, f"{name}, {request.year}" if request.year else name)
+
+    def scale(self, request: TableRequest, negated: bool | None) -> ImprovementScale:
+        """The improvement scale asked for."""
+        if self.content and not _SCALE.search(key(self.content)):
+            raise InputError(f"{request.source} holds {self.content}, not an improvement scale.")
+        if "trend factors" in self.name.lower():
+            raise InputError(f"{request.source} holds a formula's parameters, not yearly rates.")
+        request.allow("table", "sheet")
+        part = self.parts[choose_table(request, [part.description for part in self.parts])]
+        return improvement_scale(self._by_year(part, request.source), negated, self.name)
+
+    def _require_mortality(self, source: str) -> None:
+        if _SCALE.search(key(self.content)):
+            raise InputError(
+                f"{source} is an improvement scale, not mortality. Read it with "
+                "read_improvement_scale, and apply it with table.improved."
+            )
+        if not _MORTALITY.search(key(self.content)):
+            raise InputError(f"{source} is not mortality: its content type is {self.content!r}.")
+        if _MISFILED.search(self.name):
+            raise InputError(f"{source} is not mortality: it holds {self.name!r}.")
+        if any(_NOT_YEARLY.search(part.description) for part in self.parts):
+            raise InputError(f"{source} has monthly or quarterly rates. Only yearly ones are read.")
+
+    @staticmethod
+    def _by_year(part: Part, source: str) -> Mapping[int | None, Series]:
+        if part.layout == "age":
+            return {None: part.first}
+        if part.layout == "year":
+            return part.columns
+        if part.layout == "duration":
+            raise InputError(f"{source}: the select rates are not followed by one ultimate table.")
+        raise InputError(
+            f"{source} has figures by {' and '.join(part.axes) or 'no named axis'}. Only those by "
+            "age, by age and calendar year, or by age and years since selection are read."
+        )
+
+    def _pieces(self) -> Part | None:
+        """The parts as one, if they are an abridged table that is split where its step changes."""
+        if len(self.parts) < 2 or any(part.layout != "age" for part in self.parts):
+            return None
+        pieces = [part.first for part in self.parts]
+        ages = np.concatenate([piece.ages for piece in pieces])
+        if np.any(np.diff(ages) <= 0) or np.all(np.diff(pieces[-1].ages) == 1):
+            return None
+        values = np.concatenate([piece.values for piece in pieces])
+        joined = Series(pieces[0].source, "all tables", ages, values)
+        return evolve(self.parts[0], columns={None: joined})
+
+    @property
+    def _is_select(self) -> bool:
+        if len(self.parts) != 2 or self.parts[1].layout != "age":
+            return False
+        select = self.parts[0]
+        one_year = len(select.axes) == 2 or "select age" in select.description.lower()
+        return select.layout == "duration" or (select.layout == "age" and one_year)
+
+    def _select(self, request: TableRequest) -> RateTable:
+        if request.table is not None and key(request.table) not in ("1", "select"):
+            raise InputError(f"{request.source}: table must be 'select' or 'ultimate', or 1 or 2.")
+        request.allow("table", "select_by", "sheet")
+        select, ultimate = self.parts[0], self.parts[1].first
+        durations = sorted(duration or 0 for duration in select.columns)
+        if durations[0] not in (0, 1) or durations[-1] - durations[0] >= len(durations):
+            raise InputError(f"{request.source}: the durations must run on from 0 or 1.")
+        if np.all(np.diff(select.first.ages) > 1) and len(select.first.ages) > 1:
+            raise InputError(f"{request.source} has select rates for groups of ages only.")
+        if self.identity in _ULTIMATE_BY_SELECTION_AGE:
+            ultimate = evolve(ultimate, ages=ultimate.ages + len(durations))
+        stated = "[x-t]" in select.description or self.identity in _SELECT_BY_ATTAINED_AGE
+        attained = request.select_by == "attained_age" if request.select_by else stated
+        columns = [select.columns[d] for d in sorted(select.columns, key=lambda d: d or 0)]
+        return select_table(
+            columns, life_table(ultimate, "qx", f"{self.name}, ultimate"), attained, self.name
+        )
+
+
+def scaling_places(factor: str, source: str) -> int:
+    """How many places a scaling factor moves the decimal mark: 3 is per thousand."""
+    if not re.fullmatch(r"(\d([.,]0*)?)?", factor.strip()):
+        raise InputError(f"{source}: the scaling factor must be from 0 to 9, not {factor!r}.")
+    return int(factor.strip()[:1] or 0)
