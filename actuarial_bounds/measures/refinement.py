@@ -101,16 +101,21 @@ def refine(
         run_all: Whether every method must run at least once.
         calls: About how many retentions the measure evaluates for each point.
     """
+    first: list[Run] = []
     families: dict[str, list[Run]] = {}
     for run in runs:
-        if run.at_effort(1).cost(1) is not None and run.side != "approximation":
+        refinable = run.side != "approximation" and run.at_effort(1).cost(1) is not None
+        if not (refinable or run_all or run.runs_by_default()):
+            continue
+        cheap = (
+            run_all or run.side == "approximation" or (run.cost(calls * len(points)) or 0) < _CHEAP
+        )
+        if cheap and not refinable:
+            first.append(run)
+        else:
             families.setdefault(run.method.family or run.name, []).append(run)
     routes = [_Route(family) for family in families.values()]
-    refinable = {run.name for route in routes for run in route.runs}
-    fixed = [
-        run for run in runs if run.name not in refinable and (run_all or run.runs_by_default())
-    ]
-    first = [run for run in fixed if run_all or not routes or (run.cost(calls) or 0) < _CHEAP]
+    first = first if first or routes else list(runs)
     bracket = measure(first, points) if first else _unknown(len(points))
     unrun = list(routes) if run_all else []
     spent = 0.0
@@ -130,9 +135,6 @@ def refine(
             spent += route.cost(effort, count)
             route.record(effort, wanted, found.relative_width())
             bracket = _intersect(bracket, found, wanted)
-    if not bracket.meets(rtol).all() and (len(first) < len(fixed) or not bracket.figures):
-        last = measure(fixed or runs, points)
-        bracket = _intersect(bracket, last, np.ones(len(points), dtype=bool))
     order = [run.name for run in runs if run.name in bracket.figures]
     figures = {name: bracket.figures[name] for name in order}
     return Bracket(bracket.lower, bracket.estimate, bracket.upper, figures), _limits(routes)

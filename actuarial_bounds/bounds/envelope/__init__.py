@@ -1,0 +1,78 @@
+"""The envelope: bounds for any book under any Gaussian returns.
+
+One normal factor is integrated in closed form. What it leaves, the lives' randomness included, is
+bounded through its moments. See docs/methods/envelope.md for the proofs.
+"""
+
+from actuarial_bounds.bounds.base import BoundMethod, Settings, TailMethod
+from actuarial_bounds.bounds.envelope.assembly import Envelope, Figures
+from actuarial_bounds.bounds.envelope.plan import make_plan
+from actuarial_bounds.hooks import hookimpl
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import GaussianDiscounts
+from actuarial_bounds.sums.tail import Tail
+
+
+class _EnvelopeMethod(TailMethod):
+    family = "envelope"
+    narrowing = 1.35
+
+    def why_not(self, total: RandomSum) -> str | None:
+        if isinstance(total, DiscountedSum) and isinstance(total.discounts, GaussianDiscounts):
+            return None
+        return "it needs a present value under Gaussian returns"
+
+    def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
+        assert isinstance(total, DiscountedSum)
+        plan = make_plan(total, effort)
+        if effort and make_plan(total, effort - 1) == make_plan(total, effort + 12):
+            return None
+        return plan.cost(len(total.times), points)
+
+    def limit(self, total: RandomSum) -> str | None:
+        assert isinstance(total, DiscountedSum)
+        if make_plan(total, 12).cells:
+            return "the envelope cannot afford to condition on more of the returns' factors"
+        return "the envelope knows the lives' own randomness only through its moments"
+
+    def _figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Figures:
+        assert isinstance(total, DiscountedSum)
+        plan = make_plan(total, settings.effort)
+
+        def evaluate() -> Figures:
+            envelope = total.memo(
+                "envelope", plan.banding, lambda: Envelope(total, plan.banding), 2
+            )
+            return envelope.figures(retentions, plan.cells)
+
+        # The two sides are asked in turn for the same retentions.
+        return total.memo("envelope figures", (plan, retentions.tobytes()), evaluate, keep=32)
+
+
+class EnvelopeLower(_EnvelopeMethod):
+    """The premium of the conditional mean, plus the least that the residual can add."""
+
+    name = "envelope_lower"
+    side = "lower"
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        found = self._figures(total, retentions, settings)
+        return Tail(found.lower, found.chance, found.least, estimate=found.estimate)
+
+
+class EnvelopeUpper(_EnvelopeMethod):
+    """The premium of the conditional mean, plus the most that the residual can add."""
+
+    name = "envelope_upper"
+    side = "upper"
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        found = self._figures(total, retentions, settings)
+        return Tail(found.upper, found.chance, found.most, estimate=found.estimate)
+
+
+@hookimpl
+def bound_methods() -> list[BoundMethod]:
+    return [EnvelopeLower(), EnvelopeUpper()]

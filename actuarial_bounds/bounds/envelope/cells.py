@@ -1,0 +1,191 @@
+"""Conditioning on further factors, by the cell of a grid that they fall in.
+
+Moments given a cell are in closed form, so there is no quadrature and no error to estimate: more
+cells only leave a smaller residual.
+"""
+
+import math
+from functools import reduce
+
+import numpy as np
+from attrs import frozen
+from scipy.special import ndtri
+
+from actuarial_bounds.bounds.envelope.grid import (
+    LENGTHS,
+    NODES,
+    bending,
+    exercise,
+    find_crossings,
+    growth,
+)
+from actuarial_bounds.bounds.envelope.moment_gap import MomentGap
+from actuarial_bounds.bounds.envelope.profile import Profile
+from actuarial_bounds.bounds.envelope.residual import Book
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.normal import mass
+
+_MOST_FACTORS = 8
+_MOST_SLICES = 256
+_CHUNK = 2_000_000
+
+
+@frozen(eq=False)
+class Cells:
+    """A row for each cell, over the nodes from ``first`` on. See ``Profile`` for the names."""
+
+    first: int
+    probabilities: FloatArray
+    terms: FloatArray
+    means: FloatArray
+    sag: FloatArray
+    deviations: FloatArray
+    mean_variance: FloatArray
+
+
+def build_cells(book: Book, profile: Profile, anchor: float, count: int) -> Cells:
+    """At most ``count`` cells, for retentions whose crossing is near the anchor."""
+    residual = book.log_covariance - np.outer(profile.loadings, profile.loadings)
+    weights = np.abs(book.terms) * growth(profile.loadings, np.array([anchor]))[0]
+    factors = _slice_factors(residual, weights, count)
+    first, last = _window(profile, anchor)
+    growths = growth(profile.loadings, NODES[first : last + 1])
+    bends = bending(profile.loadings, growths, LENGTHS[first:last])
+
+    probabilities = _product([mass(cuts[:-1], cuts[1:])[:, None] for _, cuts in factors], 1)[:, 0]
+    terms = book.terms * _tilts(factors, len(book.terms))
+    products = np.outer(book.terms, book.terms) + (
+        0 if book.covariance is None else book.covariance
+    )
+    products = products * np.exp(residual)
+    squares = np.diag(products) * _tilts([(2 * b, cuts) for b, cuts in factors], len(book.terms))
+    means, sizes = terms @ growths.T, np.sqrt(squares) @ growths.T
+    variances = np.abs(_second_moments(factors, products, growths) - means**2)
+    deviations = np.sqrt(variances + 4 * ROUND_OFF * sizes**2)
+    by_date = np.sqrt(np.abs(squares - terms**2) + 4 * ROUND_OFF * squares)
+    deviations = np.maximum(deviations[:, :-1], deviations[:, 1:]) + by_date @ bends.T
+    sag = np.abs(terms) @ bends.T + 4 * ROUND_OFF * np.maximum(sizes[:, :-1], sizes[:, 1:])
+    return Cells(first, probabilities, terms, means, sag, deviations, probabilities @ deviations**2)
+
+
+def bound_with_cells(
+    cells: Cells, profile: Profile, retention: float, gaps: FloatArray, crude: FloatArray
+) -> tuple[float, float] | None:
+    """Bounds on what the premium adds to the one-factor E[(S − d)·1_A], or None if cells are no use.
+
+    Args:
+        cells: The cells of this profile.
+        profile: One row's profile.
+        retention: Its retention.
+        gaps: The one-factor bounds on each interval's gap.
+        crude: By interval, the gap that the two-moment bound allows for each unit of variance.
+    """
+    covered = slice(cells.first, cells.first + cells.sag.shape[1])
+    better = np.flatnonzero(gaps[covered] > crude[covered] * cells.mean_variance)
+    if not len(better):
+        return None
+    start, stop = better[0], better[-1] + 1
+    window = slice(cells.first + start, cells.first + stop)
+    nodes = NODES[window.start : window.stop + 1]
+
+    def exercised(terms: FloatArray, excess: FloatArray) -> tuple[FloatArray, FloatArray]:
+        retentions, ends = np.full(len(excess), retention), (nodes[0], nodes[-1])
+        found = exercise(
+            terms, profile.loadings, retentions, excess, find_crossings(excess, nodes), ends
+        )
+        return found.premium, found.error
+
+    whole = profile.means[None, window.start : window.stop + 1] - retention
+    replaced, error = (float(figure[0]) for figure in exercised(profile.terms[None], whole))
+    gain, gap = -replaced, gaps[: window.start].sum() + gaps[window.stop :].sum()
+    size = max(_CHUNK // 16 // max(len(nodes), len(profile.terms)), 1)
+    for rows in (slice(k, k + size) for k in range(0, len(cells.probabilities), size)):
+        excess, chances = cells.means[rows, start : stop + 1] - retention, cells.probabilities[rows]
+        premiums, errors = exercised(cells.terms[rows], excess)
+        sag, deviations = cells.sag[rows, start:stop], cells.deviations[None, rows, start:stop]
+        gain += chances @ premiums
+        error += 4 * chances @ errors
+        gap += chances @ MomentGap(excess, sag, deviations, window).premium().sum(axis=1)
+    return gain - error, gain + error + gap
+
+
+#: A factor's loadings, and the cuts between its slices.
+Factor = tuple[FloatArray, FloatArray]
+
+
+def _slice_factors(residual: FloatArray, weights: FloatArray, count: int) -> list[Factor]:
+    """The residual's leading factors, each cut into as many slices as pays best."""
+    roots = np.sqrt(weights / weights.max())
+    strengths, directions = np.linalg.eigh(roots[:, None] * residual * roots)
+    strengths, directions = strengths[::-1][:_MOST_FACTORS], directions[:, ::-1]
+    # A weaker factor's loadings would be mostly round-off.
+    strengths = strengths[strengths > max(1e-3 * strengths[0], 0)]
+    slices = [1] * len(strengths)
+
+    def left(number: int) -> float:
+        """About what share of the variance of Z² that many slices leave."""
+        return min(1.0, 9 / (number**2 + 4 * number))
+
+    while True:
+        offers = []
+        for factor, now in enumerate(slices):
+            more = 3 if now == 1 else now + 2 * (1 + now // 32)
+            if math.prod(slices) // now * more <= count and more <= _MOST_SLICES:
+                gain = strengths[factor] ** 2 * (left(now) - left(more))
+                offers.append((gain / math.log(more / now), factor, more))
+        if not offers:
+            break
+        _, factor, more = max(offers)
+        slices[factor] = more
+    # The residual is about quadratic in these factors, so the slices reach well into the tails.
+    return [
+        (
+            residual @ (roots * directions[:, factor]) / np.sqrt(strengths[factor]),
+            1.9 * ndtri(np.arange(number + 1) / number) * (1 + 0.5 / number),
+        )
+        for factor, number in enumerate(slices)
+        if number > 1
+    ]
+
+
+def _window(profile: Profile, anchor: float) -> tuple[int, int]:
+    """The first and last nodes at which the residual can matter to a crossing near the anchor."""
+    near = profile.means[np.abs(NODES - anchor) <= 0.4]
+    distance = np.maximum(profile.means - near.max(), near.min() - profile.means)
+    reach = np.minimum(4 * profile.norms[2], 300 * profile.norms[0])
+    nodes = np.flatnonzero((distance <= reach) & (np.abs(NODES) <= 7.5))
+    return int(nodes[0]) - 1, int(nodes[-1]) + 1
+
+
+def _product(tables: list[FloatArray], columns: int) -> FloatArray:
+    """The product of one row from each table, for every choice of rows."""
+    return reduce(lambda a, b: (a[:, None] * b).reshape(-1, columns), tables, np.ones((1, columns)))
+
+
+def _tilts(factors: list[Factor], columns: int) -> FloatArray:
+    """By cell, the mean of exp(b·Z − b²/2) over the factors, for each of their loadings b."""
+    tables = []
+    for loadings, cuts in factors:
+        shifted = cuts[:, None] - loadings
+        tables.append(mass(shifted[:-1], shifted[1:]) / mass(cuts[:-1], cuts[1:])[:, None])
+    return _product(tables, columns)
+
+
+def _second_moments(factors: list[Factor], products: FloatArray, growths: FloatArray) -> FloatArray:
+    """E[S² | cell] at each node: a sum over pairs of dates, arranged as one matrix product."""
+    earlier, later = np.triu_indices(len(products))
+    weights = products[earlier, later] * np.where(earlier == later, 1, 2)
+    # The first factor's slices ride with the nodes, and the other factors' form the columns.
+    head, rest = factors[:1], factors[1:]
+    rows, columns = (math.prod(len(cuts) - 1 for _, cuts in part) for part in (head, rest))
+    moments = np.zeros((len(growths) * rows, columns))
+    size = max(_CHUNK // max(moments.shape), 1)
+    for pairs in (slice(k, k + size) for k in range(0, len(weights), size)):
+        i, j = earlier[pairs], later[pairs]
+        left, right = (
+            _tilts([(b[i] + b[j], cuts) for b, cuts in part], len(i)) for part in (head, rest)
+        )
+        moments += (
+            _product([weights[pairs] * growths[:, i] * growths[:, j], left], len(i)) @ right.T
+        )
+    return np.ascontiguousarray(moments.reshape(len(growths), -1).T)
