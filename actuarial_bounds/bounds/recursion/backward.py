@@ -1,0 +1,100 @@
+"""The pass from the last date back to the first."""
+
+import math
+from collections.abc import Iterator
+from functools import cache, lru_cache
+from typing import NamedTuple
+
+import numpy as np
+
+from actuarial_bounds.bounds.recursion.kernel import (
+    Kernel,
+    Reach,
+    build_kernel,
+    find_reach,
+    node_count,
+)
+from actuarial_bounds.bounds.recursion.lattice import Lattice, discount, mix, nothing
+from actuarial_bounds.bounds.recursion.payment import pay, split
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.increments import Increments, Step, StepLaw
+from actuarial_bounds.sums.chain import PaymentChain
+
+#: Finer nodes than this would be lost in the round-off of their logarithms.
+_FINEST_SPACING = 2.0**-36
+#: How many tolerances a trace of mass at 0 may hold: trimming adds to it on every date.
+_TRACE = 30
+
+
+class Stage(NamedTuple):
+    """A step of the returns and the payment at its end.
+
+    Attributes:
+        step: None for a date that the returns have already reached.
+        move: The payments' change of state, or None if the step ends between dates.
+        amounts: What each state pays.
+        before: The states' probabilities before the move.
+        chances: Their probabilities after it.
+        nodes: About how many nodes to use.
+    """
+
+    step: Step | None
+    move: FloatArray | None
+    amounts: FloatArray
+    before: FloatArray
+    chances: FloatArray
+    nodes: float
+
+
+def stages(
+    chain: PaymentChain, amounts: list[FloatArray], increments: Increments, nodes: FloatArray
+) -> Iterator[Stage]:
+    """The stages in order of time, up to the chain's end, given each date's amounts and nodes."""
+    done, before = 0, np.ones(1)
+    for paid, move, chances, reached, count in zip(
+        amounts, chain.moves, chain.chances, increments.reached, nodes.tolist(), strict=True
+    ):
+        if not len(paid):
+            return
+        *passed, last = increments.steps[done:reached] or [None]
+        for step in passed:
+            yield Stage(step, None, np.zeros_like(before), before, before, count)
+        yield Stage(last, move, paid, before, chances, count)
+        done, before = reached, chances
+
+
+def work_back(plan: list[Stage], initial: FloatArray, tolerance: float) -> Lattice:
+    """The law of the present value. Each stage may trim ``tolerance`` of the mean from a tail."""
+
+    @cache
+    def reach_of(laws: tuple[StepLaw, ...]) -> Reach:
+        return find_reach(laws, tolerance / 8)
+
+    @lru_cache(maxsize=4)
+    def kernel_of(laws: tuple[StepLaw, ...], spacing: float, length: int) -> Kernel:
+        return build_kernel(laws, reach_of(laws), spacing, length)
+
+    law = nothing(len(plan[-1].amounts) if plan else 1, len(initial))
+    for step, move, amounts, before, chances, nodes in reversed(plan):
+        if step is None and not amounts.any():
+            law = mix(law, move, None)
+            continue
+        masses = pay(law, amounts, chances, _TRACE * tolerance)
+        reach = reach_of(step.laws) if step else Reach(0, 0, np.ones(1))
+        spacing = _spacing((masses.high - masses.low + reach.high - reach.low) / nodes)
+        law = mix(split(masses, spacing), move, step.transition if step else None)
+        if step:
+            length = _length(law.moments.shape[-1] + node_count(reach, spacing) - 1)
+            law = discount(law, kernel_of(step.laws, spacing, length), length, before, tolerance)
+    return mix(law, None, initial[None, :])
+
+
+def _spacing(wanted: float) -> float:
+    """The nearest power of √2, so that stages share their kernels."""
+    return float(2.0 ** (round(2 * math.log2(max(wanted, _FINEST_SPACING))) / 2))
+
+
+def _length(needed: int) -> int:
+    """A length for the transforms that is quick, and likely to suit the next stage too."""
+    unit = 2 ** max(needed.bit_length() - 4, 0)
+    return next(times * unit for times in (8, 9, 10, 12, 16) if times * unit >= needed)

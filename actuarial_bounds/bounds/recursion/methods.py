@@ -1,0 +1,98 @@
+"""The two bounds that one backward pass gives."""
+
+from actuarial_bounds.bounds.base import Settings, TailMethod
+from actuarial_bounds.bounds.recursion.curves import Curves
+from actuarial_bounds.bounds.recursion.large_books import widen
+from actuarial_bounds.bounds.recursion.route import Route
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.book_chain import book_chain
+from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import GaussianDiscounts
+from actuarial_bounds.sums.tail import Tail
+
+#: The most nominal seconds for a default run when other methods can bracket the sum.
+_QUICK = 0.15
+#: The most for following every life at effort 0. Beyond it the diversified sum stands in.
+_PATIENT = 0.6
+#: Past this effort the lives' noise, not the nodes, limits a large book's bracket.
+_LARGE_BOOK_EFFORT = 3
+
+
+class _Recursion(TailMethod):
+    family = "recursion"
+    narrowing = 4.0
+
+    def why_not(self, total: RandomSum) -> str | None:
+        if not isinstance(total, DiscountedSum):
+            return "it needs a present value"
+        if total.discounts.increments is None:
+            return "it needs returns whose steps are independent, or independent given a regime"
+        return None
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        assert isinstance(total, DiscountedSum)
+        return _curves(total, settings.effort).tail(self.side, retentions)
+
+    def runs_by_default(self, total: RandomSum) -> bool:
+        assert isinstance(total, DiscountedSum)
+        if not isinstance(total.discounts, GaussianDiscounts):
+            return True
+        route = _route(total, 0)
+        return route.total is total and (route.cost(0) or _PATIENT) <= _QUICK
+
+    def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
+        assert isinstance(total, DiscountedSum)
+        route = _route(total, effort)
+        if route.total is not total and effort > _LARGE_BOOK_EFFORT:
+            return None
+        cost = route.cost(effort)
+        return None if cost is None else cost + 2e-6 * points
+
+    def limit(self, total: RandomSum) -> str | None:
+        assert isinstance(total, DiscountedSum)
+        if _route(total, 1).total is not total:
+            return "the book is too large to follow life by life, so its own randomness is bounded"
+        return "the recursion has reached the limit of its nodes or of round-off"
+
+
+class RecursionLower(_Recursion):
+    """The premium of E[S | S̃], where S̃ is the sum rounded at random to nodes on every date."""
+
+    name = "recursion_lower"
+    side = "lower"
+
+
+class RecursionUpper(_Recursion):
+    """The premium of S̃, the sum rounded to nodes on every date in a way that keeps its mean."""
+
+    name = "recursion_upper"
+    side = "upper"
+
+
+def _curves(total: DiscountedSum, effort: int) -> Curves:
+    def build() -> Curves:
+        route = _route(total, effort)
+        return (
+            route.run(effort)
+            if route.total is total
+            else widen(_curves(route.total, effort), total)
+        )
+
+    return total.memo("recursion curves", effort, build)
+
+
+def _route(total: DiscountedSum, effort: int) -> Route:
+    """The route for the sum itself if it is affordable, or else for its diversified sum."""
+
+    def own() -> Route | None:
+        book, increments = book_chain(total.payments), total.discounts.increments
+        assert increments is not None
+        return None if book is None else Route(total, book, increments)
+
+    route = total.memo("recursion route", None, own)
+    if route is not None:
+        cost = route.cost(0)
+        if route.book.counts == (1,) or (cost is not None and (effort or cost <= _PATIENT)):
+            return route
+    return _route(total.diversified(), effort)

@@ -1,0 +1,100 @@
+"""How the recursion treats a given sum: its nodes at each effort, their cost, and the run."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.bounds.recursion.backward import stages, work_back
+from actuarial_bounds.bounds.recursion.curves import Curves, read_curves
+from actuarial_bounds.bounds.recursion.lattice import MEAN
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.increments import Increments
+from actuarial_bounds.sums.book_chain import BookChain
+from actuarial_bounds.sums.discounted import DiscountedSum
+
+#: The nodes at effort 0 for one or two states.
+_NODES = 2048
+#: The most nodes of all states, regimes and signs on one date, which keeps memory under 1 GB.
+_MOST_NODES = 2**21
+#: Nominal seconds: for a stage, a node, a node times two states, and a move of a joint chain.
+_STAGE_COST, _NODE_COST, _MIXING_COST, _MOVE_COST = 1.5e-4, 3e-8, 1e-10, 1e-7
+
+
+@frozen(eq=False, slots=False)
+class Route:
+    """The recursion for a sum whose payments form a chain and whose returns have steps."""
+
+    total: DiscountedSum
+    book: BookChain
+    increments: Increments
+
+    def nodes(self, effort: int) -> FloatArray:
+        """About how many nodes each date has.
+
+        A date's error goes as its share of the value over its nodes squared, so the least work
+        for a given error has nodes in proportion to the cube root of that share.
+        """
+        crowding = max(self._rows @ self._shares / self._shares.sum() / 2, 1)
+        return np.asarray(_NODES * 2.0**effort / math.sqrt(crowding) * self._shares)
+
+    def cost(self, effort: int) -> float | None:
+        """Nominal seconds for the pass, or None if it would take too much memory."""
+        nodes, states = self.nodes(effort), self.book.sizes
+        nodes = nodes * self._rows * self._signs
+        if nodes.max() > _MOST_NODES:
+            return None
+        steps = np.maximum(np.diff(self.increments.reached, prepend=0), 1)
+        joining = (
+            0 if self.book.counts == (1,) else (states**2 * _MOVE_COST / 4 + _STAGE_COST).sum()
+        )
+        return float(steps @ (_STAGE_COST + nodes * (_NODE_COST + states * _MIXING_COST)) + joining)
+
+    def run(self, effort: int) -> Curves:
+        """One pass."""
+        payments, nodes = self.total.payments, self.nodes(effort)
+        # Trimming then costs a premium of 1e-5 times the mean about as much as splitting does.
+        tolerance = max(0.04 / nodes.max() ** 2 / (len(self.increments.steps) + 1), 2.0**-48)
+        chain = self.book.joined(tolerance / 100)
+        size = self.total.magnitude() or 1.0
+        scale = 2.0 ** round(math.log2(size))
+
+        amounts = [paid / scale for paid in chain.amounts]
+        # A sure payment at time 0 is added at the end, so that it does not blur the nodes.
+        sure = bool(self.increments.reached[0] == 0 and payments.deviation[0] == 0)
+        origin = float(payments.mean[0]) if sure else 0.0
+        if sure:
+            amounts[0] = np.zeros_like(amounts[0])
+        plan = list(stages(chain, amounts, self.increments, nodes))
+        law = work_back(plan, self.increments.initial, tolerance)
+
+        least, most = payments.limits
+        worst = (np.maximum(most, 0) - np.minimum(least, 0)) * self.total.discounts.mean
+        astray = float(np.cumsum(chain.astray) @ worst)
+        mean = origin + scale * float(law.totals[MEAN, 0, 0])
+        if abs(mean - self.total.mean()) > astray + 1e-9 * size:
+            raise InputError(
+                f"returns: the model's increments give a mean present value of {mean:.12g}, but "
+                f"its discount_mean gives {self.total.mean():.12g}."
+            )
+        atom = chain.chance_of_nothing(start=int(sure))
+        return read_curves(law, scale=scale, origin=origin, atom=atom, size=size, astray=astray)
+
+    @cached_property
+    def _shares(self) -> FloatArray:
+        values = np.abs(self.total.payments.mean) * self.total.discounts.mean
+        remaining = np.cumsum(values[::-1])[::-1]
+        if not remaining[0]:
+            return np.ones_like(remaining)
+        return np.asarray(np.maximum(np.cbrt(remaining / remaining[0]), 1 / 8))
+
+    @cached_property
+    def _rows(self) -> FloatArray:
+        return self.book.sizes * len(self.increments.initial)
+
+    @cached_property
+    def _signs(self) -> int:
+        least, most = self.total.payments.limits
+        return 2 if least.min() < 0 < most.max() else 1
