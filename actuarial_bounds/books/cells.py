@@ -134,7 +134,8 @@ class Cells:
         if given.dtype.kind in "iuf":
             return np.atleast_1d(given).astype(float, copy=False)
         cells = np.atleast_1d(given).astype(object if given.dtype.kind in "OUT" else str)
-        values = np.asarray(pd.to_numeric(cells, errors="coerce"), dtype=float)
+        values = np.array(pd.to_numeric(cells, errors="coerce"), dtype=float)
+        values[[isinstance(cell, bool) for cell in cells]] = np.nan
         self.reject(
             np.isnan(values) & ~self.is_blank(name), name, "must be a number, not {!r}", cells
         )

@@ -152,7 +152,8 @@ def _read_life(
     keys = [_key_for(text, mortality) for text in texts]
     unknown = np.array([key is None for key in keys])[codes] & needed & ~np.isnan(ages)
     valid = ", ".join(map(repr, mortality)) if isinstance(mortality, Mapping) else ""
-    cells.reject(unknown, sex, lambda row: f"{texts[codes[row]]!r} has no mortality; {valid} have")
+    said = [f"{text!r} has no mortality" if text else "is blank" for text in texts]
+    cells.reject(unknown, sex, lambda row: f"{said[codes[row]]}: mortality is given for {valid}")
     positions = np.full(len(rows), NO_SPOUSE)
     for key in dict.fromkeys(keys):
         own = np.array([other == key for other in keys])[codes] & needed & ~np.isnan(ages)

@@ -1,0 +1,155 @@
+import pickle
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import actuarial_bounds as ab
+from actuarial_bounds import LifeAnnuity, LifeInsurance, Policy, PolicyBook, PureEndowment
+from actuarial_bounds.books import products
+from actuarial_bounds.books.cells import BadRowsError
+
+MALE, FEMALE = ab.GompertzMakeham.belgian("MR"), ab.GompertzMakeham.belgian("FR")
+LAWS = {"M": MALE, "F": FEMALE}
+RETURNS = ab.Brownian(0.05, 0.1)
+MAN = {"sex": "M", "age": 50.5, "amount": 100}
+WIFE = {"spouse_sex": "female", "spouse_age": 48}
+SPOUSE = {"spouse_age": 48, "spouse_mortality": FEMALE}
+ANNUITY = {"frequency": 4, "term": 20, "deferral": 2, "escalation": 0.03, "guarantee": 5}
+
+
+def premiums(amount, term, frequency=1):
+    return LifeAnnuity(amount, frequency, "advance", term)
+
+
+# What a row adds to MAN, and the cash flow and the other arguments of the policy that it means.
+ROWS = [
+    ({}, LifeAnnuity(100), {}),
+    ({"count": 7, "group": "a"}, LifeAnnuity(100), {"count": 7, "group": "a"}),
+    ({**ANNUITY, "timing": "In Advance"}, LifeAnnuity(100, timing="advance", **ANNUITY), {}),
+    ({"product": "insurance", "deferral": 3, "frequency": 2}, LifeInsurance(100, None, 3, 2), {}),
+    ({"product": "Pure endowment", "term": 9.5}, PureEndowment(100, 9.5), {}),
+    ({"product": "endowment", "term": 10}, LifeInsurance(100, 10) + PureEndowment(100, 10), {}),
+    ({"product": "insurance", "premium": 2}, LifeInsurance(100) - premiums(2, None), {}),
+    (
+        {"product": "insurance", "term": 20, "premium": 3, "premium_frequency": 4},
+        LifeInsurance(100, 20) - premiums(3, 20, 4),
+        {},
+    ),
+    ({"deferral": 15, "premium": 40}, LifeAnnuity(100, deferral=15) - premiums(40, 15), {}),
+    ({"premium": 900, "premium_term": 1}, LifeAnnuity(100) - premiums(900, 1), {}),
+    ({**WIFE, "status": "joint"}, LifeAnnuity(100), {**SPOUSE, "status": "joint"}),
+    ({**WIFE, "status": "last-survivor"}, LifeAnnuity(100), {**SPOUSE, "status": "last_survivor"}),
+    ({**WIFE, "survivor_share": 0.6}, LifeAnnuity(100), {**SPOUSE, "survivor_share": 0.6}),
+    ({**WIFE, "survivor_share": 0}, LifeAnnuity(100), {}),
+    ({"status": "single", "survivor_share": 0.5}, LifeAnnuity(100), {}),
+]
+
+
+def from_rows(rows, mortality=LAWS):
+    return PolicyBook.from_columns(pd.DataFrame([{**MAN, **row} for row in rows]), mortality)
+
+
+def assert_same_value(book, policies):
+    found, expected = ab.Portfolio(book, RETURNS), ab.Portfolio(policies, RETURNS)
+    assert found.mean() == pytest.approx(expected.mean(), rel=1e-12)
+    assert found.variance() == pytest.approx(expected.variance(), rel=1e-12)
+
+
+@pytest.mark.parametrize(("row", "cash_flow", "others"), ROWS)
+def test_a_row_means_its_policy(row, cash_flow, others):
+    assert_same_value(from_rows([row]), [Policy(cash_flow, 50.5, MALE, **others)])
+
+
+def test_all_products_mix_in_one_book_with_blanks():
+    book = from_rows([row for row, _, _ in ROWS])
+    assert_same_value(book, [Policy(flow, 50.5, MALE, **others) for _, flow, others in ROWS])
+    assert_same_value(book, list(book))
+    assert book[1] == Policy(LifeAnnuity(100), 50.5, MALE, 7, group="a")
+    assert book[-3] == Policy(LifeAnnuity(100), 50.5, MALE, **SPOUSE, survivor_share=0.6)
+
+
+def test_durations_reach_a_select_table(samples):
+    table = ab.read_life_table(samples / "tables" / "soa-1152.xml")
+    book = from_rows([{"age": 50, "duration": 5}], table)
+    alive = table.survival(50, np.arange(1, 72), duration=5)
+    assert ab.Portfolio(book, ab.Brownian(0, 0)).mean() == pytest.approx(100 * alive.sum())
+    assert alive.sum() < table.survival(50, np.arange(1, 72)).sum()
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "problem"),
+    [
+        ({"age": np.nan}, "age", "is blank"),
+        ({"age": 130}, "age", "outside"),
+        ({"age": "old"}, "age", "must be a number, not 'old'"),
+        ({"sex": "X"}, "sex", "'X' has no mortality"),
+        ({"sex": None}, "sex", "is blank"),
+        ({"amount": None}, "amount", "is blank"),
+        ({"amount": np.inf}, "amount", "finite"),
+        ({"amount": True}, "amount", "must be a number"),
+        ({"count": 1.5}, "count", "whole"),
+        ({"count": 0}, "count", "at least 1"),
+        ({"frequency": 0}, "frequency", "at least 1"),
+        ({"timing": "{late}"}, "timing", "arrears, advance, not '{late}'"),
+        ({"product": "bond"}, "product", "annuity, insurance"),
+        ({"term": 0}, "term", "above 0"),
+        ({"escalation": 3}, "escalation", "at most 1"),
+        ({"product": "endowment"}, "term", "needs one"),
+        ({"product": "endowment", "term": 5, "deferral": 1}, "deferral", "endowment"),
+        ({"product": "insurance", "guarantee": 5}, "guarantee", "only an annuity"),
+        ({"premium": 5}, "premium_term", "single premium"),
+        ({"product": "insurance", "premium": -5}, "premium", "at least 0"),
+        ({"survivor_share": 0.5}, "spouse_age", "is blank"),
+        (WIFE, "survivor_share", "there is a spouse"),
+        ({**WIFE, "survivor_share": 50}, "survivor_share", "at most 1"),
+        ({**WIFE, "status": "joint", "survivor_share": 0.5}, "survivor_share", "contradicts"),
+        ({"spouse_age": 48, "survivor_share": 0.5}, "spouse_sex", "is blank"),
+        ({**WIFE, "spouse_age": -4, "survivor_share": 0.5}, "spouse_age", "outside"),
+    ],
+)
+def test_a_bad_cell_is_named(row, column, problem):
+    with pytest.raises(BadRowsError) as caught:
+        from_rows([{}, row, {}])
+    [cell] = caught.value.cells
+    assert (cell.row, cell.column) == (1, column)
+    assert problem in cell.problem
+
+
+def test_one_error_lists_the_first_bad_rows_in_order():
+    with pytest.raises(ab.InputError) as caught:
+        from_rows([{"amount": None}, {"age": 200}] * 20)
+    error = pickle.loads(pickle.dumps(caught.value))
+    assert [cell.row for cell in error.cells] == list(range(10))
+    assert "row 1, column 'age'" in str(error)
+    assert "and 30 more" in str(error)
+
+
+@pytest.mark.parametrize(
+    ("columns", "mortality", "named"),
+    [
+        ({**MAN, "frequncy": 12}, LAWS, "Did you mean 'frequency'"),
+        ({"age": 60, "amount": 1}, LAWS, "column 'sex'"),
+        ({"age": 60}, MALE, "column 'amount'"),
+        ({"age": [60, 61], "amount": [1, 2, 3]}, MALE, "one length"),
+        ({"age": [], "amount": []}, MALE, "empty"),
+        (MAN, {"M": "table.xml"}, "mortality must be"),
+        ([MAN], LAWS, "columns must map"),
+    ],
+)
+def test_bad_columns_are_refused(columns, mortality, named):
+    with pytest.raises(ab.InputError, match=named):
+        PolicyBook.from_columns(columns, mortality)
+
+
+def test_too_many_kinds_of_contract_are_refused():
+    rates = np.linspace(0, 0.05, products.MOST_CONTRACTS + 1)
+    with pytest.raises(ab.InputError, match="kinds of contract"):
+        PolicyBook.from_columns({**MAN, "escalation": rates}, LAWS)
+
+
+def test_a_book_keeps_its_own_copy_of_the_columns():
+    ages, amounts = np.array([60.0, 70.0]), np.ones(2)
+    book = PolicyBook.from_columns({"age": ages, "amount": amounts}, MALE)
+    ages[:], amounts[:] = 0, 0
+    assert book[0] == Policy(LifeAnnuity(), 60, MALE)
