@@ -6,7 +6,12 @@ import numpy as np
 import pandas as pd
 
 DRIFT, VOLATILITY = 0.04, 0.08
-TERM_COLUMNS = {"age": "age_at_entry", "term": "policy_term", "count": "policy_count", "amount": "sum_assured"}
+TERM_COLUMNS = {
+    "age": "age_at_entry",
+    "term": "policy_term",
+    "count": "policy_count",
+    "amount": "sum_assured",
+}
 
 
 def survivors(path):

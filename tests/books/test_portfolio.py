@@ -42,7 +42,10 @@ def test_scenarios_are_shared_by_all_lives_and_do_not_diversify():
         return Portfolio([*lives, BOND], RETURNS)
 
     uncertain = book(
-        *(ab.MortalityScenarios(weights, [law.scaled(f) for f in factors]) for law in (MALE, FEMALE))
+        *(
+            ab.MortalityScenarios(weights, [law.scaled(f) for f in factors])
+            for law in (MALE, FEMALE)
+        )
     )
     known = [book(MALE.scaled(f), FEMALE.scaled(f)) for f in factors]
     for view in (lambda portfolio: portfolio, Portfolio.diversified):
@@ -52,7 +55,9 @@ def test_scenarios_are_shared_by_all_lives_and_do_not_diversify():
         between = weights @ (means - weights @ means) ** 2
         assert view(uncertain).variance() == pytest.approx(within + between, rel=1e-12)
     flows = uncertain.expected_cash_flows()
-    assert flows.values @ RETURNS.discount_mean(flows.time.values) == pytest.approx(uncertain.mean())
+    assert flows.values @ RETURNS.discount_mean(flows.time.values) == pytest.approx(
+        uncertain.mean()
+    )
 
 
 def test_scenarios_must_have_the_same_weights():

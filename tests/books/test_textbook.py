@@ -20,7 +20,9 @@ timings = st.sampled_from(["arrears", "advance"])
 
 
 def portfolio(cash_flow, age, mortality, rate=0.05, **second):
-    return ab.Portfolio([ab.Policy(cash_flow, age, mortality, **second)], ab.Brownian.from_rate(rate))
+    return ab.Portfolio(
+        [ab.Policy(cash_flow, age, mortality, **second)], ab.Brownian.from_rate(rate)
+    )
 
 
 def value(*arguments, **options):
@@ -62,7 +64,9 @@ def test_illustrative_life_table(samples, cash_flow, age, rate, printed):
 def test_social_security_administration(samples):
     """The values that the 2020 Trustees Report prints beside its 2017 table."""
     table = ab.read_life_table(samples / "tables" / "ssa-males.csv", year=2017)
-    assert value(LifeAnnuity(timing="advance"), 65, table, 0.023) == pytest.approx(14.6344, abs=1e-4)
+    assert value(LifeAnnuity(timing="advance"), 65, table, 0.023) == pytest.approx(
+        14.6344, abs=1e-4
+    )
     assert value(LifeInsurance(), 65, table, 0.023) == pytest.approx(0.6710, abs=1e-4)
 
 
