@@ -1,0 +1,1 @@
+"""Study files, sweeps, stored results and reports."""

@@ -1,0 +1,66 @@
+"""The dimensions of a sweep: a name, the values tried and a label for each."""
+
+import math
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence, Set
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from actuarial_bounds.errors import InputError
+
+MOST_CELLS = 100_000
+
+Label = bool | int | float | str
+
+
+class Axis(NamedTuple):
+    """One thing that is varied. Its labels are all numbers, all booleans or all text."""
+
+    name: str
+    labels: tuple[Label, ...]
+    values: tuple[Any, ...]
+
+
+def make_axis(name: str, given: object) -> Axis:
+    """From a list of values, or from a mapping of labels to values."""
+    if isinstance(given, Mapping):
+        return labelled_axis(name, list(given), list(given.values()))
+    if hasattr(given, "__array__"):
+        given = np.asarray(given).tolist()
+    if isinstance(given, str | bytes | Set) or not isinstance(given, Iterable):
+        raise InputError(f"To vary {name}, give a list of values, not {reprlib.repr(given)}.")
+    values = [value.item() if isinstance(value, np.generic) else value for value in given]
+    return labelled_axis(name, values, values)
+
+
+def labelled_axis(name: str, labels: Sequence[object], values: Sequence[object]) -> Axis:
+    """From the values and, for each, the thing that labels it."""
+    if not values:
+        raise InputError(f"To vary {name}, give at least one value.")
+    plain = _of_one_kind(name, labels)
+    label, count = Counter(plain).most_common(1)[0]
+    if count > 1:
+        raise InputError(f"The values of {name} must differ, but {count} are labelled {label!r}.")
+    return Axis(name, plain, tuple(values))
+
+
+def check_size(axes: Iterable[Axis]) -> None:
+    """Refuse a grid that is far beyond any real use."""
+    cells = math.prod(len(axis.values) for axis in axes)
+    if cells > MOST_CELLS:
+        raise InputError(f"The study has {cells:,} cells. The limit is {MOST_CELLS:,}.")
+
+
+def _of_one_kind(name: str, given: Sequence[Any]) -> tuple[Label, ...]:
+    labels = [label.item() if isinstance(label, np.generic) else label for label in given]
+    kinds = set(map(type, labels))
+    # netCDF 3 has no wider integer.
+    if kinds == {bool} or (kinds == {int} and max(map(abs, labels)) < 2**31):
+        return tuple(labels)
+    if kinds <= {int, float}:
+        if any(map(math.isnan, labels)):
+            raise InputError(f"The values of {name} must not be NaN.")
+        return tuple(map(float, labels))
+    return tuple(map(str, labels))

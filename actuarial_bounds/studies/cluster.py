@@ -1,0 +1,87 @@
+"""Running on dask. Importing this needs the ``dask`` extra."""
+
+import logging
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.extras import require
+from actuarial_bounds.studies import workers
+
+if TYPE_CHECKING:
+    import distributed
+else:
+    distributed = require("distributed", "dask")
+
+CONNECTION_SECONDS = 10
+
+_log = logging.getLogger(__name__)
+
+
+class _Delivery(distributed.WorkerPlugin):
+    """The scheduler hands this to every worker once, those that start later included.
+
+    Scattered data would not do: it is lost with the workers that hold it.
+    """
+
+    def __init__(self, checksum: str, parcel: bytes) -> None:
+        self.checksum, self.parcel = checksum, parcel
+
+    def setup(self, worker: Any) -> None:
+        workers.delivered[self.checksum] = self.parcel
+
+    def teardown(self, worker: Any) -> None:
+        workers.delivered.pop(self.checksum, None)
+        workers.opened.pop(self.checksum, None)
+
+
+@contextmanager
+def delivering(client: Any, checksum: str, parcel: bytes) -> Iterator[None]:
+    """Keep a pickled plan on all of a cluster's workers."""
+    name = f"actuarial-bounds-{checksum[:16]}"
+    try:
+        client.register_plugin(_Delivery(checksum, parcel), name=name)
+    except ImportError as error:
+        raise InputError(
+            f"The scheduler and every worker need actuarial-bounds installed: {error}."
+        ) from error
+    try:
+        yield
+    finally:
+        # The study's outcome stands even if the cluster has gone by now.
+        with suppress(Exception):
+            if client.status == "running":
+                client.unregister_worker_plugin(name)
+
+
+@contextmanager
+def local_cluster(size: int) -> Iterator[Any]:
+    """A client of that many single-threaded processes, reachable from this machine only."""
+    with (
+        distributed.LocalCluster(
+            n_workers=size,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False},
+            # Cells hold nothing that dask could spill, so a limit would only kill them.
+            memory_limit=0,
+            silence_logs=logging.CRITICAL,
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+@contextmanager
+def remote_cluster(address: str) -> Iterator[Any]:
+    """A client of the scheduler at this address."""
+    try:
+        client = distributed.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        raise InputError(f"There is no dask scheduler to be had at {address}: {error}") from error
+    with client:
+        if not client.nthreads():
+            _log.warning("The scheduler at %s has no workers yet. Waiting for one.", address)
+        yield client

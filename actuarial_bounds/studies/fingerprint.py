@@ -1,0 +1,140 @@
+"""Checksums of models by their content, the same in every process.
+
+Pickles will not serve: their bytes depend on which objects are shared and which caches are
+full, and they leave out the code of a class that a script defines.
+"""
+
+import copyreg
+import hashlib
+import reprlib
+import sys
+from collections.abc import Iterator, Mapping, Set
+from functools import cached_property
+from pathlib import PurePath
+from types import CodeType, FunctionType, MemberDescriptorType, ModuleType
+from typing import Any
+
+import attrs
+import numpy as np
+
+from actuarial_bounds.errors import InputError
+
+_PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
+
+
+class Fingerprints:
+    """Checksums of objects. One that many share, such as a large book, is read once."""
+
+    def __init__(self) -> None:
+        # The object is kept so that its id is not reused.
+        self._known: dict[int, tuple[object, str]] = {}
+
+    def of(self, value: object) -> str:
+        """The SHA-256 of everything in ``value`` that can change a result."""
+        if type(value) in _PLAIN:
+            return hashlib.sha256(repr(value).encode()).hexdigest()
+        if id(value) not in self._known:
+            self._known[id(value)] = value, "cycle"
+            checksum = hashlib.sha256()
+            for part in self._parts(value):
+                checksum.update(self.of(part).encode())
+            self._known[id(value)] = value, checksum.hexdigest()
+        return self._known[id(value)][1]
+
+    def _parts(self, value: Any) -> Iterator[object]:
+        if isinstance(value, type | FunctionType):
+            yield from _definition(value)
+            return
+        yield type(value)
+        if isinstance(value, np.ndarray):
+            yield from _array(value)
+        elif attrs.has(type(value)):
+            # Fields that take no part in equality and are not arguments are caches.
+            fields = attrs.fields(type(value))
+            yield [getattr(value, f.name) for f in fields if f.init or f.eq]
+        elif isinstance(value, list | tuple):
+            yield from value
+        elif isinstance(value, Mapping):
+            yield from value.items()
+        elif isinstance(value, Set):
+            yield from sorted(self.of(item) for item in value)
+        elif isinstance(value, CodeType):
+            yield from (value.co_code, value.co_consts, value.co_names)
+        elif isinstance(value, ModuleType):
+            yield value.__name__
+        elif value is not _NUMPY_GLOBAL_STATE:
+            yield from _state(value)
+
+
+# Every scipy.stats distribution holds this generator, which each process seeds afresh.
+_NUMPY_GLOBAL_STATE = getattr(np.random.random, "__self__", None)
+
+
+def _array(array: np.ndarray[Any, Any]) -> Iterator[object]:
+    yield from (str(array.dtype), array.shape)
+    if not array.dtype.hasobject:
+        yield hashlib.sha256(np.ascontiguousarray(array).reshape(-1).view(np.uint8)).digest()
+        return
+    items = array.ravel().tolist()
+    yield repr(items) if set(map(type, items)) <= set(_PLAIN) else items
+
+
+def _state(value: object) -> Iterator[object]:
+    """What pickling would save of any other object."""
+    try:
+        reducer = copyreg.dispatch_table.get(type(value))
+        reduced = reducer(value) if reducer else value.__reduce_ex__(4)
+    except TypeError as error:
+        raise InputError(
+            f"The study cannot be saved: there is no telling whether {reprlib.repr(value)} "
+            f"changes between runs ({error})."
+        ) from error
+    for part in [reduced] if isinstance(reduced, str) else reduced:
+        if isinstance(part, dict):
+            part = {k: v for k, v in part.items() if not _is_cached(value, k)} or None
+        yield list(part) if isinstance(part, Iterator) else part
+
+
+def _is_cached(value: object, name: object) -> bool:
+    return isinstance(getattr(type(value), str(name), None), cached_property)
+
+
+def _definition(defined: type | FunctionType) -> Iterator[object]:
+    """Installed code is known by its name and version; a script's by the code itself."""
+    yield from (defined.__module__, defined.__qualname__)
+    if _is_installed(defined.__module__):
+        package = sys.modules.get(defined.__module__.partition(".")[0])
+        yield str(getattr(package, "__version__", ""))
+    elif isinstance(defined, type):
+        yield defined.__bases__
+        for name, member in vars(defined).items():
+            generated = name.startswith(("__", "_abc_")) and name != "__call__"
+            if not generated and not isinstance(member, MemberDescriptorType):
+                yield name, _unwrapped(member)
+    else:
+        yield from (defined.__code__, defined.__defaults__, defined.__kwdefaults__)
+        yield [cell.cell_contents for cell in defined.__closure__ or ()]
+        yield [defined.__globals__.get(name) for name in _names(defined.__code__)]
+
+
+def _unwrapped(member: object) -> object:
+    if isinstance(member, property):
+        return member.fget
+    if isinstance(member, cached_property):
+        return member.func
+    return getattr(member, "__wrapped__", member)
+
+
+def _names(code: CodeType) -> Iterator[str]:
+    yield from code.co_names
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from _names(constant)
+
+
+def _is_installed(module: str | None) -> bool:
+    package = (module or "").partition(".")[0]
+    if package == "actuarial_bounds" or package in sys.stdlib_module_names:
+        return True
+    folders = PurePath(getattr(sys.modules.get(package), "__file__", None) or "").parts
+    return package != "__main__" and bool({"site-packages", "dist-packages"} & set(folders))

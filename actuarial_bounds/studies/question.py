@@ -1,0 +1,138 @@
+"""What a study asks of each risk, and the answer that comes back."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from attrs import field, frozen
+
+from actuarial_bounds.bounds.base import BoundMethod
+from actuarial_bounds.conditioning import ConditioningStrategy
+from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.hooks import registered
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.validation import Limits, as_array, as_number
+
+_LEVELS: Limits = {"above": 0, "below": 1}
+MEASURES: dict[str, Limits] = {"quantile": _LEVELS, "tvar": _LEVELS, "stop_loss": {}, "cdf": {}}
+BRACKET = ("lower", "estimate", "upper")
+
+
+class Figure(NamedTuple):
+    """One measure at one level, retention or threshold."""
+
+    measure: str
+    at: float
+
+
+@frozen(eq=False)
+class Answer:
+    """What one cell of a study came to. A cell that failed has only an ``error``.
+
+    Attributes:
+        groups: The policy groups. The arrays have a row for the whole risk, then one for each.
+        brackets: Lower, estimate, upper and converged (0 or 1), by row and figure.
+        expected_values: The mean of each row.
+        methods: The names of the methods that ran.
+        note: Why an ``rtol`` was not met.
+        error: Why the cell failed.
+        bad_input: Whether that was the input's fault.
+    """
+
+    groups: tuple[str, ...] = ()
+    brackets: FloatArray = field(factory=lambda: np.empty(0))
+    expected_values: FloatArray = field(factory=lambda: np.empty(0))
+    methods: str = ""
+    note: str = ""
+    error: str = ""
+    bad_input: bool = False
+
+    @classmethod
+    def failure(cls, error: BaseException) -> Self:
+        """The record of a cell that raised this."""
+        if isinstance(error, InputError):
+            return cls(error=str(error) or repr(error), bad_input=True)
+        return cls(error=f"{type(error).__name__}: {error}".removesuffix(": "))
+
+
+def _to_measures(given: Mapping[str, object]) -> dict[str, tuple[float, ...]]:
+    measures = {}
+    for name, values in given.items():
+        points = as_array(values, name, **MEASURES[name])
+        if points.ndim > 1 or (isinstance(values, list) and any(v is True for v in values)):
+            raise InputError(f"{name} must be a number or a list of numbers.")
+        if points.size:
+            measures[name] = tuple(dict.fromkeys(points.ravel().tolist()))
+    if not measures:
+        raise InputError(f"Nothing is asked for: give at least one of {', '.join(MEASURES)}.")
+    return measures
+
+
+def _to_methods(given: object) -> str | tuple[str | BoundMethod, ...] | None:
+    if given is None or given == "all":
+        return None if given is None else "all"
+    methods = tuple(given) if isinstance(given, list | tuple) else (given,)
+    if not methods:
+        raise InputError('methods must be "all" or a list of names, not an empty list.')
+    names = list(registered("bound_methods"))
+    for method in methods:
+        if not isinstance(method, BoundMethod) and method not in names:
+            raise unknown_name("method", method, names)
+    return methods
+
+
+def _to_rtol(given: object) -> float | None:
+    return None if given is None else as_number(given, "rtol", above=0)
+
+
+def as_flag(value: object, name: str) -> bool:
+    """True or false, and nothing that merely passes for one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
+
+
+@frozen
+class Question:
+    """The figures wanted of every cell, and how they are to be worked out."""
+
+    measures: dict[str, tuple[float, ...]] = field(converter=_to_measures)
+    methods: str | tuple[str | BoundMethod, ...] | None = field(default=None, converter=_to_methods)
+    rtol: float | None = field(default=None, converter=_to_rtol)
+    groups: bool = field(default=False, validator=lambda _, __, value: as_flag(value, "groups"))
+
+    @property
+    def figures(self) -> list[Figure]:
+        """Every measure at every point, in the order asked."""
+        return [Figure(name, at) for name, points in self.measures.items() for at in points]
+
+    def ask(self, risk: Any, conditioning: ConditioningStrategy | None) -> Answer:
+        """Bracket the risk, and each of its groups alone if those are wanted."""
+        groups = _groups_of(risk) if self.groups else {}
+        risks = [risk, *groups.values()]
+        settings = {"methods": self.methods, "conditioning": conditioning, "rtol": self.rtol}
+        rows = [
+            [getattr(part, name)(list(at), **settings) for name, at in self.measures.items()]
+            for part in risks
+        ]
+        results = [result for row in rows for result in row]
+        methods = {str(name) for result in results for name in result["method"].values}
+        notes = dict.fromkeys(result.attrs.get("limit", "") for result in results)
+        return Answer(
+            groups=tuple(map(str, groups)),
+            brackets=np.array([np.concatenate(list(map(_columns, row))) for row in rows]),
+            expected_values=np.array([part.mean() for part in risks]),
+            methods=", ".join(sorted(methods)),
+            note=" ".join(filter(None, notes)),
+        )
+
+
+def _columns(result: Any) -> FloatArray:
+    names = (*BRACKET, "converged")
+    return np.column_stack(np.broadcast_arrays(*(result[name].values for name in names)))
+
+
+def _groups_of(risk: Any) -> Mapping[str, Any]:
+    if not hasattr(risk, "groups"):
+        raise InputError(f"groups needs a Portfolio, not a {type(risk).__name__}.")
+    return dict(risk.groups())

@@ -1,0 +1,139 @@
+"""From the sections of a study file to models."""
+
+import hashlib
+import os
+import reprlib
+from pathlib import Path
+from typing import Any
+
+from attrs import evolve, field, frozen
+
+from actuarial_bounds.books.book import PolicyBook
+from actuarial_bounds.books.columns import COLUMNS, Mortality
+from actuarial_bounds.conditioning import (
+    ConditioningStrategy,
+    Geometric,
+    LifetimeDependent,
+    MaxVariance,
+    Taylor,
+)
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.io.policies import read_policies
+from actuarial_bounds.returns.base import ReturnModel
+from actuarial_bounds.studies.grid import DIVERSIFIED, Once
+from actuarial_bounds.studies.keys import (
+    as_table,
+    call,
+    check_keys,
+    chosen,
+    keywords,
+    located,
+    plugin_model,
+)
+from actuarial_bounds.studies.mortality_section import read_mortality
+from actuarial_bounds.validation import as_number
+
+POLICY_KEYS = ("file", DIVERSIFIED, *list(keywords(read_policies))[2:], *COLUMNS)
+
+_STRATEGIES: dict[str, type[ConditioningStrategy]] = {
+    "taylor": Taylor,
+    "max_variance": MaxVariance,
+    "geometric": Geometric,
+    "lifetime_dependent": LifetimeDependent,
+}
+
+
+@frozen
+class Sections:
+    """Builds models from sections, each distinct one once, and notes the files that they read.
+
+    Attributes:
+        folder: Where relative paths start.
+        files: Each file by its name as written, with its path and its SHA-256.
+    """
+
+    folder: Path
+    files: dict[str, tuple[Path, str]] = field(factory=dict)
+    _once: Once = field(factory=Once)
+    _books: dict[str, PolicyBook] = field(factory=dict)
+
+    def returns(self, section: dict[str, Any]) -> ReturnModel:
+        """The model that ``[returns]`` describes."""
+        with located("[returns]"):
+            return self._once(repr(["returns", section]), self._returns, section)
+
+    def book(self, policies: dict[str, Any], mortality: dict[str, Any], scale: Any) -> PolicyBook:
+        """The book that ``[policies]`` and ``[mortality]`` describe, ``scale`` times over."""
+        with located("[mortality]"):
+            key = repr(["mortality", mortality])
+            models = self._once(key, lambda: read_mortality(self._with_paths(mortality)))
+        with located("[policies]"):
+            book = self._once(repr([policies, mortality]), self._book, policies, models)
+        if as_number(scale, "scale", above=0) == 1:
+            return book
+        return self._once(repr([policies, mortality, scale]), book.scaled, scale)
+
+    def _returns(self, section: dict[str, Any]) -> ReturnModel:
+        arguments = self._with_paths(section)
+        if "model" not in arguments:
+            check_keys([key for key in arguments if key.lower().startswith("mod")], ["model"])
+        model = call(plugin_model("return_models", arguments.pop("model", None)), arguments)
+        if not isinstance(model, ReturnModel):
+            raise InputError(f"{section['model']} gave {reprlib.repr(model)}, not a ReturnModel.")
+        return model
+
+    def _book(self, policies: dict[str, Any], mortality: Mortality) -> PolicyBook:
+        # Under other tables for the same sexes, the file need not be read again.
+        key = repr([policies, list(mortality) if isinstance(mortality, dict) else None])
+        if key in self._books:
+            return evolve(self._books[key], mortality=mortality)
+        check_keys(policies, POLICY_KEYS)
+        options = self._with_paths(policies)
+        if "file" not in options:
+            raise InputError("file must be given.")
+        defaults = as_table(options.pop("defaults", {}), "defaults", "{ frequency = 12 }")
+        defaults |= {name: options.pop(name) for name in COLUMNS if name in options}
+        path = options.pop("file")
+        self._books[key] = read_policies(path, mortality, defaults=defaults or None, **options)
+        return self._books[key]
+
+    def _with_paths(self, value: Any) -> Any:
+        """A copy in which every ``file``, at any depth, is a path from the study's folder."""
+        if isinstance(value, list):
+            return list(map(self._with_paths, value))
+        if not isinstance(value, dict):
+            return value
+        return {
+            key: (self._path if key == "file" else self._with_paths)(item)
+            for key, item in value.items()
+        }
+
+    def _path(self, name: object) -> Path:
+        if not isinstance(name, str) or not name or "\0" in name:
+            raise InputError(f"file must be a path in quotes, not {reprlib.repr(name)}.")
+        if name not in self.files:
+            path = self.folder / os.path.expanduser(name)
+            self.files[name] = path, _checksum(path)
+        return self.files[name][0]
+
+
+def read_conditioning(given: object) -> ConditioningStrategy | None:
+    """A strategy from its name, or from a table with ``model`` and its arguments."""
+    if given is None:
+        return None
+    with located("conditioning"):
+        table = dict(given) if isinstance(given, dict) else {"model": given}
+        strategy = chosen(table.pop("model", None), _STRATEGIES)
+        if "base" in table:
+            table["base"] = read_conditioning(table["base"])
+        return call(strategy, table)
+
+
+def _checksum(path: Path) -> str:
+    try:
+        if path.exists() and not path.is_file():
+            raise InputError(f"{path} cannot be read: it is not an ordinary file.")
+        with path.open("rb") as stream:
+            return hashlib.file_digest(stream, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}.") from error

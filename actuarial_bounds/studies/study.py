@@ -1,0 +1,196 @@
+"""Running a study: reuse the saved cells, work out the others, and put them together."""
+
+import logging
+import os
+import warnings
+from collections.abc import Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from attrs import field, frozen
+from tqdm import tqdm
+
+from actuarial_bounds.errors import BracketWarning, InputError
+from actuarial_bounds.studies.axes import Axis
+from actuarial_bounds.studies.cells import Cell, Plan
+from actuarial_bounds.studies.fingerprint import Fingerprints
+from actuarial_bounds.studies.layout import BY_CELL, BY_FIGURE, GROUP, WHOLE, make_results, varied
+from actuarial_bounds.studies.question import Answer, Question
+from actuarial_bounds.studies.saved import SavedCells
+from actuarial_bounds.studies.storage.about import Stored, to_json
+from actuarial_bounds.studies.storage.files import as_path, claim, store
+from actuarial_bounds.studies.workers import answers, check_executor
+from actuarial_bounds.version import __version__
+
+MOST_LISTED = 5
+
+_log = logging.getLogger(__name__)
+
+
+class FailedCellWarning(UserWarning):
+    """Some cells of a study failed. Their figures are NaN, and ``error`` says why."""
+
+
+@frozen(eq=False)
+class Study:
+    """A grid of risks and a question to put to each.
+
+    Attributes:
+        axes: What is varied.
+        cells: One for each combination, the last axis moving fastest. A cell that could not be
+            built is the answer that says why.
+        question: What is asked.
+        base: The place on each axis of the headline cell.
+        attributes: What the results record of their origin.
+        inputs: The checksum of each file read. The first is the study file, if there is one.
+    """
+
+    axes: tuple[Axis, ...]
+    cells: tuple[Cell | Answer, ...]
+    question: Question
+    base: tuple[int, ...]
+    attributes: dict[str, str] = field(factory=dict)
+    inputs: dict[Path, str] = field(factory=dict)
+
+    def run(self, executor: Any = None, output: object = None, force: bool = False) -> xr.Dataset:
+        """The results. With an output path, cells are saved as they finish and reused."""
+        check_executor(executor)
+        built = {index: cell for index, cell in enumerate(self.cells) if isinstance(cell, Cell)}
+        done = {index: cell for index, cell in enumerate(self.cells) if isinstance(cell, Answer)}
+        plan = Plan(built, self.question)
+        if output is None:
+            return self._finish(plan, executor, done)
+
+        path = as_path(output, "output")
+        # What the study file says is in the cells. Its own checksum would only make an added
+        # comment or value throw them all away.
+        keys = plan.keys(sorted(list(self.inputs.values())[1:]))
+        stamp = self.stamp(path) if self.inputs else Fingerprints().of(list(keys.values()))
+        self.protect_inputs(path)
+        claim(path, stamp, force)
+        saved = SavedCells(path.with_suffix(".cells"), keys)
+        found = saved.resume()
+        if found:
+            _log.info("Reusing %d of %d cells from %s.", len(found), len(self.cells), saved.folder)
+        results = self._finish(plan, executor, done | found, saved)
+        claim(path, stamp, force)
+        store(path, Stored(results, stamp))
+        return results
+
+    def stamp(self, path: Path) -> str:
+        """Marks a file as this study file's, and holds when the two are moved together."""
+        source = next(iter(self.inputs))
+        try:
+            route = os.path.relpath(source, path.resolve().parent)
+        except ValueError:  # They are on different Windows drives.
+            route = str(source)
+        return Fingerprints().of(Path(route).as_posix())
+
+    def protect_inputs(self, path: Path) -> None:
+        """Refuse to write over a file that the study reads, even by force."""
+        if path.exists() and any(path.samefile(read) for read in self.inputs if read.exists()):
+            raise InputError(f"{path} is one of the study's inputs. Choose another name.")
+
+    def headline(self, results: xr.Dataset) -> Any:
+        """The risk of the cell that the results name as their ``base``."""
+        cell = self.cells[self._headline(results["error"].values.ravel().tolist())]
+        return cell.risk if isinstance(cell, Cell) else None
+
+    def _finish(
+        self, plan: Plan, executor: Any, done: dict[int, Answer], saved: SavedCells | None = None
+    ) -> xr.Dataset:
+        waiting = plan.only([index for index in plan.cells if index not in done])
+        total = len(self.cells)
+        # disable=None shows the bar on a terminal only.
+        hidden = True if total == 1 else None
+        bar = tqdm(total=total, initial=len(done), unit="cell", leave=False, disable=hidden)
+        with bar, closing(answers(waiting, executor)) as arriving:
+            for index, answer in arriving:
+                done[index] = answer
+                if saved and not answer.error:
+                    saved.save(index, answer)
+                bar.update()
+        in_order = [done[index] for index in range(total)]
+        raise_if_all_bad(in_order)
+        return self._results(in_order)
+
+    def _headline(self, errors: list[str]) -> int:
+        index = int(np.ravel_multi_index(self.base, self._shape)) if self.axes else 0
+        return errors.index("") if errors[index] and "" in errors else index
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return tuple(len(axis.labels) for axis in self.axes)
+
+    def _results(self, done: list[Answer]) -> xr.Dataset:
+        groups = list(dict.fromkeys(name for answer in done for name in answer.groups))
+        rows = {name: row for row, name in enumerate(groups, start=1)}
+        figures = self.question.figures
+        brackets = np.full((len(done), 1 + len(groups), len(figures), len(BY_FIGURE)), np.nan)
+        means = np.full(brackets.shape[:2], np.nan)
+        for index, answer in enumerate(done):
+            if not answer.error:
+                place = index, [0, *(rows[name] for name in answer.groups)]
+                brackets[place], means[place] = answer.brackets, answer.expected_values
+        variables: dict[str, Any] = dict(zip(BY_FIGURE, np.moveaxis(brackets, -1, 0), strict=True))
+        variables |= {"converged": variables["converged"] == 1, "expected_value": means}
+        variables |= {name: [getattr(answer, name) for answer in done] for name in BY_CELL}
+        labels: dict[str, Any] = {axis.name: axis.labels for axis in self.axes}
+        if self.question.groups:
+            labels[GROUP] = [_unlike(WHOLE, groups), *groups]
+        return make_results(labels, figures, variables, self._attributes(variables["error"]))
+
+    def _attributes(self, errors: list[str]) -> dict[str, str]:
+        index = self._headline(errors)
+        place, cell = np.unravel_index(index, self._shape), self.cells[index]
+        built = cell if isinstance(cell, Cell) else None
+        settings = {
+            "rtol": self.question.rtol,
+            "methods": self.question.methods,
+            "conditioning": built and built.conditioning,
+        }
+        base = {axis.name: axis.labels[at] for axis, at in zip(self.axes, place, strict=True)}
+        return {
+            "version": __version__,
+            "risk": repr(built.risk) if built else "",
+            "base": to_json(base),
+            "settings": to_json(settings),
+            **self.attributes,
+        }
+
+
+def raise_if_all_bad(cells: Sequence[Cell | Answer]) -> None:
+    """Input that spoils every cell is the study's fault, not a cell's."""
+    errors = [cell.error for cell in cells if isinstance(cell, Answer) and cell.bad_input]
+    if len(errors) == len(cells):
+        raise InputError(errors[0])
+
+
+def warn_of_trouble(results: xr.Dataset) -> None:
+    """Say which cells failed, and which are wider than was asked for."""
+    if text := trouble(results, "note", "did not meet rtol"):
+        warnings.warn(text, BracketWarning, stacklevel=3)
+    if text := trouble(results, "error", "failed"):
+        warnings.warn(text, FailedCellWarning, stacklevel=3)
+
+
+def trouble(results: xr.Dataset, variable: str, what: str) -> str:
+    """The first few cells that have an ``error``, or a ``note``; empty if none has."""
+    texts, dims = results[variable].values, varied(results)
+    if not dims:
+        return str(texts.item())
+    places = np.argwhere(texts != "")
+    lines = [f"{len(places):,} of {texts.size:,} cells {what}:"] if len(places) else []
+    for place in places[:MOST_LISTED]:
+        labels = [f"{dim} = {results[dim].values[at]}" for dim, at in zip(dims, place, strict=True)]
+        lines.append(f"  {', '.join(labels)}: {texts[tuple(place)]}")
+    if len(places) > MOST_LISTED:
+        lines.append(f"  and {len(places) - MOST_LISTED:,} more: see {variable!r} in the results.")
+    return "\n".join(lines)
+
+
+def _unlike(label: str, taken: list[str]) -> str:
+    return _unlike(f"({label})", taken) if label in taken else label

@@ -1,0 +1,116 @@
+"""The ``[vary]`` section of a study file, whose keys are paths to the file's other keys."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.studies.axes import Axis, labelled_axis
+from actuarial_bounds.studies.grid import CONDITIONING, DIVERSIFIED, SCALE, SPECIAL, check_distinct
+from actuarial_bounds.studies.keys import UnknownKeyError, unknown_key
+from actuarial_bounds.studies.mortality_section import is_one_model
+
+Document = dict[str, Any]
+
+_MODEL_SECTIONS = ("returns", "mortality", "policies")
+_SHORT_NAMES = {
+    CONDITIONING: ["measures", CONDITIONING],
+    DIVERSIFIED: ["policies", DIVERSIFIED],
+    SCALE: [SCALE],
+}
+
+
+def read_axes(section: dict[str, Any]) -> list[Axis]:
+    """An axis for each key. A dotted key means the same with or without quotes."""
+    return [_axis(name, values) for name, values in _leaves(section)]
+
+
+def paths_of(axes: Sequence[Axis], document: Document) -> dict[str, list[str]]:
+    """Where each axis points in the document, wholes before their parts."""
+    paths = {axis.name: _path(axis.name, document) for axis in axes}
+    check_distinct(paths)
+    return dict(sorted(paths.items(), key=lambda item: len(item[1])))
+
+
+def with_value(document: Document, path: Sequence[str], value: object) -> Document:
+    """A copy with a value set. ``mortality.scaled`` sets that key for every sex."""
+    for place in _places(document, path):
+        document = _set(document, place, value)
+    return document
+
+
+def value_at(document: Document, path: Sequence[str]) -> object:
+    """What the file itself says there, if anything."""
+    found: Any = {SCALE: 1, **document, "policies": {DIVERSIFIED: False, **document["policies"]}}
+    for step in _places(document, path)[0]:
+        found = _children(found).get(step)
+    return found
+
+
+def _axis(name: str, values: object) -> Axis:
+    if not isinstance(values, list):
+        raise InputError(f"To vary {name}, give a list of values, such as [{_text(values)}].")
+    labels, plain = [], []
+    for value in values:
+        if isinstance(value, dict):
+            value = dict(value)
+            label = value.pop("label") if "label" in value else value
+        else:
+            label = value
+        labels.append(label if isinstance(label, int | float) else _text(label))
+        plain.append(value)
+    return labelled_axis(name, labels, plain)
+
+
+def _text(value: object) -> str:
+    """A short label for any TOML value: ``max_variance(horizon=24)``."""
+    if isinstance(value, list):
+        return f"[{', '.join(map(_text, value))}]"
+    if not isinstance(value, dict):
+        return str(value)
+    keys = ", ".join(f"{key}={_text(item)}" for key, item in value.items() if key != "model")
+    return f"{value.get('model', '')}({keys})".removesuffix("()")
+
+
+def _leaves(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from ((f"{key}.{name}", leaf) for name, leaf in _leaves(value))
+        else:
+            yield key, value
+
+
+def _path(name: str, document: Document) -> list[str]:
+    path = name.split(".")
+    if name in _SHORT_NAMES:
+        return _SHORT_NAMES[name]
+    if path[0] in _MODEL_SECTIONS or path == _SHORT_NAMES[CONDITIONING]:
+        return path
+    if path[0] in document["returns"]:
+        return ["returns", *path]
+    written = _leaves({section: document[section] for section in _MODEL_SECTIONS})
+    raise unknown_key("key", name, [*SPECIAL, *(key for key, _ in written)])
+
+
+def _places(document: Document, path: Sequence[str]) -> list[Sequence[str]]:
+    by_sex = document["mortality"]
+    if len(path) < 2 or path[0] != "mortality" or path[1] in by_sex or is_one_model(by_sex):
+        return [path]
+    return [["mortality", sex, *path[1:]] for sex in by_sex] or [path]
+
+
+def _children(value: object) -> dict[str, Any]:
+    if isinstance(value, list):
+        return {str(at): item for at, item in enumerate(value)}
+    return value if isinstance(value, dict) else {}
+
+
+def _set(container: object, path: Sequence[str], value: object) -> Any:
+    if not path:
+        return value
+    children = _children(container)
+    if isinstance(container, list) and path[0] not in children:
+        raise unknown_key("position", path[0], children)
+    if not isinstance(container, list | dict):
+        raise UnknownKeyError(f"{container!r} is not a table, so it has no key {path[0]!r}.")
+    changed = children | {path[0]: _set(children.get(path[0], {}), path[1:], value)}
+    return changed if isinstance(container, dict) else list(changed.values())

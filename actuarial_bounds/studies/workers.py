@@ -1,0 +1,181 @@
+"""Running cells on an executor, with the plan sent to each worker once.
+
+A task is only a ticket and a cell's number. The worker finds the plan that the ticket names among
+those it has opened, or those a dask scheduler delivered, or in a temporary file. A worker that
+has none of these says so, and its next task carries the plan.
+"""
+
+import hashlib
+import os
+import pickle
+import platform
+import queue
+import sys
+import tempfile
+import threading
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import cloudpickle
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.studies.cells import Plan, installed_versions, steady_process
+from actuarial_bounds.studies.question import Answer
+
+Answers = Generator[tuple[int, Answer], None, None]
+
+MOST_OPEN_PLANS = 2
+
+delivered: dict[str, bytes] = {}
+opened: dict[str, Plan] = {}
+_one_at_a_time = threading.Lock()
+
+
+class Ticket(NamedTuple):
+    """Names a pickled plan: its checksum, the versions that made it, and a file that has it."""
+
+    checksum: str
+    versions: dict[str, str]
+    path: Path | None = None
+
+
+class Unprepared(NamedTuple):
+    """The reply of a worker that does not have the plan."""
+
+    worker: str
+
+
+def check_executor(executor: object) -> None:
+    """Raise unless cells can run on it."""
+    if not (executor is None or isinstance(executor, Executor) or _is_dask_client(executor)):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor or a distributed.Client, "
+            f"not {executor!r}."
+        )
+
+
+def answers(plan: Plan, executor: Any) -> Answers:
+    """Each cell's number and answer, as they finish. Closing it cancels the rest."""
+    if executor is None or not plan.cells:
+        with steady_process():
+            yield from ((index, plan.answer(index)) for index in plan.cells)
+    elif isinstance(executor, ThreadPoolExecutor):
+        with steady_process():
+            yield from _gather(plan, lambda index, _: executor.submit(plan.answer, index))
+    else:
+        parcel = _packed(plan)
+        ticket = Ticket(hashlib.sha256(parcel).hexdigest(), installed_versions())
+        with _shared(executor, ticket, parcel) as (pool, ticket):
+            yield from _gather(
+                plan, lambda index, send: pool.submit(work, ticket, index, parcel if send else None)
+            )
+
+
+def work(ticket: Ticket, index: int, parcel: bytes | None) -> Answer | Unprepared:
+    """The task that a worker runs. A process runs one at a time, however many threads it has."""
+    with _one_at_a_time:
+        if ticket.checksum not in opened:
+            parcel = parcel or delivered.get(ticket.checksum) or _from_file(ticket)
+            if parcel is None:
+                return Unprepared(f"{platform.node()} {os.getpid()}")
+            _check_versions(ticket.versions)
+            if len(opened) >= MOST_OPEN_PLANS:
+                del opened[next(iter(opened))]
+            opened[ticket.checksum] = pickle.loads(parcel)
+        with steady_process():
+            return opened[ticket.checksum].answer(index)
+
+
+def _gather(plan: Plan, submit: Callable[[int, bool], Future[Any]]) -> Answers:
+    finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
+    # Each task's cell, and the worker on whose account it carries the plan.
+    running: dict[Future[Any], tuple[int, str | None]] = {}
+    held_back: dict[str, list[int]] = {}
+
+    def start(index: int, worker: str | None = None) -> None:
+        try:
+            future = submit(index, worker is not None)
+        except RuntimeError as error:  # The executor is broken or shut down.
+            future = Future()
+            future.set_exception(error)
+        running[future] = index, worker
+        future.add_done_callback(finished.put)
+
+    try:
+        for index in plan.cells:
+            start(index)
+        while running:
+            future = finished.get()
+            index, worker = running.pop(future)
+            for waiting in held_back.pop(worker) if worker else ():
+                start(waiting)
+            reply = _reply(future)
+            if isinstance(reply, Answer):
+                yield index, reply
+            elif reply.worker in held_back:
+                held_back[reply.worker].append(index)
+            else:
+                held_back[reply.worker] = []
+                start(index, reply.worker)
+    finally:
+        for future in running:
+            future.cancel()
+
+
+def _reply(future: Future[Any]) -> Answer | Unprepared:
+    if future.cancelled():
+        return Answer(error="The executor cancelled this cell, or the connection to it was lost.")
+    error = future.exception()
+    if isinstance(error, KeyboardInterrupt):
+        raise error
+    return Answer.failure(error) if error else future.result()
+
+
+def _packed(plan: Plan) -> bytes:
+    # Unlike pickle, cloudpickle carries the classes that a script or a notebook defines.
+    try:
+        return bytes(cloudpickle.dumps(plan))
+    except (TypeError, pickle.PicklingError) as error:
+        raise InputError(f"The study cannot be sent to workers: {error}.") from error
+
+
+@contextmanager
+def _shared(executor: Any, ticket: Ticket, parcel: bytes) -> Iterator[tuple[Executor, Ticket]]:
+    """Put the plan where the executor's workers will find it."""
+    if _is_dask_client(executor):
+        from actuarial_bounds.studies.cluster import delivering
+
+        with delivering(executor, ticket.checksum, parcel):
+            yield executor.get_executor(pure=False), ticket
+    else:
+        with tempfile.TemporaryDirectory(prefix="study-", ignore_cleanup_errors=True) as folder:
+            path = Path(folder, "plan")
+            path.write_bytes(parcel)
+            yield executor, ticket._replace(path=path)
+
+
+def _from_file(ticket: Ticket) -> bytes | None:
+    with suppress(OSError):
+        # On another machine the same path may hold anything.
+        parcel = ticket.path.read_bytes() if ticket.path else b""
+        if hashlib.sha256(parcel).hexdigest() == ticket.checksum:
+            return parcel
+    return None
+
+
+def _check_versions(wanted: dict[str, str]) -> None:
+    here = installed_versions()
+    for name, version in wanted.items():
+        if here.get(name, version) != version:
+            raise InputError(
+                f"A worker on {platform.node()} has {name} {here[name]}, but the study started "
+                f"with {version}. Install the same version on every machine."
+            )
+
+
+def _is_dask_client(executor: object) -> bool:
+    distributed = sys.modules.get("distributed")
+    return distributed is not None and isinstance(executor, distributed.Client)
