@@ -1,0 +1,72 @@
+"""Small risks, and bound methods that let a test watch and disturb a study."""
+
+import os
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+import numpy as np
+from attrs import frozen
+
+import actuarial_bounds as ab
+
+QUICK = ["conditional", "comonotonic"]
+
+
+def small_portfolio(count=10):
+    male = ab.GompertzMakeham.belgian("MR")
+    policy = ab.Policy(ab.LifeAnnuity(term=8), 65, male, count)
+    return ab.Portfolio([policy], ab.Brownian(0.04, 0.1))
+
+
+def certain_portfolio():
+    return ab.Portfolio([ab.FixedPayments([1, 2, 3], [1, 1, 1])], ab.Brownian(0.04, 0.1))
+
+
+@frozen
+class Witness(ab.BoundMethod):
+    """The bound 0. It notes each call in a folder, and once can send its own process a signal."""
+
+    name = "witness"
+    side = "lower"
+
+    folder: Path
+
+    def why_not(self, total):
+        return None
+
+    def stop_loss(self, total, retentions, settings):
+        total.memo("witness", self.name, self._note)
+        return np.zeros_like(retentions)
+
+    def calls(self):
+        """The process of each cell that has been started."""
+        path = self.folder / "calls"
+        return path.read_text().split() if path.exists() else []
+
+    def arm(self, cell, signal):
+        """Send the signal during this cell, counting from 1."""
+        (self.folder / "trap").write_text(f"{len(self.calls()) + cell} {int(signal)}")
+
+    def _note(self):
+        with (self.folder / "calls").open("a") as calls:
+            calls.write(f"{os.getpid()}\n")
+        with suppress(FileNotFoundError):
+            cell, signal = map(int, (self.folder / "trap").read_text().split())
+            if len(self.calls()) >= cell:
+                (self.folder / "trap").unlink()
+                os.kill(os.getpid(), signal)
+
+
+@contextmanager
+def plugged(**hooks):
+    """Register, as a script would, a plugin whose hooks return these things."""
+
+    def offering(things):
+        return ab.hookimpl(lambda self: things)
+
+    plugin = type("Script", (), {hook: offering(things) for hook, things in hooks.items()})()
+    ab.register(plugin)
+    try:
+        yield
+    finally:
+        ab.unregister(plugin)
