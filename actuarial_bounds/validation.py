@@ -1,8 +1,8 @@
 """Checks on arguments. Each raises an ``InputError`` that names the argument."""
 
-import math
 import operator
 import reprlib
+import sys
 from collections.abc import Callable
 from numbers import Real
 from typing import Any, TypedDict, Unpack
@@ -25,11 +25,12 @@ class Limits(TypedDict, total=False):
     whole: bool
 
 
-_COMPARISONS = {
+_RULES: dict[str, Callable[[Any, Any], Any]] = {
     "at_least": operator.ge,
     "at_most": operator.le,
     "above": operator.gt,
     "below": operator.lt,
+    "whole": lambda value, asked: (value % 1 == 0) | (not asked),
 }
 
 
@@ -48,10 +49,9 @@ def as_array(values: object, name: str, **limits: Unpack[Limits]) -> FloatArray:
             raise InputError(f"{name} must be {rule}, not {array[~holds].flat[0]:.15g}.")
 
     demand(np.isfinite(array), "finite")
-    if limits.pop("whole", False):
-        demand(array == np.round(array), "a whole number")
     for rule, limit in limits.items():
-        demand(_COMPARISONS[rule](array, limit), f"{rule.replace('_', ' ')} {limit:.15g}")
+        words = "a whole number" if rule == "whole" else f"{rule.replace('_', ' ')} {limit:.15g}"
+        demand(_RULES[rule](array, limit), words)
     return array
 
 
@@ -59,8 +59,10 @@ def as_number(value: object, name: str, **limits: Unpack[Limits]) -> float:
     """One finite number within the limits."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
-    # Books build a model for each policy, so the commonest case skips NumPy.
-    if limits or not math.isfinite(value):
+    # Books build a model for each policy, so NumPy is called only to word the error.
+    if not (
+        abs(value) <= sys.float_info.max and all(_RULES[k](value, v) for k, v in limits.items())
+    ):
         as_array(value, name, **limits)
     return float(value)
 

@@ -33,13 +33,13 @@ class Bracket:
         """Where upper − lower ≤ rtol·|estimate|."""
         if rtol is None:
             return np.ones(self.lower.shape, dtype=bool)
-        return np.asarray(self.upper - self.lower <= rtol * np.abs(self.estimate))
+        return np.asarray(self.relative_width() <= rtol)
 
     def relative_width(self) -> FloatArray:
         """(upper − lower)/|estimate|, which is infinite for a gap round an estimate of 0."""
-        width = self.upper - self.lower
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            return np.where(width > 0, width / np.abs(self.estimate), 0.0)
+            width = (self.upper - self.lower) / np.abs(self.estimate)
+        return np.where(self.lower == self.upper, 0.0, np.where(np.isnan(width), np.inf, width))
 
     def monotone(self, points: FloatArray, *, rising: bool) -> "Bracket":
         """Tightened by the fact that the true quantity is monotone in the points."""

@@ -61,7 +61,9 @@ class Run:
     def limit(self) -> str | None:
         if self._parts is None:
             return self.method.limit(self.total)
-        return next(filter(None, (part.limit() for part in self._parts)), None)
+        assert isinstance(self.total, CompositeSum)
+        reasons = [self.total.limit(self.settings.effort), *(part.limit() for part in self._parts)]
+        return next(filter(None, reasons), None)
 
     def cost(self, points: int) -> float | None:
         """Rough seconds, or None if the method cannot run at this effort."""

@@ -70,3 +70,7 @@ class CompositeSum(RandomSum):
         evaluate: Callable[[RandomSum, FloatArray], Tail],
     ) -> Tail:
         """This sum's figures, from those that ``evaluate(part, retentions)`` gives its parts."""
+
+    def limit(self, effort: int) -> str | None:
+        """How the choice of parts itself keeps a bracket wide at this effort, if it does."""
+        return None

@@ -1,10 +1,10 @@
 """The residual's effect near a crossing, bounded on both sides to second order.
 
-Near the point where the conditional mean crosses the retention, the residual hardly depends on the
-factor: Δ(z) = δ + D(z), with δ its value at the crossing and D small. Integrating over the factor
-first leaves a smooth function of the one variable δ, whose variance is known exactly. Its
-expectation is far better determined than the kinked function at each node, and it has a lower
-bound too. D is allowed a margin, and Markov's inequality charges for its exceeding that.
+Near the point z₀ where the conditional mean crosses the retention, the residual is almost one
+random variable times a known trend: Δ(z) = e^(β(z − z₀))·(δ + D(z)), with D small. Integrating over
+the factor first leaves a smooth function of δ, whose variance is known exactly. Its expectation is
+far better determined than that of the kinked function at each node, and from below too. D is
+allowed a margin, and Markov's inequality charges for its exceeding that.
 """
 
 import numpy as np
@@ -17,16 +17,17 @@ from actuarial_bounds.numerics import moment_problem
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, IntArray
 from actuarial_bounds.numerics.normal import mass
 
-#: D's margin and the window's reach, in 8-norms of D and of δ. Both only tune the width.
-_MARGIN = 1.7
+#: D's margins and the window's reach, in 8-norms of D and of δ. They only tune the width.
+_PREMIUM_MARGIN = 1.6
+_CHANCE_MARGIN = 2.4
 _REACH = 1.8
-_MOST_INTERVALS = 32
+_MOST_INTERVALS = 40
 _SHIFTS = moment_problem.NODES
 
 
 @frozen(eq=False)
 class CrossingGap:
-    """What the intervals in ``window`` add to E[(S − d)·1_A] and to P(A), for the usable rows."""
+    """Bounds on what the intervals in ``window`` add to E[(S − d)·1_A] and to P(A)."""
 
     rows: IntArray
     window: BoolArray
@@ -37,151 +38,196 @@ class CrossingGap:
 
 
 @frozen(eq=False)
-class _Flank:
-    """One side of the crossing.
+class _Site:
+    """A crossing in each row, and δ there: its deviation, and its norms as multiples of that."""
 
-    ``most`` and ``least`` bound, for each shift δ, the mass on which δ overcomes x.
-    """
-
+    profile: Profile
+    excess: FloatArray
     intervals: IntArray
-    kept: BoolArray
-    most: FloatArray
+    shares: FloatArray
+    deviation: FloatArray
+    norms: FloatArray
+    variance_error: FloatArray
+
+    @property
+    def places(self) -> FloatArray:
+        return NODES[self.intervals] + self.shares * LENGTHS[self.intervals]
+
+    @property
+    def rising(self) -> BoolArray:
+        return np.asarray(self.excess[np.arange(len(self.excess)), self.intervals + 1] > 0)
+
+
+@frozen(eq=False)
+class _Reach:
+    """By row and shift δ, bounds on the mass of a flank where δ overcomes the conditional mean."""
+
     least: FloatArray
-    mass: FloatArray
-    premium_charge: FloatArray
-    usable: BoolArray
+    most: FloatArray
+    whole: FloatArray
+    charge: FloatArray
 
 
 def bound_crossing_gap(
     profile: Profile, excess: FloatArray, intervals: IntArray, shares: FloatArray
 ) -> CrossingGap:
     """Bound the gap round one crossing of each row, at ``shares`` of the way along ``intervals``."""
-    each = np.arange(len(excess))
-    before, after = profile.norms[each, :, intervals], profile.norms[each, :, intervals + 1]
-    errors = profile.variance_error[each[:, None], intervals[:, None] + [0, 1, len(NODES)]]
     with np.errstate(all="ignore"):
-        variance = (
-            (1 - shares) * before[:, 0] ** 2
-            + shares * after[:, 0] ** 2
-            - shares * (1 - shares) * profile.steps[each, 0, intervals] ** 2
-        )
-        deviation = np.sqrt(variance)
-        ratios = (before + shares[:, None] * (after - before)) / deviation[:, None]
-        variance_error = errors.sum(axis=1) / variance
-        # Beyond these limits the nodes of the moment problem do not cover δ.
-        rows = np.flatnonzero((ratios[:, 2] < 20) & (variance_error < 0.1) & (variance > 0))
-        place = (profile.take(rows), excess[rows], intervals[rows], shares[rows])
-        flanks = [_flank(*place, deviation[rows], ratios[rows, 2], way) for way in (-1, 1)]
-    rising = (excess[rows, intervals[rows] + 1] > 0)[:, None]
-    usable = flanks[0].usable & flanks[1].usable
-
-    def sides(name: str) -> tuple[FloatArray, FloatArray]:
-        """A flank figure outside A, which δ > 0 pushes in, and inside A, which δ < 0 pushes out."""
-        left, right = (getattr(flank, name) for flank in flanks)
-        return np.where(rising, left, right)[usable], np.where(rising, right, left)[usable]
-
-    rows, window_mass = rows[usable], (flanks[0].mass + flanks[1].mass)[usable]
-    targets = _targets(*sides("most"), *sides("least"))
-    zero = np.zeros_like(window_mass)
-    ceilings = [2 * _SHIFTS[-1] * window_mass, zero, window_mass, window_mass]
-    moments = (variance_error[rows], ratios[rows, 1] ** 4, ratios[rows, 2] ** 8)
+        rows, site = _locate(profile, excess, intervals, shares)
+        flanks = [_Flank(site, way) for way in (-1, 1)]
+        usable = np.flatnonzero(flanks[0].usable & flanks[1].usable)
+        premium = _by_side(site, *(flank.premium() for flank in flanks), usable)
+        chance = _by_side(site, *(flank.chance() for flank in flanks), usable)
+    moments = site.variance_error, site.norms[:, 1] ** 4, site.norms[:, 2] ** 8
+    ceilings = [2 * _SHIFTS[-1] * (premium[0].whole + premium[1].whole), np.zeros(len(usable))]
+    ceilings += [chance[0].whole + chance[1].whole] * 2
     most_premium, minus_least_premium, most_chance, minus_least_chance = (
         moment_problem.largest_expectation(
-            np.concatenate(targets), np.concatenate(ceilings), *(np.tile(m, 4) for m in moments)
-        ).reshape(4, -1)
-        if len(rows)
-        else np.empty((4, 0))
+            np.concatenate([*_premium_lines(*premium), *_chance_lines(*chance)]),
+            np.concatenate(ceilings),
+            *(np.tile(moment[usable], 4) for moment in moments),
+        ).reshape(4, len(usable))
     )
-    window = np.zeros((len(usable), len(MASSES)), dtype=bool)
+    window = np.zeros((len(rows), len(MASSES)), dtype=bool)
     for flank in flanks:
         window[np.nonzero(flank.kept)[0], flank.intervals[flank.kept]] = True
-    premium_charge = (flanks[0].premium_charge + flanks[1].premium_charge)[usable]
-    chance_charge = window_mass * (_MARGIN**-8 + ROUND_OFF)
+    premium_charge, chance_charge = (a.charge + b.charge for a, b in (premium, chance))
     return CrossingGap(
-        rows,
+        rows[usable],
         window[usable],
-        -minus_least_premium * deviation[rows] - premium_charge,
-        most_premium * deviation[rows] + premium_charge,
+        (-minus_least_premium - premium_charge) * site.deviation[usable],
+        (most_premium + premium_charge) * site.deviation[usable],
         -minus_least_chance - chance_charge,
         most_chance + chance_charge,
     )
 
 
-def _targets(
-    most_in: FloatArray, most_out: FloatArray, least_in: FloatArray, least_out: FloatArray
-) -> list[FloatArray]:
-    """Broken lines above the premium gap, its negative, the change in chance and its negative.
+def _locate(
+    profile: Profile, excess: FloatArray, intervals: IntArray, shares: FloatArray
+) -> tuple[IntArray, _Site]:
+    """The rows whose δ the moment problem can cover. δ is the detrended residual's chord."""
+    each, ends = np.arange(len(excess))[:, None], intervals[:, None] + [0, 1]
+    places = NODES[intervals] + shares * LENGTHS[intervals]
+    trend = np.exp(profile.trend[:, None] * (places[:, None] - NODES[ends]))
+    norms = profile.norms[each, :, ends] * trend[:, :, None]
+    weights = np.column_stack([1 - shares, shares])
+    unit = np.exp(profile.trend * places)
+    step = profile.steps[each[:, 0], 0, intervals] * unit
+    variance = (weights * norms[:, :, 0] ** 2).sum(axis=1) - shares * (1 - shares) * step**2
+    error = (profile.variance_error[each, ends] * trend**2).sum(axis=1)
+    error += profile.variance_error[each[:, 0], len(NODES) + intervals] * unit**2
+    deviation = np.sqrt(variance)
+    ratios = (weights[:, :, None] * norms).sum(axis=1) / deviation[:, None]
+    rows = np.flatnonzero((ratios[:, 2] < 20) & (error < 0.1 * variance))
+    figures = (excess, intervals, shares, deviation, ratios, error / variance)
+    return rows, _Site(profile.take(rows), *(figure[rows] for figure in figures))
 
-    The masses rise with the shift, so between nodes they lie between their values at the ends.
-    """
+
+def _by_side(site: _Site, left: _Reach, right: _Reach, rows: IntArray) -> tuple[_Reach, _Reach]:
+    """The flank outside A, which δ > 0 brings in, and that inside, which δ < 0 takes out."""
+    rising = site.rising[rows]
+
+    def pick(first: _Reach, second: _Reach) -> _Reach:
+        return _Reach(
+            np.where(rising[:, None], first.least[rows], second.least[rows]),
+            np.where(rising[:, None], first.most[rows], second.most[rows]),
+            np.where(rising, first.whole[rows], second.whole[rows]),
+            np.where(rising, first.charge[rows], second.charge[rows]),
+        )
+
+    return pick(left, right), pick(right, left)
+
+
+def _premium_lines(outside: _Reach, inside: _Reach) -> list[FloatArray]:
+    """Broken lines above the gap and above its negative: Riemann sums of rising masses."""
 
     def integral(heights: FloatArray) -> FloatArray:
-        areas = np.cumsum(heights * np.diff(_SHIFTS), axis=1)
-        return np.column_stack([np.zeros(len(areas)), areas])
+        return _from_zero(np.cumsum(heights * np.diff(_SHIFTS), axis=1))
 
-    rise, fall = most_in - least_out[:, ::-1], least_in - most_out[:, ::-1]
     return [
-        integral(most_in[:, 1:]) + integral(most_out[:, 1:])[:, ::-1],
-        -integral(least_in[:, :-1]) - integral(least_out[:, :-1])[:, ::-1],
-        np.column_stack([rise[:, 1:], rise[:, -1]]),
-        -np.column_stack([fall[:, 0], fall[:, :-1]]),
+        integral(outside.most[:, 1:]) + integral(inside.most[:, 1:])[:, ::-1],
+        -integral(outside.least[:, :-1]) - integral(inside.least[:, :-1])[:, ::-1],
     ]
 
 
-def _flank(
-    profile: Profile,
-    excess: FloatArray,
-    crossing: IntArray,
-    shares: FloatArray,
-    deviation: FloatArray,
-    eighth_norm: FloatArray,
-    way: int,
-) -> _Flank:
-    each = np.arange(len(excess))[:, None]
-    walk = crossing[:, None] + way * np.arange(_MOST_INTERVALS)
-    intervals = np.clip(walk, 0, len(LENGTHS) - 1)
-    parts = np.ones(walk.shape)
-    parts[:, 0] = shares if way < 0 else 1 - shares
-    sign = way * np.where(excess[each, crossing[:, None] + 1] > 0, 1, -1)
+def _chance_lines(outside: _Reach, inside: _Reach) -> list[FloatArray]:
+    """The same for the change in chance, which rises with δ and so is bounded by the next node."""
+    most, least = outside.most - inside.least[:, ::-1], outside.least - inside.most[:, ::-1]
+    return [
+        np.column_stack([most[:, 1:], most[:, -1]]),
+        -np.column_stack([least[:, 0], least[:, :-1]]),
+    ]
 
-    def from_crossing(ends: FloatArray) -> FloatArray:
-        return np.column_stack([np.zeros(len(ends)), ends])
 
-    # At the ends of the intervals: |x|, and the length of the residual's path, which bounds ‖D‖.
-    heights = from_crossing(sign * excess[each, intervals + (way > 0)])
-    path = from_crossing(np.cumsum(parts * profile.steps[each, 2, intervals], axis=1))
-    climbing = (np.diff(heights - _MARGIN * path, axis=1) > 0) | (parts == 0)
-    wanted = heights[:, :-1] <= (_REACH * eighth_norm * deviation)[:, None]
-    kept = np.logical_and.accumulate(climbing & wanted & (walk == intervals), axis=1)
-    count = max(int(kept.sum(axis=1).max(initial=0)), 1)
-    intervals, kept = intervals[:, :count], kept[:, :count]
-    heights, path = heights[:, : count + 1], path[:, : count + 1]
-    lengths = np.where(kept, parts[:, :count] * LENGTHS[intervals], 0)
+def _from_zero(ends: FloatArray) -> FloatArray:
+    return np.column_stack([np.zeros(len(ends)), ends])
 
-    bend = np.where(kept, profile.bends[each, 2, intervals], 0).max(axis=1, keepdims=True)
-    sag = np.where(kept, profile.sag[each, intervals], 0).max(axis=1, keepdims=True)
-    margin = sag + _MARGIN * (path + bend)
-    place = (NODES[crossing] + shares * LENGTHS[crossing])[:, None]
 
-    def mass_within(distances: FloatArray) -> FloatArray:
-        return mass(-way * place - distances, -way * place)
+class _Flank:
+    """The intervals on one side of the crossing. Amounts are detrended, in deviations of δ."""
 
-    def overcome(barrier: FloatArray) -> FloatArray:
-        barrier = barrier / deviation[:, None]
-        start = np.where(lengths > 0, barrier[:, :-1], 0)[:, None, :]
-        climb = np.where(lengths > 0, np.diff(barrier, axis=1), 1)[:, None, :]
-        covered = np.clip((_SHIFTS[:, None] - start) / climb, 0, 1)
-        return mass_within(np.einsum("rsk,rk->rs", covered, lengths))
+    def __init__(self, site: _Site, way: int) -> None:
+        profile, each = site.profile, np.arange(len(site.excess))[:, None]
+        walk = site.intervals[:, None] + way * np.arange(_MOST_INTERVALS)
+        intervals = np.clip(walk, 0, len(LENGTHS) - 1)
+        parts = np.ones(walk.shape)
+        parts[:, 0] = site.shares if way < 0 else 1 - site.shares
+        lengths = parts * LENGTHS[intervals]
+        self._start, self._trend = way * site.places[:, None], way * profile.trend[:, None]
+        shrink = np.exp(-self._trend * _from_zero(np.cumsum(lengths, axis=1)))
+        shrink /= site.deviation[:, None]
+        unit = (np.exp(profile.trend * site.places) / site.deviation)[:, None]
 
-    masses = np.diff(mass_within(from_crossing(np.cumsum(lengths, axis=1))), axis=1)
-    exposure = np.where(kept, masses * (path[:, 1:] + bend), 0).sum(axis=1)
-    total = masses.sum(axis=1)
-    return _Flank(
-        intervals,
-        kept,
-        most=overcome(heights - margin),
-        least=overcome(heights + margin),
-        mass=total,
-        premium_charge=markov_constant(8) / _MARGIN**7 * exposure,
-        usable=kept[:, 0] & (margin[:, 0] < _SHIFTS[-2] * deviation),
-    )
+        # At the intervals' ends: |x|, and the length of the residual's path, which bounds ‖D‖.
+        sign = way * np.where(site.rising, 1, -1)[:, None]
+        plain = _from_zero(sign * site.excess[each, intervals + (way > 0)])
+        heights = plain * shrink
+        path = _from_zero(np.cumsum(parts * profile.steps[each, 2, intervals], axis=1)) * unit
+        climbing = (np.diff(heights - _CHANCE_MARGIN * path, axis=1) > 0) | (parts == 0)
+        wanted = heights[:, :-1] <= _REACH * site.norms[:, 2:]
+        kept = np.logical_and.accumulate(climbing & wanted & (walk == intervals), axis=1)
+
+        # Detrending bends the line: (x·e^(−βz))'' is at most (2|β·x'| + β²|x|)·e^(−βz).
+        turn = np.abs(self._trend) * lengths
+        curve = (2 * np.abs(np.diff(plain)) + turn * np.maximum(plain[:, 1:], plain[:, :-1])) * turn
+        sags = (profile.sag[each, intervals] + curve / 8) * np.maximum(
+            shrink[:, 1:], shrink[:, :-1]
+        )
+        bends = profile.detrended_bends[each, intervals] * unit
+        self._sag, bend = (np.where(kept, x, 0).max(axis=1, keepdims=True) for x in (sags, bends))
+
+        count = max(int(kept.sum(axis=1).max(initial=0)), 1)
+        self.intervals, self.kept = intervals[:, :count], kept[:, :count]
+        self._lengths = np.where(kept, lengths, 0)[:, :count]
+        self._heights, self._strays = heights[:, : count + 1], path[:, : count + 1] + bend
+        self.usable = kept[:, 0] & ((self._sag + _CHANCE_MARGIN * bend)[:, 0] < _SHIFTS[-2])
+
+    def premium(self) -> _Reach:
+        """Masses weighted by the trend, as the premium is."""
+        masses = np.diff(self._mass(_from_zero(np.cumsum(self._lengths, axis=1)), self._trend))
+        exposure = np.where(self.kept, masses * self._strays[:, 1:], 0).sum(axis=1)
+        whole = masses.sum(axis=1)
+        charge = markov_constant(8) / _PREMIUM_MARGIN**7 * exposure + 64 * ROUND_OFF * whole
+        return _Reach(*self._overcome(_PREMIUM_MARGIN, self._trend), whole, charge)
+
+    def chance(self) -> _Reach:
+        """Plain masses."""
+        flat = np.zeros_like(self._trend)
+        whole = self._mass(self._lengths.sum(axis=1, keepdims=True), flat)[:, 0]
+        return _Reach(*self._overcome(_CHANCE_MARGIN, flat), whole, whole / _CHANCE_MARGIN**8)
+
+    def _overcome(self, margin: float, trend: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The mass where each shift exceeds the highest, and the lowest, that the barrier can be."""
+        masses, real = [], self._lengths > 0
+        for sign in (1, -1):
+            barrier = self._heights + sign * (self._sag + margin * self._strays)
+            start = np.where(real, barrier[:, :-1], 0)[:, None, :]
+            climb = np.where(real, np.diff(barrier, axis=1), 1)[:, None, :]
+            covered = np.clip((_SHIFTS[:, None] - start) / climb, 0, 1)
+            masses.append(self._mass(np.einsum("rsk,rk->rs", covered, self._lengths), trend))
+        return masses[0], masses[1]
+
+    def _mass(self, distances: FloatArray, trend: FloatArray) -> FloatArray:
+        """∫ e^(trend·u)·φ(start + u) du from the crossing out to each distance."""
+        start = self._start - trend
+        return np.exp(trend * (trend / 2 - self._start)) * mass(start, start + distances)

@@ -26,8 +26,10 @@ class Profile:
         means: E[S | Z] at the nodes.
         sag: By interval, how far E[S | Z] can be from its chord.
         norms: By order and node, bounds on the norms of the residual S − E[S | Z].
-        steps: By order and interval, the same for the residual's change over the interval.
         bends: By order and interval, the same for the residual's distance from its chord.
+        trend: The rate β at which the residual grows with Z near the anchor.
+        steps: By order and interval, bounds on the change in the residual times exp(−β·Z).
+        detrended_bends: By interval, the 8-norm of that product's distance from its chord.
         variance_error: By node and then by interval, the round-off in the squared 2-norms.
         lives_variance: By node, the part of the residual's variance that the lives cause.
         outside: A bound on E[|S|; Z beyond the nodes].
@@ -38,8 +40,10 @@ class Profile:
     means: FloatArray
     sag: FloatArray
     norms: FloatArray
-    steps: FloatArray
     bends: FloatArray
+    trend: FloatArray
+    steps: FloatArray
+    detrended_bends: FloatArray
     variance_error: FloatArray
     lives_variance: FloatArray
     outside: FloatArray
@@ -111,9 +115,14 @@ def build_profile(book: Book, anchor: float) -> Profile:
     loadings = steer(book.terms, book.log_covariance, anchor)
     growths = growth(loadings)
     bends = bending(loadings, growths)
-    norms, by_date = Residual(book, loadings).norms(np.vstack([growths, np.diff(growths, axis=0)]))
+    residual = Residual(book, loadings)
+    trend = residual.trend(growth(loadings, np.array([anchor]))[0])
+    detrended = growths * np.exp(-trend * NODES)[:, None]
+    norms, by_date = residual.norms(np.vstack([growths, np.diff(detrended, axis=0)]))
     sizes = growths @ np.abs(book.terms)
-    bounded = np.isfinite(by_date).all(axis=1, keepdims=True)
+    # An unbounded norm must not meet a weight of zero.
+    unbounded = np.where(np.isfinite(by_date).all(axis=1, keepdims=True), 0, np.inf)
+    finite = np.where(unbounded, 0, by_date)
     beyond = ndtr(loadings - NODES[-1]) + ndtr(NODES[0] - loadings)
     return Profile(
         terms=book.terms,
@@ -121,8 +130,10 @@ def build_profile(book: Book, anchor: float) -> Profile:
         means=growths @ book.terms,
         sag=bends @ np.abs(book.terms) + 2 * ROUND_OFF * np.maximum(sizes[:-1], sizes[1:]),
         norms=norms.bounds[:, : len(NODES)],
+        bends=finite @ bends.T + unbounded,
+        trend=np.asarray(trend),
         steps=norms.bounds[:, len(NODES) :],
-        bends=np.where(bounded, np.where(bounded, by_date, 0) @ bends.T, np.inf),
+        detrended_bends=bending(loadings - trend, detrended) @ finite[2] + unbounded[2],
         variance_error=norms.variance_error,
         lives_variance=norms.lives_variance[: len(NODES)],
         outside=np.asarray((np.abs(book.terms) + by_date[0]) @ beyond),

@@ -45,8 +45,18 @@ class Residual:
     """The residual of a book once a factor with these loadings is known."""
 
     def __init__(self, book: Book, loadings: FloatArray) -> None:
-        self.book = book
+        self.book, self.loadings = book, loadings
         self.covariance = book.log_covariance - np.outer(loadings, loadings)
+
+    def trend(self, coefficients: FloatArray) -> float:
+        """The regression on the residual of its derivative along the factor."""
+        grown = np.expm1(self.covariance)
+        covariances = self.book.terms * (grown @ (self.book.terms * coefficients))
+        if self.book.covariance is not None:
+            covariances += (self.book.covariance * (grown + 1)) @ coefficients
+        variance = covariances @ coefficients
+        slope = covariances @ (self.loadings * coefficients) / variance if variance > 0 else 0.0
+        return float(np.clip(slope, self.loadings.min(), self.loadings.max()))
 
     def norms(self, coefficients: FloatArray) -> tuple[Norms, FloatArray]:
         """The norms for each row of coefficients, and by order the norms of each date's term."""
