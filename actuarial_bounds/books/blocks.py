@@ -73,9 +73,10 @@ class Block:
         """The block of these policies, none of which has all its weights 0."""
         sizes = np.abs(weights).max(axis=1)
         mixes = weights / sizes[:, None]
-        keys = [-basis.horizons(rows), *(rows[name] for name in _LIFE_FIELDS), *mixes.T]
-        if basis.spouse_mortality is None:
-            del keys[0]  # Youngest first is the same order.
+        keys = [*(rows[name] for name in _LIFE_FIELDS), *mixes.T]
+        if basis.spouse_mortality is not None:
+            # By whole years, so that a chunk's couples are close in both their ages.
+            keys.insert(0, -np.ceil(basis.horizons(rows)))
         order, cohorts = sort_into_runs(keys, sizes)
         sizes = sizes[order]
         is_new = np.diff(sizes, prepend=0.0) != 0
@@ -89,11 +90,11 @@ class Block:
     @property
     def horizon(self) -> float:
         """The longest that any of the policies can stay in force."""
-        return float(self.basis.horizons(self.rows[:1])[0])
+        return float(self.basis.horizons(self.rows).max())
 
     def chunks(self) -> Iterator[Chunk]:
         """The cohorts a few at a time, leaving out those that can be paid nothing."""
-        horizons = self.basis.horizons(self.rows)
+        horizons = np.maximum.accumulate(self.basis.horizons(self.rows)[::-1])[::-1]
         start, reach = 0, np.inf
         while start < len(self.rows):
             if horizons[start] < reach - 1:
