@@ -7,19 +7,22 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.books.blocks import Block, Chunk
+from actuarial_bounds.books.chains import certain_chain, policy_chain
 from actuarial_bounds.books.dates import locate
 from actuarial_bounds.books.moments import Accumulator, Moments
 from actuarial_bounds.books.outcomes import list_outcomes
 from actuarial_bounds.books.sampling import sample_chunk
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.sums.payments import Contract, Payments
+from actuarial_bounds.sums.chain import PaymentChain
+from actuarial_bounds.sums.chained import ChainedPayments
+from actuarial_bounds.sums.payments import Contract
 
 #: The most outcomes times dates that ``contracts`` lists: 100 MB.
 _MOST_CELLS = 12_500_000
 
 
 @frozen(eq=False, slots=False)
-class BookPayments(Payments):
+class BookPayments(ChainedPayments):
     """The payments of independent policies, and certain payments, on the dates ``times``.
 
     Survival probabilities are the main cost, so one pass over the book finds all the moments.
@@ -69,6 +72,21 @@ class BookPayments(Payments):
 
     def contracts(self, limit: int) -> Sequence[Contract] | None:
         return None if self._moments.random_policies > limit else self._contracts
+
+    def chains(self, limit: int) -> Sequence[tuple[PaymentChain, int]] | None:
+        if sum(len(block.counts) for block in self.blocks) > limit:
+            return None
+        chains, certain, nothing = [], self.certain, np.zeros_like(self.certain)
+        for chunk in self._chunks():
+            dates = locate(chunk.terms.times, self.times)
+            for cohort, weights, count in chunk.policies():
+                # The first policy on a single life or couple carries the certain payments.
+                carried, certain = (certain, nothing) if count == 1 else (nothing, certain)
+                chain = policy_chain(chunk, cohort, weights, dates, carried)
+                if chain is None:
+                    return None
+                chains.append((chain, count))
+        return [*chains, (certain_chain(certain), 1)] if certain.any() or not chains else chains
 
     @cached_property
     def _moments(self) -> Moments:

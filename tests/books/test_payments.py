@@ -3,12 +3,13 @@
 import numpy as np
 import pytest
 from hypothesis import given, settings
+from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import actuarial_bounds as ab
 from actuarial_bounds.books import blocks
 from tests.books import enumeration
-from tests.books.strategies import SHORT, SHORTER, books, policies
+from tests.books.strategies import SHORT, SHORTER, books, policies, simple_cash_flows
 
 RETURNS = ab.Brownian(0.05, 0.1)
 MALE, FEMALE = ab.GompertzMakeham.belgian("MR"), ab.GompertzMakeham.belgian("FR")
@@ -89,6 +90,39 @@ def test_contracts_have_the_same_law(book):
         assert contract.probabilities.sum() == pytest.approx(1, abs=1e-14)
     assert_same_moments(payments, [(c.count, c.probabilities, c.amounts) for c in contracts])
     assert_same_moments(payments, laws)
+
+
+def chain_moments(chain):
+    """The mean and covariance of a chain's payments, date by date."""
+    dates = len(chain.amounts)
+    mean = np.array([p @ paid for p, paid in zip(chain.chances, chain.amounts, strict=True)])
+    products = np.zeros((dates, dates))
+    for first in range(dates):
+        weighted = chain.chances[first] * chain.amounts[first]
+        for second in range(first, dates):
+            weighted = weighted if second == first else weighted @ chain.moves[second]
+            products[first, second] = products[second, first] = weighted @ chain.amounts[second]
+    return mean, products - np.outer(mean, mean)
+
+
+@settings(max_examples=60)
+@given(st.lists(policies(simple_cash_flows), min_size=1, max_size=3))
+def test_chains_have_the_same_law(book):
+    portfolio = ab.Portfolio([*book, ab.FixedPayments([0.1, 3], [2, -1])], RETURNS)
+    payments = portfolio.description.payments
+    parts = [(count, *chain_moments(chain)) for chain, count in payments.chains(limit=3)]
+    size = np.abs(payments.limits).max()
+    assert_allclose(sum(n * mean for n, mean, _ in parts), payments.mean, atol=1e-13 * size)
+    covariance = sum(n * spread for n, _, spread in parts)
+    assert_allclose(covariance, payments.covariance, atol=1e-13 * size**2)
+
+
+def test_a_survivor_annuity_has_two_states_and_crossed_checks_have_no_chain():
+    second = {"spouse_age": 62, "spouse_mortality": FEMALE, "survivor_share": 0.6}
+    pension = ab.LifeAnnuity(frequency=12)
+    [(chain, _)] = payments_of(ab.Policy(pension, 65, MALE, **second)).chains(limit=1)
+    assert max(map(len, chain.amounts)) == 2
+    assert payments_of(ab.Policy(ab.LifeInsurance() - pension, 65, MALE)).chains(limit=1) is None
 
 
 def test_equal_policies_are_one_contract_and_certain_ones_come_last():
