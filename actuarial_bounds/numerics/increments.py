@@ -6,9 +6,9 @@ from typing import Self
 
 import numpy as np
 from attrs import field, frozen
+from scipy.special import ndtr
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.numerics import normal
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.numerics.probabilities import as_probabilities
 from actuarial_bounds.validation import numbers, to_tuples
@@ -66,10 +66,17 @@ class NormalStep(StepLaw):
                 scores = (edges - mean) / deviation
             else:
                 scores = np.where(edges < mean, -np.inf, np.inf)
-            probabilities += weight * normal.mass(scores[:-1], scores[1:])
-            scores += deviation
-            discounts += weight * np.exp(variance / 2 - mean) * normal.mass(scores[:-1], scores[1:])
+            probabilities += weight * _masses(scores)
+            discounts += weight * np.exp(variance / 2 - mean) * _masses(scores + deviation)
         return probabilities, discounts
+
+
+def _masses(scores: FloatArray) -> FloatArray:
+    """The standard normal's mass between neighbouring scores, with one evaluation for each."""
+    left = scores <= 0
+    tails = ndtr(-np.abs(scores))
+    signed = np.where(left, tails, -tails)
+    return np.asarray(signed[1:] - signed[:-1] + (left[:-1] & ~left[1:]))
 
 
 @frozen(eq=False)

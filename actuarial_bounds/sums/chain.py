@@ -78,7 +78,8 @@ def contract_chain(contract: Contract) -> PaymentChain | None:
     paid = np.zeros(state_ends[-1])
     paid[slots] = amounts[outcome, date]
     chances = np.bincount(slots, weights, minlength=len(paid))
-    weights = weights / np.where(date > 0, chances[(state_ends - sizes)[date - 1] + source], 1)
+    later = date > 0
+    weights[later] /= chances[((state_ends - sizes)[date - 1] + source)[later]]
     cells = (move_ends - before * sizes)[date] + source * sizes[date] + state
     moves = np.split(np.bincount(cells, weights, minlength=move_ends[-1]), move_ends[:-1])
     chain = PaymentChain(
@@ -113,7 +114,7 @@ def _classes(rows: FloatArray) -> tuple[IntArray, IntArray]:
         By column and row, a label shared by the rows that agree up to and including that column.
         And for each row, the first column by which it differs from every row but its copies.
     """
-    count, columns = rows.shape
+    columns = rows.shape[1]
     as_bytes = np.ascontiguousarray(rows).view(np.dtype((np.void, rows.itemsize * columns)))
     _, firsts, copy_of = np.unique(as_bytes.ravel(), return_index=True, return_inverse=True)
     distinct = rows[firsts]

@@ -1,6 +1,5 @@
 """The pass from the last date back to the first."""
 
-import math
 from collections.abc import Iterator
 from functools import cache, lru_cache
 from typing import NamedTuple
@@ -63,8 +62,15 @@ def stages(
         done, before = reached, chances
 
 
-def work_back(plan: list[Stage], initial: FloatArray, tolerance: float) -> Lattice:
-    """The law of the present value. Each stage may trim ``tolerance`` of the mean from a tail."""
+def work_back(
+    plan: list[Stage], initial: FloatArray, tolerance: float
+) -> tuple[Lattice, Lattice | None]:
+    """Work from the last stage to the first, trimming ``tolerance`` of the mean from each tail.
+
+    Returns:
+        The law of the present value. And, by regime, the law that the first step discounts to it,
+        unless something is paid before that step.
+    """
 
     @cache
     def reach_of(laws: tuple[StepLaw, ...]) -> Reach:
@@ -74,24 +80,25 @@ def work_back(plan: list[Stage], initial: FloatArray, tolerance: float) -> Latti
     def kernel_of(laws: tuple[StepLaw, ...], spacing: float, length: int) -> Kernel:
         return build_kernel(laws, reach_of(laws), spacing, length)
 
-    law = nothing(len(plan[-1].amounts) if plan else 1, len(initial))
+    law, undiscounted = nothing(len(plan[-1].amounts) if plan else 1, len(initial)), None
     for step, move, amounts, before, chances, nodes in reversed(plan):
         if step is None and not amounts.any():
-            law = mix(law, move, None)
+            law, undiscounted = mix(law, move, None), undiscounted and mix(undiscounted, move, None)
             continue
         masses = pay(law, amounts, chances, _TRACE * tolerance)
         reach = reach_of(step.laws) if step else Reach(0, 0, np.ones(1))
-        spacing = _spacing((masses.high - masses.low + reach.high - reach.low) / nodes)
+        spacing = _spacing((masses.high - masses.low + reach.high - reach.low) / nodes, law.spacing)
         law = mix(split(masses, spacing), move, step.transition if step else None)
+        undiscounted = law if step else None
         if step:
             length = _length(law.moments.shape[-1] + node_count(reach, spacing) - 1)
             law = discount(law, kernel_of(step.laws, spacing, length), length, before, tolerance)
-    return mix(law, None, initial[None, :])
+    return mix(law, None, initial[None, :]), undiscounted
 
 
-def _spacing(wanted: float) -> float:
-    """The nearest power of √2, so that stages share their kernels."""
-    return float(2.0 ** (round(2 * math.log2(max(wanted, _FINEST_SPACING))) / 2))
+def _spacing(wanted: float, last: float) -> float:
+    """The last spacing while it is near enough, so that stages share their kernels."""
+    return last if 0.75 <= wanted / last <= 1.33 else max(wanted, _FINEST_SPACING)
 
 
 def _length(needed: int) -> int:

@@ -1,6 +1,6 @@
 """The stop-loss curves that one pass proves, which serve every retention."""
 
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from attrs import frozen
@@ -14,7 +14,7 @@ from actuarial_bounds.bounds.recursion.lattice import (
     Lattice,
 )
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.sums.tail import Side, Tail
+from actuarial_bounds.sums.tail import Side
 
 #: The lengths of the secants tried, as shares of the sum's size near a retention.
 _SECANTS = 2.0 ** np.concatenate([np.arange(-33, -18, 3), np.arange(-18, 1, 0.5)])
@@ -32,7 +32,9 @@ class Polyline:
 
     @classmethod
     def of_law(cls, points: FloatArray, chances: FloatArray) -> Self:
-        """The curve of masses at increasing points, summed from the top so that nothing cancels."""
+        """The curve of masses at points, summed from the top so that nothing cancels."""
+        order = np.argsort(points, kind="stable")
+        points, chances = points[order], chances[order]
         rises = np.cumsum(chances[:0:-1]) * np.diff(points)[::-1]
         return cls(points, np.concatenate([np.cumsum(rises)[::-1], [0.0]]))
 
@@ -63,18 +65,12 @@ class Curves:
     atom: float
     size: float
 
-    def tail(self, side: Side, retentions: FloatArray) -> Tail:
-        """The figures of the bound on one side."""
+    def exceedance(self, retentions: FloatArray) -> FloatArray:
+        """A point value of P(S > d)."""
         chance = np.interp(retentions, self.estimate.knots, self.beyond, 1 - self.atom, 0)
-        bound = self.upper(retentions) if side == "upper" else self.lower(retentions)
-        return Tail(
-            stop_loss=np.maximum(bound, 0),
-            exceedance=chance + self.atom * (retentions < self.origin),
-            exceedance_bound=self._exceedance_bound(side, retentions),
-            estimate=self.estimate(retentions),
-        )
+        return np.asarray(chance + self.atom * (retentions < self.origin))
 
-    def _exceedance_bound(self, side: Side, retentions: FloatArray) -> FloatArray:
+    def exceedance_bound(self, side: Side, retentions: FloatArray) -> FloatArray:
         """The best secant from the lower curve at d to the upper one on either side.
 
         The true curve is convex with slope −P(S > d), and stays convex without its known atom.
@@ -97,52 +93,59 @@ class Curves:
         return np.asarray(np.clip(best * (1 + outward * ROUND_OFF), 0, 1))
 
 
-def read_curves(
-    law: Lattice, *, scale: float, origin: float, atom: float, size: float, astray: float
-) -> Curves:
-    """The curves of S = origin + scale·X, given ``astray``: E|error| of the payments' chain."""
-    mean, moved, moment_error, chance_error = law.totals[
-        [MEAN, MOVED, MOMENT_ERROR, CHANCE_ERROR], 0, 0
-    ]
-    nodes = np.append(np.outer(law.signs, law.sizes()), 0)
-    chances, moments = law.moments.reshape(2, -1)
-    chances = chances / np.abs(nodes[:-1])
-    chances, moments = (
-        np.append(chances, 1 - chances.sum()),
-        np.append(moments, mean - moments.sum()),
-    )
+class NodeLaw(NamedTuple):
+    """One regime of a ``Lattice``, in money.
 
-    # Round-off leaves traces of negative mass, and conditional means that are noise.
-    negative = np.minimum(chances, 0)
-    chances -= negative
-    leeway = np.abs(nodes) + size / scale
-    offsets = np.clip(moments - nodes * chances, -leeway * chances, leeway * chances)
-    means = nodes + offsets / np.maximum(chances, np.finfo(float).tiny)
-    moment_error += np.abs(moments - means * chances).sum()
-    chance_error += 64 * UNIT - negative.sum()
+    Attributes:
+        nodes: The values of X̃, the last of which is 0.
+        means: E[X | node].
+        chances: P(node).
+        errors: The lattice's three bounds on error.
+    """
 
-    by_node, by_mean = np.argsort(nodes, kind="stable"), np.argsort(means, kind="stable")
-    upper = Polyline.of_law(scale * nodes[by_node], chances[by_node])
-    lower = Polyline.of_law(scale * means[by_mean], chances[by_mean])
-    estimate = _TRUTH * upper.values + (1 - _TRUTH) * lower(upper.knots)
-    chances[-1] = max(chances[-1] - atom, 0)
-    beyond = _TRUTH * _beyond(chances[by_node]) + (1 - _TRUTH) * np.interp(
-        upper.knots, lower.knots, _beyond(chances[by_mean])
-    )
+    nodes: FloatArray
+    means: FloatArray
+    chances: FloatArray
+    errors: tuple[float, float, float]
 
-    summing, slack = UNIT * (2 * len(nodes) + 16), astray + ROUND_OFF * size
-    least = lower.values * (1 - summing) - chance_error * np.abs(lower.knots) - scale * moment_error
-    return Curves(
-        lower=Polyline(origin + lower.knots, least - slack),
-        upper=Polyline(origin + upper.knots, upper.values * (1 + summing) + scale * moved + slack),
-        estimate=Polyline(origin + upper.knots, estimate),
-        beyond=beyond,
-        origin=origin,
-        atom=atom,
-        size=size,
-    )
+    @classmethod
+    def read(cls, law: Lattice, regime: int, scale: float) -> Self:
+        """The law of scale·X, rid of the negative masses and wild means that round-off leaves."""
+        totals = law.totals[:, 0, regime]
+        nodes = np.append(np.outer(law.signs, law.sizes()), 0)
+        weighted, moments = law.moments[:, 0, regime].reshape(2, -1)
+        chances = weighted / np.abs(nodes[:-1])
+        chances = np.append(chances, 1 - chances.sum())
+        moments = np.append(moments, totals[MEAN] - moments.sum())
+        negative = np.minimum(chances, 0)
+        chances -= negative
+        leeway = (np.abs(nodes) + np.abs(weighted).sum()) * chances
+        offsets = np.clip(moments - nodes * chances, -leeway, leeway)
+        means = nodes + offsets / np.maximum(chances, np.finfo(float).tiny)
+        errors = (
+            scale * totals[MOVED],
+            scale * (totals[MOMENT_ERROR] + np.abs(moments - means * chances).sum()),
+            totals[CHANCE_ERROR] + 64 * UNIT - negative.sum(),
+        )
+        return cls(scale * nodes, scale * means, chances, errors)
 
+    def bounds(self, origin: float, slack: float) -> tuple[Polyline, Polyline]:
+        """Curves below and above the premiums of origin + X, further apart by ``slack`` each."""
+        moved, moment_error, chance_error = self.errors
+        summing = UNIT * (2 * len(self.nodes) + 16)
+        lower, upper = (Polyline.of_law(at, self.chances) for at in (self.means, self.nodes))
+        least = lower.values * (1 - summing) - chance_error * np.abs(lower.knots) - moment_error
+        return (
+            Polyline(origin + lower.knots, least - slack),
+            Polyline(origin + upper.knots, upper.values * (1 + summing) + moved + slack),
+        )
 
-def _beyond(chances: FloatArray) -> FloatArray:
-    """The mass above each point and half of its own, which suits a smooth law."""
-    return np.cumsum(chances[::-1])[::-1] - chances / 2
+    def curves(self, origin: float, slack: float, atom: float, size: float) -> Curves:
+        """The curves of S = origin + X."""
+        between = _TRUTH * self.nodes + (1 - _TRUTH) * self.means
+        estimate = Polyline.of_law(origin + between, self.chances)
+        others = np.append(self.chances[:-1], max(self.chances[-1] - atom, 0))
+        others = others[np.argsort(origin + between, kind="stable")]
+        # Half of a node's own mass counts as beyond it, which suits a smooth law.
+        beyond = np.cumsum(others[::-1])[::-1] - others / 2
+        return Curves(*self.bounds(origin, slack), estimate, beyond, origin, atom, size)

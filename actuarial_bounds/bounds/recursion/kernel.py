@@ -50,13 +50,18 @@ class Kernel:
     dropped: FloatArray
 
 
+def mean_factor(law: StepLaw) -> float:
+    """E[W]."""
+    return float(cell_moments(law, np.zeros(1))[1].sum())
+
+
 def find_reach(laws: tuple[StepLaw, ...], tolerance: float) -> Reach:
     """The range of log W that leaves out at most ``tolerance`` of E[W] on each side."""
     lows, highs, means = [], [], []
     for law in laws:
-        mean = float(_moments(law, np.zeros(1))[1].sum())
+        mean = mean_factor(law)
         points = math.log(mean) + np.concatenate([-_PROBES[::-1], _PROBES])
-        shares = _moments(law, points)[1] / mean
+        shares = cell_moments(law, points)[1] / mean
         below, above = np.cumsum(shares)[:-1], np.cumsum(shares[::-1])[-2::-1]
         lows.append(points[max(np.count_nonzero(below <= tolerance) - 1, 0)])
         highs.append(points[min(np.count_nonzero(above > tolerance), len(points) - 1)])
@@ -78,7 +83,7 @@ def build_kernel(laws: tuple[StepLaw, ...], reach: Reach, spacing: float, length
     first, count = math.floor(reach.low / spacing), node_count(reach, spacing)
     points = (first + np.arange(2 * count - 1) / 2) * spacing
     nodes = np.exp(points[::2])
-    moments = np.stack([_moments(law, points) for law in laws], axis=1)
+    moments = np.stack([cell_moments(law, points) for law in laws], axis=1)
     halves = moments[..., 1:-1].reshape(2, len(laws), count - 1, 2)
     expected = halves[0] * nodes[:-1, None]
     room = np.maximum(expected * math.expm1(spacing), np.finfo(float).tiny)
@@ -99,7 +104,7 @@ def build_kernel(laws: tuple[StepLaw, ...], reach: Reach, spacing: float, length
     )
 
 
-def _moments(law: StepLaw, points: FloatArray) -> FloatArray:
+def cell_moments(law: StepLaw, points: FloatArray) -> FloatArray:
     """P and E[W; ·] for log W below, between and above the increasing points."""
     edges = np.concatenate([[-np.inf], -points[::-1], [np.inf]])
     moments = np.array(law.partial_moments(edges), dtype=float)

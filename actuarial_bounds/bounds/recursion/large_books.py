@@ -11,41 +11,54 @@ import numpy as np
 from attrs import evolve
 
 from actuarial_bounds.bounds.recursion.curves import Curves, Polyline
+from actuarial_bounds.bounds.recursion.first_step import Branch
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.discounted import DiscountedSum
 
 #: The half-widths h that are tried, in standard deviations of the noise.
-_WIDTHS = 2.0 ** np.concatenate([np.arange(-12, -1, 1), np.arange(-1, 9, 0.5), np.arange(9, 20)])
+_WIDTHS = 2.0 ** np.concatenate([np.arange(-8, 0, 2), np.arange(0, 8, 0.5), np.arange(8, 20, 2)])
 #: The trapezoid rule on [−1, 1], which overstates the average of a convex function.
 _POINTS, _WEIGHTS = np.linspace(-1, 1, 9), np.array([1, 2, 2, 2, 2, 2, 2, 2, 1]) / 16
-_MOST_KNOTS = 4096
+_MOST_KNOTS = 1500
 
 
 def widen(diversified: Curves, total: DiscountedSum) -> Curves:
     """The book's curves, from those of its diversified sum."""
     variances, rests = _noise(total)
-    knots = diversified.upper.knots
-    knots = knots[:: 4 + len(knots) // _MOST_KNOTS]
-    deviation, size = np.sqrt(variances[-1]), total.magnitude()
-    outward = (min(deviation, size) + ROUND_OFF * size) * 2.0 ** np.arange(-6, 24, 0.25)
-    knots = np.unique(np.concatenate([knots[0] - outward, knots, knots[-1] + outward]))
-
-    upper = diversified.upper(knots) + rests[0]
-    for width in (min(deviation, rests[0]) + ROUND_OFF * size) * _WIDTHS:
-        average = _WEIGHTS @ diversified.upper(knots + width * _POINTS[:, None])
-        np.minimum(upper, average + (variances / (4 * width) + rests).min(), out=upper)
-    upper += ROUND_OFF * (upper + size)
-
-    estimate = _estimate(diversified.estimate, total, min(deviation, 2.5 * rests[0]))
-    falls = -np.gradient(estimate(knots), knots)
+    size = total.magnitude()
+    estimate = _estimate(diversified.estimate, total, min(np.sqrt(variances[-1]), 2.5 * rests[0]))
+    knots, distinct = np.unique(estimate.knots, return_index=True)
+    falls = -np.diff(estimate.values[distinct]) / np.diff(knots)
+    beyond = np.interp(estimate.knots, (knots[1:] + knots[:-1]) / 2, falls) if falls.size else 0.5
     return evolve(
         diversified,
-        upper=Polyline(knots, upper),
-        estimate=Polyline(knots, estimate(knots)),
-        beyond=np.minimum.accumulate(np.clip(falls, 0, 1)),
+        upper=_raised(diversified.upper, variances, rests, size),
+        estimate=estimate,
+        beyond=np.clip(beyond + np.zeros_like(estimate.knots), 0, 1),
         atom=0.0,
         size=size,
     )
+
+
+def widen_branch(diversified: Branch, total: DiscountedSum) -> Branch:
+    """The same for the value after the first step, in one regime, which may hold all the noise."""
+    variances, rests = _noise(total)
+    chance, factor = diversified.chance, diversified.factor
+    noise = variances / (chance * factor**2), rests / (chance * factor)
+    return evolve(diversified, upper=_raised(diversified.upper, *noise, total.magnitude() / factor))
+
+
+def _raised(curve: Polyline, variances: FloatArray, rests: FloatArray, size: float) -> Polyline:
+    """The bound at some knots. The true curve is convex, so it holds on the chords between."""
+    deviation = min(np.sqrt(variances[-1]), rests[0]) + ROUND_OFF * size
+    knots = curve.knots[:: 1 + len(curve.knots) // _MOST_KNOTS]
+    outward = deviation * 2.0 ** np.arange(-6, 24, 0.25)
+    knots = np.unique(np.concatenate([knots[0] - outward, knots, knots[-1] + outward]))
+    upper = curve(knots) + rests[0]
+    for width in deviation * _WIDTHS:
+        average = _WEIGHTS @ curve(knots + width * _POINTS[:, None])
+        np.minimum(upper, average + (variances / (4 * width) + rests).min(), out=upper)
+    return Polyline(knots, upper + ROUND_OFF * (upper + size))
 
 
 def _noise(total: DiscountedSum) -> tuple[FloatArray, FloatArray]:

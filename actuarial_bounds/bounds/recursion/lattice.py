@@ -5,13 +5,15 @@ neighbours and keeps its mean. So X̃ is above X in convex order, and E[X | X̃]
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 from scipy.fft import irfft, rfft
 
 from actuarial_bounds.bounds.recursion.kernel import Kernel
 from actuarial_bounds.numerics.arrays import FloatArray
+
+Size = TypeVar("Size", float, FloatArray)
 
 #: The unit round-off.
 UNIT = 2.0**-53
@@ -83,9 +85,8 @@ def discount(
 
     rows = law.moments.reshape(*law.moments.shape[:3], -1)
     sums, norms = np.abs(rows).sum(axis=-1), np.sqrt(np.vecdot(rows, rows))
-    noise = (2 * norms * kernel.means + sums * kernel.norms) * (
-        _TRANSFORM_ERROR * (math.log2(length) + 1) * math.sqrt(len(law.signs))
-    )
+    noise = convolution_error(sums, norms, kernel.means, kernel.norms, length)
+    noise *= math.sqrt(len(law.signs))
     first = law.first + kernel.first
     start, stop = _kept_nodes(moments[0], chances, tolerance, first, law.spacing)
     lowest = math.exp((first + start) * law.spacing)
@@ -102,6 +103,18 @@ def discount(
     moments[0, ..., start] += moments[0, ..., :start].sum(axis=-1)
     moments[1, ..., start] += moments[1, ..., :start] @ np.exp(np.arange(-start, 0) * law.spacing)
     return Lattice(moments[..., start:stop], totals, law.signs, first + start, law.spacing)
+
+
+def convolution_error(
+    sums: Size, norms: Size, kernel_sums: Size, kernel_norms: Size, length: int
+) -> Size:
+    """A bound on the Euclidean norm of a convolution's round-off, from its factors' norms.
+
+    Each of the three transforms errs by a share of its own norm, and no entry of a spectrum
+    exceeds the sum of its factor's absolute values.
+    """
+    share = _TRANSFORM_ERROR * (math.log2(length) + 1)
+    return (2 * norms * kernel_sums + sums * kernel_norms) * share
 
 
 def _kept_nodes(

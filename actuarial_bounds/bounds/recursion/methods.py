@@ -1,9 +1,12 @@
 """The two bounds that one backward pass gives."""
 
+import numpy as np
+
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.recursion.curves import Curves
-from actuarial_bounds.bounds.recursion.large_books import widen
-from actuarial_bounds.bounds.recursion.route import Route
+from actuarial_bounds.bounds.recursion.first_step import ChanceTable, tabulate_chances
+from actuarial_bounds.bounds.recursion.large_books import widen, widen_branch
+from actuarial_bounds.bounds.recursion.route import Route, Solution
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.book_chain import book_chain
@@ -32,7 +35,20 @@ class _Recursion(TailMethod):
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         assert isinstance(total, DiscountedSum)
-        return _curves(total, settings.effort).tail(self.side, retentions)
+        curves = _curves(total, settings.effort)
+        upper = self.side == "upper"
+        chance = curves.exceedance_bound(self.side, retentions)
+        if getattr(settings, "probabilities", True):
+            direct = _chances(total, settings.effort).bound(self.side, retentions)
+            chance = np.minimum(chance, direct) if upper else np.maximum(chance, direct)
+        return Tail(
+            stop_loss=curves.upper(retentions)
+            if upper
+            else np.maximum(curves.lower(retentions), 0),
+            exceedance=curves.exceedance(retentions),
+            exceedance_bound=chance,
+            estimate=curves.estimate(retentions),
+        )
 
     def runs_by_default(self, total: RandomSum) -> bool:
         assert isinstance(total, DiscountedSum)
@@ -71,15 +87,29 @@ class RecursionUpper(_Recursion):
 
 
 def _curves(total: DiscountedSum, effort: int) -> Curves:
-    def build() -> Curves:
-        route = _route(total, effort)
-        return (
-            route.run(effort)
-            if route.total is total
-            else widen(_curves(route.total, effort), total)
-        )
+    route = _route(total, effort)
+    curves = _solution(route, effort).curves
+    if route.total is total:
+        return curves
+    return total.memo("recursion for a large book", effort, lambda: widen(curves, total))
 
-    return total.memo("recursion curves", effort, build)
+
+def _chances(total: DiscountedSum, effort: int) -> ChanceTable:
+    def build() -> ChanceTable:
+        route = _route(total, effort)
+        branches = _solution(route, effort).branches()
+        if route.total is not total:
+            # Noise at time 0 is not discounted by the first step.
+            early = route.increments.reached == 0
+            noisy = total.payments.deviation[early].any()
+            branches = [] if noisy else [widen_branch(branch, total) for branch in branches]
+        return tabulate_chances(branches, _curves(total, effort), effort)
+
+    return total.memo("recursion chances", effort, build, keep=2)
+
+
+def _solution(route: Route, effort: int) -> Solution:
+    return route.total.memo("recursion", effort, lambda: route.run(effort), keep=3)
 
 
 def _route(total: DiscountedSum, effort: int) -> Route:

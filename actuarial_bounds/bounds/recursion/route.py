@@ -7,20 +7,47 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.bounds.recursion.backward import stages, work_back
-from actuarial_bounds.bounds.recursion.curves import Curves, read_curves
-from actuarial_bounds.bounds.recursion.lattice import MEAN
+from actuarial_bounds.bounds.recursion.curves import Curves, NodeLaw
+from actuarial_bounds.bounds.recursion.first_step import Branch
+from actuarial_bounds.bounds.recursion.kernel import mean_factor
+from actuarial_bounds.bounds.recursion.lattice import MEAN, Lattice
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.increments import Increments
 from actuarial_bounds.sums.book_chain import BookChain
 from actuarial_bounds.sums.discounted import DiscountedSum
 
-#: The nodes at effort 0 for one or two states.
-_NODES = 2048
+#: The nodes at effort 0 for one or two states, over the root of the number of steps. The error
+#: then hardly depends on that number, within these limits on it.
+_NODES, _FEW_STEPS, _MANY_STEPS = 560, 16, 700
 #: The most nodes of all states, regimes and signs on one date, which keeps memory under 1 GB.
 _MOST_NODES = 2**21
 #: Nominal seconds: for a stage, a node, a node times two states, and a move of a joint chain.
 _STAGE_COST, _NODE_COST, _MIXING_COST, _MOVE_COST = 1.5e-4, 3e-8, 1e-10, 1e-7
+
+
+@frozen(eq=False)
+class Solution:
+    """What one pass leaves: the sum's curves, and the law that the first step discounted."""
+
+    curves: Curves
+    increments: Increments
+    undiscounted: Lattice | None
+    scale: float
+    astray: float
+
+    def branches(self) -> list[Branch]:
+        """The first step's regimes, or none if something random is paid before it."""
+        if self.undiscounted is None:
+            return []
+        branches = []
+        for regime in np.flatnonzero(self.increments.initial).tolist():
+            chance, law = self.increments.initial[regime], self.increments.steps[0].laws[regime]
+            factor = mean_factor(law)
+            slack = (self.astray / chance + ROUND_OFF * self.curves.size) / factor
+            bounds = NodeLaw.read(self.undiscounted, regime, self.scale).bounds(0, slack)
+            branches.append(Branch(chance, law, factor, *bounds))
+        return branches
 
 
 @frozen(eq=False, slots=False)
@@ -38,7 +65,8 @@ class Route:
         for a given error has nodes in proportion to the cube root of that share.
         """
         crowding = max(self._rows @ self._shares / self._shares.sum() / 2, 1)
-        return np.asarray(_NODES * 2.0**effort / math.sqrt(crowding) * self._shares)
+        steps = min(max(len(self.increments.steps), _FEW_STEPS), _MANY_STEPS)
+        return np.asarray(_NODES * 2.0**effort * math.sqrt(steps / crowding) * self._shares)
 
     def cost(self, effort: int) -> float | None:
         """Nominal seconds for the pass, or None if it would take too much memory."""
@@ -52,7 +80,7 @@ class Route:
         )
         return float(steps @ (_STAGE_COST + nodes * (_NODE_COST + states * _MIXING_COST)) + joining)
 
-    def run(self, effort: int) -> Curves:
+    def run(self, effort: int) -> Solution:
         """One pass."""
         payments, nodes = self.total.payments, self.nodes(effort)
         # Trimming then costs a premium of 1e-5 times the mean about as much as splitting does.
@@ -68,7 +96,7 @@ class Route:
         if sure:
             amounts[0] = np.zeros_like(amounts[0])
         plan = list(stages(chain, amounts, self.increments, nodes))
-        law = work_back(plan, self.increments.initial, tolerance)
+        law, undiscounted = work_back(plan, self.increments.initial, tolerance)
 
         least, most = payments.limits
         worst = (np.maximum(most, 0) - np.minimum(least, 0)) * self.total.discounts.mean
@@ -79,8 +107,10 @@ class Route:
                 f"returns: the model's increments give a mean present value of {mean:.12g}, but "
                 f"its discount_mean gives {self.total.mean():.12g}."
             )
-        atom = chain.chance_of_nothing(start=int(sure))
-        return read_curves(law, scale=scale, origin=origin, atom=atom, size=size, astray=astray)
+        curves = NodeLaw.read(law, 0, scale).curves(
+            origin, astray + ROUND_OFF * size, chain.chance_of_nothing(start=int(sure)), size
+        )
+        return Solution(curves, self.increments, undiscounted, scale, astray)
 
     @cached_property
     def _shares(self) -> FloatArray:

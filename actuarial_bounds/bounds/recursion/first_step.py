@@ -1,0 +1,133 @@
+"""Narrow bounds on P(S > d), from the smoothing that the first step of the returns provides.
+
+S = W·X, so P(S > d) is the average over W of P(X > d/W), and that lies between secants of X's
+stop-loss curve. A short secant alone magnifies the gap between the bounding curves. In the average
+the errors of neighbouring secants cancel, so the bracket narrows as the gap does, not as its root.
+"""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from attrs import frozen
+from scipy.fft import irfft, rfft
+
+from actuarial_bounds.bounds.recursion.curves import Curves, Polyline
+from actuarial_bounds.bounds.recursion.kernel import Reach, cell_moments, find_reach
+from actuarial_bounds.bounds.recursion.lattice import UNIT, convolution_error
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.increments import StepLaw
+from actuarial_bounds.sums.tail import Side
+
+#: The length of the transforms at effort 0, and at most.
+_LENGTH, _MOST_LENGTH = 2**16, 2**21
+#: At effort 0 the tables leave out this much probability at each end, to the plain secants.
+_OMITTED = 1e-7
+
+
+@frozen(eq=False)
+class Branch:
+    """One regime of the first step, in which S = origin + W·X.
+
+    Attributes:
+        chance: The regime's probability.
+        law: That of the step.
+        factor: E[W].
+        lower: A curve below X's stop-loss premiums.
+        upper: One above them.
+    """
+
+    chance: float
+    law: StepLaw
+    factor: float
+    lower: Polyline
+    upper: Polyline
+
+
+@frozen(eq=False)
+class ChanceTable:
+    """least ≤ P(S > d) ≤ most at each of some increasing retentions, from −inf to inf."""
+
+    retentions: FloatArray
+    least: FloatArray
+    most: FloatArray
+
+    def bound(self, side: Side, retentions: FloatArray) -> FloatArray:
+        """The bound at any retentions, from the nearest entry on the safe side."""
+        if side == "upper":
+            return self.most[np.searchsorted(self.retentions, retentions, side="left") - 1]
+        return self.least[np.searchsorted(self.retentions, retentions, side="right")]
+
+
+def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) -> ChanceTable:
+    """The table for the sum that ``curves`` describe."""
+    pieces = [np.array([[-np.inf], [0], [1]])]
+    length, omitted = min(_LENGTH * 2**effort, _MOST_LENGTH), _OMITTED / 2**effort
+    likely = curves.estimate.knots[
+        (curves.beyond > omitted) & (curves.beyond < 1 - curves.atom - omitted)
+    ]
+    for sign in (-1, 1):
+        sizes = sign * (likely - curves.origin)
+        if not branches or not (sizes > 0).any():
+            continue
+        # A sum of both signs has no least size.
+        low = sizes.min() if sizes.min() > 0 else np.median(sizes[sizes > 0]) / 16
+        pieces.append(_one_sign(branches, sign, math.log(low), math.log(sizes.max()), length))
+    retentions, least, most = np.hstack([*pieces, [[np.inf], [0], [1]]])
+    return ChanceTable(
+        retentions + curves.origin,
+        np.maximum.accumulate(least[::-1])[::-1],
+        np.minimum.accumulate(most),
+    )
+
+
+def _one_sign(
+    branches: Sequence[Branch], sign: int, low: float, high: float, length: int
+) -> FloatArray:
+    """Retentions of this sign with logarithms from low to high, and the two bounds at each."""
+    reach = find_reach(tuple(branch.law for branch in branches), ROUND_OFF)
+    spacing = max((high - low + reach.high - reach.low) / (length - 16), 2.0**-30)
+    first, count = math.floor(low / spacing) - 3, math.floor((high - low) / spacing) + 8
+    average, error = np.zeros((2, count))
+    for branch in branches:
+        own = _averages(branch, reach, sign, spacing, range(first, first + count), length)
+        average += branch.chance * own[0]
+        error += branch.chance * own[1]
+    # For retention n and W in cell k, d/W is in cell n − k − 1, between the secants on either side.
+    inner, outer = slice(None, -2), slice(2, None)
+    above, below = (inner, outer) if sign > 0 else (outer, inner)
+    retentions = sign * np.exp(np.arange(first + 2, first + count) * spacing)
+    table = np.array([retentions, (average - error)[below], (average + error)[above]])
+    return table[:, ::sign]
+
+
+def _averages(
+    branch: Branch, reach: Reach, sign: int, spacing: float, wanted: range, length: int
+) -> tuple[FloatArray, FloatArray]:
+    """Σₖ P(W in cell k)·(the secant over cell n − k) for each n wanted, and a bound on its error."""
+    lowest, highest = math.floor(reach.low / spacing), math.floor(reach.high / spacing)
+    cells = cell_moments(branch.law, np.arange(lowest, highest + 2) * spacing)[0]
+    chances, growth = cells[1:-1], math.expm1(spacing)
+    points = sign * np.exp(np.arange(wanted.start - highest, wanted.stop - lowest + 1) * spacing)
+    lower, upper = branch.lower(points), branch.upper(points)
+    secants = -np.diff(lower + upper) / (2 * growth * points[:-1])
+
+    rounding = UNIT * (
+        8 * np.abs(upper) + (8 + 2 * np.abs(np.log(np.abs(points)))) * np.abs(points)
+    )
+    doubts = ((upper - lower) / 2 + rounding) / np.abs(points)
+    # Summing by parts moves the differences from the curve's error onto the law of W.
+    bends = np.abs(np.append(chances * (1 + growth), 0) - np.append(0, chances)) / growth
+    bends += 4 * UNIT * np.append(chances, 0) / growth
+    average, first_error = _convolve(secants, chances, length)
+    doubt, second_error = _convolve(doubts, bends, length)
+    return average, doubt + (first_error + second_error + cells[0] + cells[-1] + ROUND_OFF)
+
+
+def _convolve(values: FloatArray, weights: FloatArray, length: int) -> tuple[FloatArray, float]:
+    """The convolution where the two overlap fully, and a bound on its round-off."""
+    result = irfft(rfft(values, length) * rfft(weights, length), length)
+    sums = [float(np.abs(array).sum()) for array in (values, weights)]
+    norms = [float(np.linalg.norm(array)) for array in (values, weights)]
+    error = convolution_error(sums[0], norms[0], sums[1], norms[1], length)
+    return result[len(weights) - 1 : len(values)], error
