@@ -1,0 +1,1 @@
+"""An independent source of true values. Nothing here imports the library."""
