@@ -3,23 +3,21 @@
 import logging
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import require
 from actuarial_bounds.studies import workers
 
-if TYPE_CHECKING:
-    import distributed
-else:
-    distributed = require("distributed", "dask")
+distributed = require("distributed", "dask")
+WorkerPlugin: Any = distributed.WorkerPlugin
 
 CONNECTION_SECONDS = 10
 
 _log = logging.getLogger(__name__)
 
 
-class _Delivery(distributed.WorkerPlugin):
+class _Delivery(WorkerPlugin):  # type: ignore[misc]
     """The scheduler hands this to every worker once, those that start later included.
 
     Scattered data would not do: it is lost with the workers that hold it.
@@ -77,10 +75,12 @@ def local_cluster(size: int) -> Iterator[Any]:
 @contextmanager
 def remote_cluster(address: str) -> Iterator[Any]:
     """A client of the scheduler at this address."""
+    if not address.strip():
+        raise InputError("--scheduler needs an address, such as tcp://scheduler:8786.")
     try:
         client = distributed.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
-        raise InputError(f"There is no dask scheduler to be had at {address}: {error}") from error
+        raise InputError(f"No dask scheduler answers at {address}: {error}") from error
     with client:
         if not client.nthreads():
             _log.warning("The scheduler at %s has no workers yet. Waiting for one.", address)

@@ -16,7 +16,7 @@ from actuarial_bounds.studies.cells import Cell
 from actuarial_bounds.studies.grid import CONDITIONING, DIVERSIFIED, SCALE, build_cells, place_of
 from actuarial_bounds.studies.keys import as_table, check_keys, located
 from actuarial_bounds.studies.question import MEASURES, Question, as_flag
-from actuarial_bounds.studies.sections import POLICY_KEYS, Sections, read_conditioning
+from actuarial_bounds.studies.sections import POLICY_KEYS, Sections, read_conditioning, read_method
 from actuarial_bounds.studies.storage.about import to_json
 from actuarial_bounds.studies.storage.files import as_path
 from actuarial_bounds.studies.study import Study, raise_if_all_bad, warn_of_trouble
@@ -98,6 +98,9 @@ def _parse(text: str) -> Document:
 
 
 def _sections_of(written: Document) -> Document:
+    for key in (*MEASURES, *_SETTINGS, CONDITIONING):
+        if key in written:
+            raise InputError(f"{key} belongs in the section [measures].")
     check_keys(written, [*_NEEDED, "vary", "title"], "section")
     if not isinstance(written.get("title", ""), str):
         raise InputError(f"title must be text in quotes, not {written['title']!r}.")
@@ -118,7 +121,10 @@ def _question(section: dict[str, Any]) -> Question:
     check_keys(section, [*MEASURES, *_SETTINGS, CONDITIONING])
     read_conditioning(section.get(CONDITIONING))
     measures = {name: points for name, points in section.items() if name in MEASURES}
-    return Question(measures, **{name: section[name] for name in _SETTINGS if name in section})
+    settings = {name: section[name] for name in _SETTINGS if name in section}
+    if isinstance(settings.get("methods"), list):
+        settings["methods"] = list(map(read_method, settings["methods"]))
+    return Question(measures, **settings)
 
 
 def _cell(document: Document, sections: Sections) -> Cell:

@@ -72,11 +72,14 @@ _NUMPY_GLOBAL_STATE = getattr(np.random.random, "__self__", None)
 
 def _array(array: np.ndarray[Any, Any]) -> Iterator[object]:
     yield from (str(array.dtype), array.shape)
-    if not array.dtype.hasobject:
-        yield hashlib.sha256(np.ascontiguousarray(array).reshape(-1).view(np.uint8)).digest()
-        return
-    items = array.ravel().tolist()
-    yield repr(items) if set(map(type, items)) <= set(_PLAIN) else items
+    if array.dtype.names:
+        # The padding between a record's fields holds whatever was in memory.
+        yield from (array[name] for name in array.dtype.names)
+    elif array.dtype.kind in "OT":
+        items = array.ravel().tolist()
+        yield repr(items) if set(map(type, items)) <= set(_PLAIN) else items
+    else:
+        yield hashlib.sha256(array.tobytes()).digest()
 
 
 def _state(value: object) -> Iterator[object]:

@@ -63,12 +63,12 @@ def call(
     return function(*given, **table)
 
 
-def chosen(name: object, offered: Mapping[str, Built]) -> Built:
-    """What the key ``model`` names."""
+def chosen(name: object, offered: Mapping[str, Built], key: str = "model") -> Built:
+    """The thing that a key such as ``model`` names."""
     if name is None:
-        raise InputError(f"model must be given. Valid: {', '.join(sorted(offered))}.")
+        raise InputError(f"{key} must be given. Valid: {', '.join(sorted(offered))}.")
     if not isinstance(name, str) or name not in offered:
-        raise unknown_key("model", name, offered)
+        raise unknown_key(key, name, offered)
     return offered[name]
 
 

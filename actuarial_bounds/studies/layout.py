@@ -74,8 +74,8 @@ def figures_of(results: xr.Dataset) -> list[tuple[str, float]]:
 def records(results: xr.Dataset) -> list[dict[str, Any]]:
     """A row for each cell, group and figure: its labels, measure and point, then its values."""
     labels = labels_of(results)
-    sizes = {dim: results.sizes[dim] for dim in [*labels, FIGURE]}
-    columns = [results[name].variable.set_dims(sizes).values.ravel().tolist() for name in VARIABLES]
+    spread = xr.broadcast(*(results[name] for name in VARIABLES))
+    columns = [column.transpose(*labels, FIGURE).values.ravel().tolist() for column in spread]
     places = itertools.product(*labels.values(), figures_of(results))
     names = [*labels, "measure", "at", *VARIABLES]
     return [

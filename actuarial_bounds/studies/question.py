@@ -59,7 +59,7 @@ def _to_measures(given: Mapping[str, object]) -> dict[str, tuple[float, ...]]:
     measures = {}
     for name, values in given.items():
         points = as_array(values, name, **MEASURES[name])
-        if points.ndim > 1 or (isinstance(values, list) and any(v is True for v in values)):
+        if points.ndim > 1 or bool in map(type, np.ravel(np.array(values, object))):
             raise InputError(f"{name} must be a number or a list of numbers.")
         if points.size:
             measures[name] = tuple(dict.fromkeys(points.ravel().tolist()))

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import reprlib
+from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +19,7 @@ from actuarial_bounds.conditioning import (
     Taylor,
 )
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.hooks import registered
 from actuarial_bounds.io.policies import read_policies
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.studies.grid import DIVERSIFIED, Once
@@ -76,7 +78,7 @@ class Sections:
     def _returns(self, section: dict[str, Any]) -> ReturnModel:
         arguments = self._with_paths(section)
         if "model" not in arguments:
-            check_keys([key for key in arguments if key.lower().startswith("mod")], ["model"])
+            check_keys(get_close_matches("model", arguments), ["model"])
         model = call(plugin_model("return_models", arguments.pop("model", None)), arguments)
         if not isinstance(model, ReturnModel):
             raise InputError(f"{section['model']} gave {reprlib.repr(model)}, not a ReturnModel.")
@@ -92,6 +94,8 @@ class Sections:
         if "file" not in options:
             raise InputError("file must be given.")
         defaults = as_table(options.pop("defaults", {}), "defaults", "{ frequency = 12 }")
+        if twice := [name for name in defaults if name in options and name in COLUMNS]:
+            raise InputError(f"{twice[0]} is given twice: here and under defaults.")
         defaults |= {name: options.pop(name) for name in COLUMNS if name in options}
         path = options.pop("file")
         self._books[key] = read_policies(path, mortality, defaults=defaults or None, **options)
@@ -127,6 +131,16 @@ def read_conditioning(given: object) -> ConditioningStrategy | None:
         if "base" in table:
             table["base"] = read_conditioning(table["base"])
         return call(strategy, table)
+
+
+def read_method(given: object) -> object:
+    """A method's name as it is, or the method that a table with ``name`` and arguments makes."""
+    if not isinstance(given, dict):
+        return given
+    with located("methods"):
+        arguments = dict(given)
+        method, _ = chosen(arguments.pop("name", None), registered("bound_methods"), "name")
+        return call(type(method), arguments)
 
 
 def _checksum(path: Path) -> str:

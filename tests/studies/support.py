@@ -70,3 +70,26 @@ def plugged(**hooks):
         yield
     finally:
         ab.unregister(plugin)
+
+
+SECTIONS = {
+    "returns": 'model = "brownian"\ndrift = 0.04\nvolatility = 0.1',
+    "mortality": 'M = { file = "table.csv" }\nF = { model = "belgian", law = "FR" }',
+    "policies": 'file = "policies.csv"',
+    "measures": 'stop_loss = [20]\nmethods = ["conditional"]',
+}
+DATA = {
+    "table.csv": "age,qx\n65,0.1\n66,0.2\n67,0.5\n68,1\n",
+    "policies.csv": "sex,age,amount,group\nM,65,10,=1+1\nM,66,5,<script>\nF,110,1,=1+1\n",
+}
+
+
+def write_study(folder, name="study.toml", top="", **sections):
+    """A small study with some sections replaced. None leaves a section out."""
+    folder.mkdir(exist_ok=True)
+    for file, content in DATA.items():
+        if not (folder / file).exists():
+            (folder / file).write_text(content)
+    parts = [f"[{key}]\n{text}" for key, text in (SECTIONS | sections).items() if text is not None]
+    (folder / name).write_text("\n".join([top, *parts, ""]), encoding="utf-8")
+    return folder / name

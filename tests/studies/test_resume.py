@@ -4,6 +4,7 @@ import sys
 import threading
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pytest
 import xarray as xr
@@ -174,3 +175,10 @@ def test_a_fingerprint_is_the_same_in_another_process():
 def test_what_cannot_be_fingerprinted_is_refused():
     with pytest.raises(ab.InputError, match="cannot be saved"):
         Fingerprints().of([threading.Lock()])
+
+
+def test_padding_in_records_does_not_count():
+    padded = np.dtype([("flag", bool), ("age", float)], align=True)
+    clean, dirty = (np.full(2 * padded.itemsize, byte, np.uint8).view(padded) for byte in (0, 9))
+    dirty["flag"], dirty["age"] = False, 0
+    assert Fingerprints().of(clean) == Fingerprints().of(dirty)

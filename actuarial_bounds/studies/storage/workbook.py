@@ -8,6 +8,7 @@ from typing import Any
 
 import openpyxl
 from openpyxl.cell import WriteOnlyCell
+from openpyxl.utils import get_column_letter
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.studies.storage.about import FORMAT, Stored, check_format, to_json
@@ -36,7 +37,7 @@ def write(stored: Stored) -> bytes:
     table, description = map(book.create_sheet, SHEETS)
     table.freeze_panes = "A2"
     for column in range(1, len(rows[0]) + 1):
-        table.column_dimensions[openpyxl.utils.get_column_letter(column)].width = 18
+        table.column_dimensions[get_column_letter(column)].width = 18
     for row in rows:
         table.append([_cell(table, value) for value in row])
     for name, text in {"format": FORMAT, **{k: to_json(v) for k, v in about.items()}}.items():
