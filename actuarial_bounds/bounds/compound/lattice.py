@@ -1,0 +1,252 @@
+"""Bounds on a compound sum with a known claim law, from three lattice versions of the claim."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+from attrs import frozen
+from scipy.optimize import isotonic_regression
+
+from actuarial_bounds.bounds.compound.grid import Bands, Grid
+from actuarial_bounds.bounds.compound.transform import TailSums, Transform
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.laws.base import Figure, Law
+from actuarial_bounds.numerics.laws.discrete import NEGLIGIBLE, DiscreteLaw
+from actuarial_bounds.sums.base import RandomSum
+
+
+@frozen(eq=False, slots=False)
+class Premiums:
+    """A lattice sum's stop-loss premiums, in steps."""
+
+    law: TailSums
+
+    def at(self, nodes: FloatArray) -> Figure:
+        """E[(T − node)₊]."""
+        before = np.maximum(self.law.start - 1 - nodes, 0) * self.law.beyond[0]
+        value = self._table[self.law.index(nodes)] + before
+        return Figure(value, self.law.error(nodes, 1) + 2 * self.law.relative * value)
+
+    @cached_property
+    def _table(self) -> FloatArray:
+        return np.cumsum(self.law.beyond[::-1])[::-1]
+
+
+@frozen(eq=False, slots=False)
+class Lattice:
+    """The bounds for one band of retentions, all of which are at least 0.
+
+    Capping claims above the retention, and their number where the sum is sure to be above it, takes
+    a known mean off the premium. So heavy tails cost no more than light ones.
+    """
+
+    count: DiscreteLaw
+    claim: Law
+    grid: Grid
+
+    def upper(self, retentions: FloatArray) -> FloatArray:
+        """The premium when each claim is split onto the nodes round it, keeping its mean."""
+        nodes = self.grid.node_below(retentions)
+        share = np.clip((retentions - self.grid.amount(nodes)) / self.grid.step, 0, 1)
+        premium = (1 - share) * self._split.at(nodes).upper + share * self._split.at(
+            nodes + 1
+        ).upper
+        rounding = ROUND_OFF * retentions * self._split.law.above(nodes).upper
+        large, many = self._capped_off
+        return np.asarray(self.grid.step * premium + rounding + large.upper + many.upper)
+
+    def lower(self, retentions: FloatArray) -> FloatArray:
+        """E[S − d; T > t] for the best t, where T is the sum of the claims rounded up."""
+        rounded, added, means = self._conditioned
+        nodes = rounded.law.start - 1.0 + np.searchsorted(means, retentions / self.grid.step)
+        nodes = np.maximum(nodes, self.grid.node_below(retentions))
+        lead, chance = (
+            nodes - retentions / self.grid.step * (1 + ROUND_OFF),
+            rounded.law.above(nodes),
+        )
+        premium = rounded.at(nodes).lower + lead * np.where(lead > 0, chance.lower, chance.upper)
+        premium = self.grid.step * np.maximum(premium - added.above(nodes).upper, 0)
+        large, many = self._capped_off
+        premium += large.lower * (retentions < self._cap)
+        return np.asarray(premium + many.lower * (self.grid.sure & (retentions <= self.grid.end)))
+
+    def most(self, retentions: FloatArray) -> FloatArray:
+        """An upper bound on P(S > d), from rounding claims up."""
+        if not self._rounding_helps:
+            return np.ones_like(retentions)
+        chance = self._rounded_up.above(self.grid.node_below(retentions)).upper + NEGLIGIBLE
+        large = self.count.mean * self.claim.survival(self._cap).upper
+        chance += large * (retentions >= self._cap)
+        many = self.count.survival(self.grid.counts.values[-1]).upper
+        unsure = ~(self.grid.sure & (retentions <= self.grid.end))
+        return np.asarray(np.minimum(chance + many * unsure, 1.0))
+
+    def least(self, retentions: FloatArray) -> FloatArray:
+        """A lower bound on P(S > d), from rounding claims down."""
+        if not self._rounding_helps:
+            return np.zeros_like(retentions)
+        return self._rounded_down.above(self.grid.node_below(retentions)).lower
+
+    def exceedance(self, retentions: FloatArray) -> FloatArray:
+        """An estimate of P(S > d). The split sum's tail above a node is that half a step on."""
+        position = retentions / self.grid.step - 0.5
+        nodes = np.floor(position)
+        before, after = (self._split.law.above(np.maximum(nodes + k, 0)).value for k in (0, 1))
+        smooth = before + (position - nodes) * (after - before)
+        return np.asarray(np.clip(smooth, self.least(retentions), self.most(retentions)))
+
+    @property
+    def _rounding_helps(self) -> bool:
+        """Rounding errs by N steps, and the premiums' secants by about √N, but blur atoms."""
+        return isinstance(self.claim, DiscreteLaw) or self.grid.near_zero or self.count.mean <= 4
+
+    @property
+    def _nodes(self) -> FloatArray:
+        return self.grid.amount(np.arange(self.grid.cells + 1.0))
+
+    @cached_property
+    def _cap(self) -> float:
+        return float(self.grid.amount(np.array(self.grid.cells)))
+
+    @cached_property
+    def _layers(self) -> Figure:
+        """The mean of P(X > x) over each cell."""
+        nodes = self._nodes
+        value, error = self.claim.layers(nodes)
+        return Figure(value / np.diff(nodes), error / np.diff(nodes))
+
+    @cached_property
+    def _survival(self) -> Figure:
+        return self.claim.survival(self._nodes[:-1])
+
+    @cached_property
+    def _capped_off(self) -> tuple[Figure, Figure]:
+        """The means that are lost by capping the claims and by capping their number."""
+        large = self.claim.premium(self._cap)
+        many = self.count.premium(self.grid.counts.values[-1])
+        claims = np.exp(self.grid.counts.logs) @ self.grid.counts.values
+        return (
+            Figure(claims * large.value, claims * (large.error + self._precision * large.value)),
+            Figure(self.claim.mean * many.value, self.claim.mean * many.error),
+        )
+
+    @cached_property
+    def _split(self) -> Premiums:
+        return Premiums(self._transform(_falling_above(self._layers.upper)).law())
+
+    @cached_property
+    def _rounded_up(self) -> TailSums:
+        return self._transform(_falling_above(self._survival.upper)).law()
+
+    @cached_property
+    def _rounded_down(self) -> TailSums:
+        reached = self.claim.survival(np.nextafter(self._nodes[1:], 0))
+        return self._transform(np.minimum.accumulate(reached.lower)).law()
+
+    @cached_property
+    def _conditioned(self) -> tuple[Premiums, TailSums, FloatArray]:
+        """T, what rounding up added to it, and a rising fit to E[S | T] in steps."""
+        chances = np.minimum.accumulate(self._survival.lower)
+        transform = self._transform(chances)
+        law = transform.law()
+        added = transform.marked(np.append(0.0, np.maximum(chances - self._layers.lower, 0)))
+        # The fit only chooses t, and any t gives a bound. Masses lost in noise are left out.
+        nodes = law.start + np.arange(len(law.beyond) - 1.0)
+        masses, marks = -np.diff(law.beyond), -np.diff(added.beyond)
+        clear = masses > 1e-12 * law.beyond[:-1] + law.error(nodes, 0) / len(nodes)
+        means = np.full(len(nodes), -np.inf)
+        if clear.any():
+            raw = nodes[clear] - marks[clear] / masses[clear]
+            # Fitted from the right, so that small weights are added before large ones.
+            fit = isotonic_regression(raw[::-1], weights=masses[clear][::-1], increasing=False)
+            means[clear] = fit.x[::-1]
+        return Premiums(law), added, np.maximum.accumulate(means)
+
+    @property
+    def _precision(self) -> float:
+        return self.count.relative_error + self.count.lump_error[0] / self._rarest_count
+
+    @property
+    def _rarest_count(self) -> float:
+        """The chance of reaching the cap on the count, which holds any lump and its error."""
+        return float(np.exp(self.grid.counts.logs[-1]))
+
+    def _transform(self, chances: FloatArray) -> Transform:
+        """The transform for claims with P(K > k) = chances[k]."""
+        masses = -np.diff(chances, prepend=1.0, append=0.0)
+        return Transform(self.grid.counts, masses, self.grid.tilt, self._precision)
+
+
+@frozen(eq=False)
+class Lattices:
+    """The lattices of all bands, built as they are needed and kept with the sum.
+
+    Attributes:
+        total: The sum that remembers them.
+        count: The law of the number of claims.
+        claim: The law of a claim.
+        points: About how long each transform is.
+    """
+
+    total: RandomSum
+    count: DiscreteLaw
+    claim: Law
+    points: int
+
+    def premium(
+        self, bound: Callable[[Lattice, FloatArray], FloatArray], retentions: FloatArray
+    ) -> FloatArray:
+        """``Lattice.lower`` or ``Lattice.upper`` at any retentions."""
+        mean = self.count.mean * self.claim.mean
+        slack = 1 + (ROUND_OFF if bound is Lattice.upper else -ROUND_OFF)
+        return self._by_band(bound, retentions, np.maximum(mean - retentions, 0) * slack)
+
+    def chance(
+        self, bound: Callable[[Lattice, FloatArray], FloatArray], retentions: FloatArray
+    ) -> FloatArray:
+        """``Lattice.least``, ``Lattice.exceedance`` or ``Lattice.most`` at any retentions."""
+        least, estimate, most = self.total.memo("any claim", self.claim, self._any_claim, keep=9)
+        at_zero = {Lattice.least: least, Lattice.most: most}.get(bound, estimate)
+        chances = self._by_band(bound, retentions, np.full_like(retentions, at_zero))
+        return np.where(retentions < 0, 1.0, np.minimum(chances, at_zero))
+
+    def _any_claim(self) -> FloatArray:
+        """P(S > 0): a lower bound, the value and an upper bound."""
+        positive = self.claim.survival(0.0)
+        one = np.minimum([positive.lower, positive.value, positive.upper], 1 - 2.0**-53)
+        some = -np.expm1(np.outer(np.log1p(-one), self.count.values)) @ self.count.probabilities
+        error = (self.count.relative_error + ROUND_OFF) * some + self.count.lump_error[0]
+        return np.asarray(np.clip(some + error * [-1, 0, 1], 0, 1))
+
+    def _by_band(
+        self,
+        bound: Callable[[Lattice, FloatArray], FloatArray],
+        retentions: FloatArray,
+        figures: FloatArray,
+    ) -> FloatArray:
+        """The figures, with those at positive retentions taken from the lattices."""
+        positive = np.flatnonzero(retentions > 0)
+        if not positive.size or not self.count.mean * self.claim.mean:
+            return np.where(retentions > 0, 0.0, figures)
+        bands = self.total.memo(
+            "compound bands", self.claim, lambda: Bands.of(self.count, self.claim), keep=9
+        )
+        found = bands.find(retentions[positive])
+        for band in np.unique(found):
+            chosen = positive[found == band]
+            figures[chosen] = bound(self._lattice(bands, int(band)), retentions[chosen])
+        return figures
+
+    def _lattice(self, bands: Bands, band: int) -> Lattice:
+        small = self.points <= 2**17
+        return self.total.memo(
+            "small lattices" if small else "large lattices",
+            (self.claim, band, self.points),
+            lambda: Lattice(self.count, self.claim, bands.grid(band, self.points)),
+            keep=48 if small else 6,
+        )
+
+
+def _falling_above(chances: FloatArray) -> FloatArray:
+    """The least survival function that is at least these chances."""
+    return np.asarray(np.minimum(np.maximum.accumulate(chances[::-1])[::-1], 1.0))

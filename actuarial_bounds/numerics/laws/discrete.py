@@ -1,0 +1,144 @@
+"""A law given by its atoms."""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import evolve, frozen
+from numpy.typing import ArrayLike
+
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.laws.base import EPSILON, Figure, Law
+
+#: Atoms lighter than this may be left off a list whose support goes on.
+NEGLIGIBLE = 1e-280
+
+
+@frozen(eq=False, slots=False)
+class DiscreteLaw(Law):
+    """Finitely many atoms. A tail too long to list is lumped into one atom at its mean.
+
+    Attributes:
+        values: Strictly increasing.
+        probabilities: Positive, and adding up to 1.
+        limits: The least and the greatest value of the law that the list stands for.
+        precision: The relative error of the probabilities.
+        listed: The range in which the atoms are the law's own. One outside it is a lump.
+        lump_error: The absolute errors of a lump's probability and of its share of the mean.
+        stated_mean: The mean from a formula, which is preferred where the list bears it out.
+    """
+
+    values: FloatArray
+    probabilities: FloatArray
+    limits: tuple[float, float]
+    precision: float = ROUND_OFF
+    listed: tuple[float, float] = (-np.inf, np.inf)
+    lump_error: tuple[float, float] = (0.0, 0.0)
+    stated_mean: float = np.nan
+
+    @cached_property
+    def mean(self) -> float:
+        listed = float(np.clip(self.probabilities @ self.values, *self.limits))
+        error = self.precision * (self.probabilities @ np.abs(self.values)) + self.lump_error[1]
+        return self.stated_mean if abs(self.stated_mean - listed) <= error else listed
+
+    @property
+    def support(self) -> tuple[float, float]:
+        return self.limits
+
+    @cached_property
+    def mirrored(self) -> "DiscreteLaw":
+        return DiscreteLaw(
+            -self.values[::-1],
+            self.probabilities[::-1],
+            (-self.limits[1], -self.limits[0]),
+            self.precision,
+            (-self.listed[1], -self.listed[0]),
+            self.lump_error,
+            -self.stated_mean,
+        )
+
+    def shifted(self, shift: float) -> "DiscreteLaw":
+        """The law of X + shift."""
+        return evolve(
+            self,
+            values=self.values + shift,
+            limits=(self.limits[0] + shift, self.limits[1] + shift),
+            listed=(self.listed[0] + shift, self.listed[1] + shift),
+            stated_mean=self.stated_mean + shift,
+        )
+
+    @property
+    def jumps(self) -> FloatArray:
+        return self._from[1:-1]
+
+    def survival(self, points: ArrayLike) -> Figure:
+        points = np.asarray(points, dtype=float)
+        chances = self._from[np.searchsorted(self.values, points, side="right")]
+        error = self.relative_error * chances + NEGLIGIBLE + self.lump_error[0]
+        error += np.where(points > self.listed[1], self.probabilities[-1], 0.0)
+        error += np.where(points < self.listed[0], self.probabilities[0], 0.0)
+        return Figure(chances, error * ((points >= self.limits[0]) & (points < self.limits[1])))
+
+    def premium(self, points: ArrayLike) -> Figure:
+        points = np.asarray(points, dtype=float)
+        following = np.searchsorted(self.values, points, side="right")
+        atom = np.minimum(following, len(self.values) - 1)
+        value = self._premiums[atom] + self._from[following] * (self.values[atom] - points)
+        error = 2 * self.relative_error * value + NEGLIGIBLE + self.lump_error[1]
+        # Lumping changes only the premiums inside the lumped tail, by at most that tail's own.
+        for lump, inside in ((-1, points > self.listed[1]), (0, points < self.listed[0])):
+            if inside.any():
+                own = self.probabilities[lump] * abs(self.values[lump] - self.listed[lump])
+                error += np.where(inside, own, 0.0)
+        return Figure(value, error * (points < self.limits[1]))
+
+    def layers(self, nodes: FloatArray) -> Figure:
+        inner = self.values[(self.values > nodes[0]) & (self.values < nodes[-1])]
+        cuts = np.union1d(nodes, inner)
+        widths, starts = np.diff(cuts), np.searchsorted(cuts, nodes[:-1])
+        value, error = self.survival(cuts[:-1])
+        error = np.maximum(error, self.survival(cuts[:-1] + widths / 2).error)
+        return Figure(
+            np.add.reduceat(value * widths, starts), 2 * np.add.reduceat(error * widths, starts)
+        )
+
+    def exceeded(self, chances: ArrayLike) -> FloatArray:
+        passed = np.searchsorted(self._rising, chances, side="right")
+        return np.asarray(self.values[len(self.values) - np.maximum(passed, 1)])
+
+    def top(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
+        points = self.exceeded(chances)
+        premium = self.premium(points)
+        value = premium.value + chances * points
+        error = premium.error + self.relative_error * chances * np.abs(points)
+        return value - error, value + error
+
+    @property
+    def relative_error(self) -> float:
+        """That of any sum of the probabilities."""
+        return self.precision + len(self.values) * EPSILON
+
+    @cached_property
+    def _from(self) -> FloatArray:
+        """P(X ≥ value) for each atom, then 0."""
+        chances = np.append(np.minimum(np.cumsum(self.probabilities[::-1])[::-1], 1.0), 0.0)
+        chances[0] = 1.0
+        return chances
+
+    @cached_property
+    def _rising(self) -> FloatArray:
+        """P(X > value) for each atom, from the last to the first."""
+        return self._from[:0:-1].copy()
+
+    @cached_property
+    def _premiums(self) -> FloatArray:
+        """The premium at each atom."""
+        return np.append(np.cumsum((np.diff(self.values) * self.jumps)[::-1])[::-1], 0.0)
+
+
+def atoms(values: ArrayLike, probabilities: ArrayLike) -> DiscreteLaw:
+    """The law with just these atoms, which may repeat, be in any order or have no probability."""
+    distinct, which = np.unique(np.asarray(values, dtype=float), return_inverse=True)
+    masses = np.bincount(which, np.asarray(probabilities, dtype=float))
+    distinct, masses = distinct[masses > 0], masses[masses > 0]
+    return DiscreteLaw(distinct, masses / masses.sum(), (float(distinct[0]), float(distinct[-1])))
