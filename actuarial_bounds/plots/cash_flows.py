@@ -1,0 +1,46 @@
+"""A portfolio's expected payments."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from actuarial_bounds.errors import InputError
+from actuarial_bounds.extras import require
+from actuarial_bounds.plots import canvas
+from actuarial_bounds.risks.portfolio import Portfolio
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def plot_cash_flows(portfolio: Portfolio, ax: Axes | None = None) -> Axes:
+    """Draw the expected payments of each year, and within them their expected present value.
+
+    The bar at year n holds the payments after n − 1 and up to n, so that at 0 holds today's.
+
+    Args:
+        portfolio: The book and its returns.
+        ax: The axes to draw on. By default new ones.
+    """
+    if not isinstance(portfolio, Portfolio):
+        raise InputError(f"portfolio must be a Portfolio, not a {type(portfolio).__name__}.")
+    flows = portfolio.expected_cash_flows()
+    times, amounts = flows["time"].values, flows.values
+    years, bins = np.unique(np.ceil(times.round(9)), return_inverse=True)
+    paid = np.bincount(bins, amounts)
+    today = np.bincount(bins, amounts * portfolio.returns.discount_mean(times))
+    ax = canvas.prepare(ax)
+    ax.bar(years, paid, 0.86, color=canvas.BAND, label="As paid")
+    ax.bar(years, today, 0.5, color=canvas.INK, label="Discounted to today")
+    ax.axhline(0, color=canvas.GREY, linewidth=0.8)
+    ax.grid(False, axis="x")
+    ax.xaxis.set_major_locator(
+        require("matplotlib.ticker", "plot").MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10])
+    )
+    canvas.show_amounts(ax.yaxis)
+    ax.set(xlabel="Year", ylabel="Expected payments")
+    ax.margins(x=0.01)
+    ax.legend(frameon=False)
+    return ax

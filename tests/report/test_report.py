@@ -1,0 +1,156 @@
+"""The report, from the command line to a real browser."""
+
+import hashlib
+import html
+import re
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import actuarial_bounds as ab
+from actuarial_bounds.cli import main
+
+pytest.importorskip("matplotlib")
+pytest.importorskip("jinja2")
+
+GROUPS = ["<script>document.title='run'</script>", "=1+1", "$x$", "W" * 150]
+STUDY = """
+title = "Fund <b>A</b> & {{ 1 + 1 }}"
+[returns]
+model = "brownian"
+drift = 0.04
+volatility = 0.08
+[mortality]
+M = { model = "belgian", law = "MR" }
+[policies]
+file = "book.csv"
+term = 10
+[measures]
+quantile = [0.995]
+tvar = [0.995]
+groups = true
+[vary]
+returns.volatility = [0.08, 0.1, -1]
+returns.drift = [0.03, 0.04]
+"""
+PAYMENT = ab.Portfolio([ab.FixedPayments([10], [1e6])], ab.Brownian(0.03, 0.1))
+
+
+@pytest.fixture(scope="module")
+def report(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("study")
+    book = {"sex": "M", "age": 70, "amount": 2.5e6, "count": 100_000, "group": GROUPS}
+    pd.DataFrame(book).to_csv(folder / "book.csv", index=False)
+    (folder / "study.toml").write_text(STUDY)
+    main(["run", str(folder / "study.toml"), "--report", str(folder / "report.html")])
+    return folder / "report.html"
+
+
+@pytest.fixture(scope="module")
+def browser():
+    playwright = pytest.importorskip("playwright.sync_api")
+    found = map(shutil.which, ["chromium", "chromium-browser", "google-chrome"])
+    executable = next(filter(None, found), None)
+    if executable is None:
+        pytest.skip("there is no Chromium on the PATH")
+    with playwright.sync_playwright() as driver:
+        yield driver.chromium.launch(executable_path=executable)
+
+
+@pytest.fixture
+def page(browser, report):
+    """The report, opened offline. It must ask for nothing but itself, and log no error."""
+    page, events = browser.new_page(offline=True), []
+    page.on("request", lambda request: events.append(request.url))
+    page.on("console", lambda message: events.append(message.text))
+    page.goto(report.as_uri())
+    yield page
+    page.close()
+    assert [event for event in events if not event.startswith("data:")] == [report.as_uri()]
+
+
+def text_of(page_source):
+    body = page_source.partition("<body>")[2]
+    return " ".join(html.unescape(re.sub("<[^>]*>", " ", body)).split())
+
+
+def test_the_answer_comes_first_and_the_evidence_follows(report):
+    sections = re.findall('<section id="(.*?)"', report.read_text(encoding="utf-8"))
+    expected = "answer pictures groups sensitivities failed assumptions inputs methods"
+    assert sections == expected.split()
+
+
+def test_it_names_its_inputs_failures_and_version(report):
+    text = text_of(report.read_text(encoding="utf-8"))
+    for name in ("study.toml", "book.csv"):
+        assert hashlib.sha256((report.parent / name).read_bytes()).hexdigest() in text
+    assert "2 of the 6 cases could not be valued" in text
+    assert "volatility must be at least 0" in text
+    assert "Base case: returns.volatility = 0.08, returns.drift = 0.04" in text
+    assert f"actuarial-bounds {ab.__version__}" in text
+
+
+@pytest.mark.parametrize(("media", "width"), [("screen", 1280), ("screen", 360), ("print", 680)])
+def test_nothing_overflows_and_every_picture_shows(page, media, width):
+    page.emulate_media(media=media)
+    page.set_viewport_size({"width": width, "height": 800})
+    page.wait_for_function("() => [...document.images].every(i => i.complete && i.naturalWidth)")
+    assert page.locator("img").count() == 6
+    assert page.evaluate("document.documentElement.scrollWidth") <= width
+    spilling = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent)"
+    assert page.eval_on_selector_all("p, td, th, dd, dt, table, section", spilling) == []
+
+
+def test_a_phone_gets_pictures_drawn_for_its_width(page):
+    page.set_viewport_size({"width": 360, "height": 800})
+    page.wait_for_function("() => [...document.images].every(i => i.naturalWidth < 400)")
+    scales = page.eval_on_selector_all("img", "all => all.map(i => i.width / i.naturalWidth)")
+    assert min(scales) > 0.9
+
+
+def test_it_prints_on_a_few_pages(page):
+    pages = re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))
+    assert 3 <= len(pages) <= 8
+
+
+def test_a_users_text_stays_text(page):
+    assert page.title() == page.inner_text("h1") == "Fund <b>A</b> & {{ 1 + 1 }}"
+    assert page.locator("#groups tbody th").all_inner_texts() == ["Whole book", *GROUPS]
+    assert page.locator("script").count() == 0
+
+
+def test_bounds_are_rounded_outward():
+    results = ab.sweep(PAYMENT, tvar=[0.995])
+    results["lower"][:], results["estimate"][:], results["upper"][:] = 1_999_999, 2.1e6, 2_200_001
+    text = text_of(ab.render_report(results))
+    assert (
+        "worst 0.5% of outcomes the present value averages between 1,999,900 and 2,200,100" in text
+    )
+
+
+def test_an_infinite_bound_and_an_unmet_tolerance_are_said():
+    results = ab.sweep(PAYMENT, tvar=[0.995])
+    results["upper"][:], results["converged"][:], results["note"] = np.inf, False, "out of budget"
+    text = text_of(ab.render_report(results))
+    assert "averages at least" in text
+    assert "† Wider than was asked for: out of budget" in text
+
+
+@pytest.mark.parametrize("measure", ["stop_loss", "cdf"])
+def test_a_certain_sum_with_no_levels(measure):
+    certain = ab.Portfolio([ab.FixedPayments([1], [104])], ab.Brownian.from_rate(0.04))
+    text = text_of(ab.render_report(ab.sweep(certain, **{measure: [90]}), certain))
+    assert "The expected present value of the payments is 100." in text
+    assert not re.search(r"\b(nan|inf)\b", text)
+
+
+def test_a_study_in_which_everything_failed():
+    results = ab.sweep(PAYMENT, {"drift": [0.03, 0.04]}, tvar=[0.995])
+    for name in ("lower", "estimate", "upper", "expected_value"):
+        results[name][:] = np.nan
+    results["error"][:] = "out of memory"
+    text = text_of(ab.render_report(results, PAYMENT))
+    assert "There is no answer, because the calculation failed: out of memory" in text
+    assert not re.search(r"\bnan\b", text)
