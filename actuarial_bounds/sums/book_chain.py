@@ -9,6 +9,7 @@ from scipy.special import comb, gammaln, xlog1py, xlogy
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.sums.chain import MOST_MOVES, PaymentChain, contract_chain
+from actuarial_bounds.sums.chained import ChainedPayments
 from actuarial_bounds.sums.payments import Payments
 
 #: Each further kind of contract at least doubles the states.
@@ -89,15 +90,14 @@ class BookChain:
 
 def book_chain(payments: Payments) -> BookChain | None:
     """The payments as a Markov chain, or None if it would have too many states."""
-    contracts = [payments.outcomes] if payments.outcomes else payments.contracts(_MOST_KINDS)
-    if contracts is None:
-        return None
-    chains = []
-    for contract in contracts:
-        if (chain := contract_chain(contract)) is None:
+    chains = payments.chains(_MOST_KINDS) if isinstance(payments, ChainedPayments) else None
+    if chains is None:
+        contracts = [payments.outcomes] if payments.outcomes else payments.contracts(_MOST_KINDS)
+        listed = [(contract_chain(contract), contract.count) for contract in contracts or ()]
+        chains = [(chain, count) for chain, count in listed if chain is not None]
+        if not listed or len(chains) < len(listed):
             return None
-        chains.append(chain)
-    book = BookChain(tuple(chains), tuple(int(contract.count) for contract in contracts))
+    book = BookChain(tuple(chain for chain, _ in chains), tuple(int(count) for _, count in chains))
     return book if book.is_small() else None
 
 
