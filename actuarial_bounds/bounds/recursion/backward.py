@@ -11,16 +11,19 @@ from actuarial_bounds.bounds.recursion.kernel import (
     Reach,
     build_kernel,
     find_reach,
-    node_count,
 )
-from actuarial_bounds.bounds.recursion.lattice import Lattice, discount, mix, nothing
+from actuarial_bounds.bounds.recursion.lattice import (
+    FINEST_SPACING,
+    Lattice,
+    discount,
+    mix,
+    nothing,
+)
 from actuarial_bounds.bounds.recursion.payment import pay, split
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.increments import Increments, Step, StepLaw
 from actuarial_bounds.sums.chain import PaymentChain
 
-#: Finer nodes than this would be lost in the round-off of their logarithms.
-_FINEST_SPACING = 2.0**-36
 #: How many tolerances a trace of mass at 0 may hold: trimming adds to it on every date.
 _TRACE = 30
 
@@ -77,8 +80,8 @@ def work_back(
         return find_reach(laws, tolerance / 8)
 
     @lru_cache(maxsize=4)
-    def kernel_of(laws: tuple[StepLaw, ...], spacing: float, length: int) -> Kernel:
-        return build_kernel(laws, reach_of(laws), spacing, length)
+    def kernel_of(laws: tuple[StepLaw, ...], spacing: float) -> Kernel:
+        return build_kernel(laws, reach_of(laws), spacing)
 
     law, undiscounted = nothing(len(plan[-1].amounts) if plan else 1, len(initial)), None
     for step, move, amounts, before, chances, nodes in reversed(plan):
@@ -91,17 +94,10 @@ def work_back(
         law = mix(split(masses, spacing), move, step.transition if step else None)
         undiscounted = law if step else None
         if step:
-            length = _length(law.moments.shape[-1] + node_count(reach, spacing) - 1)
-            law = discount(law, kernel_of(step.laws, spacing, length), length, before, tolerance)
+            law = discount(law, kernel_of(step.laws, spacing), before, tolerance)
     return mix(law, None, initial[None, :]), undiscounted
 
 
 def _spacing(wanted: float, last: float) -> float:
     """The last spacing while it is near enough, so that stages share their kernels."""
-    return last if 0.75 <= wanted / last <= 1.33 else max(wanted, _FINEST_SPACING)
-
-
-def _length(needed: int) -> int:
-    """A length for the transforms that is quick, and likely to suit the next stage too."""
-    unit = 2 ** max(needed.bit_length() - 4, 0)
-    return next(times * unit for times in (8, 9, 10, 12, 16) if times * unit >= needed)
+    return last if 0.75 <= wanted / last <= 1.33 else max(wanted, FINEST_SPACING)

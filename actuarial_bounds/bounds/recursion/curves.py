@@ -1,5 +1,6 @@
 """The stop-loss curves that one pass proves, which serve every retention."""
 
+from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -43,15 +44,15 @@ class Polyline:
         return np.asarray(np.interp(retentions, self.knots, self.values) + before)
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Curves:
     """Bounds on, and estimates of, the whole tail of a sum S.
 
     Attributes:
         lower: Below E[(S − d)₊] everywhere.
         upper: Above it everywhere.
-        estimate: A point value of it.
-        beyond: At the estimate's knots, a point value of P(S > d, S ≠ origin).
+        points: With ``chances``, masses that approximate the law of S apart from its atom.
+        chances: Their probabilities.
         origin: The value of S when nothing is paid after time 0.
         atom: A lower bound on P(S = origin).
         size: The sum's magnitude.
@@ -59,15 +60,29 @@ class Curves:
 
     lower: Polyline
     upper: Polyline
-    estimate: Polyline
-    beyond: FloatArray
+    points: FloatArray
+    chances: FloatArray
     origin: float
     atom: float
     size: float
 
+    @cached_property
+    def estimate(self) -> Polyline:
+        """A point value of the premium."""
+        return Polyline.of_law(
+            np.append(self.points, self.origin), np.append(self.chances, self.atom)
+        )
+
+    @cached_property
+    def beyond(self) -> tuple[FloatArray, FloatArray]:
+        """The points in order, and the mass above each plus half its own, as for a smooth law."""
+        order = np.argsort(self.points, kind="stable")
+        chances = self.chances[order]
+        return self.points[order], np.cumsum(chances[::-1])[::-1] - chances / 2
+
     def exceedance(self, retentions: FloatArray) -> FloatArray:
         """A point value of P(S > d)."""
-        chance = np.interp(retentions, self.estimate.knots, self.beyond, 1 - self.atom, 0)
+        chance = np.interp(retentions, *self.beyond, left=1 - self.atom, right=0)
         return np.asarray(chance + self.atom * (retentions < self.origin))
 
     def exceedance_bound(self, side: Side, retentions: FloatArray) -> FloatArray:
@@ -142,10 +157,6 @@ class NodeLaw(NamedTuple):
 
     def curves(self, origin: float, slack: float, atom: float, size: float) -> Curves:
         """The curves of S = origin + X."""
-        between = _TRUTH * self.nodes + (1 - _TRUTH) * self.means
-        estimate = Polyline.of_law(origin + between, self.chances)
+        points = origin + _TRUTH * self.nodes + (1 - _TRUTH) * self.means
         others = np.append(self.chances[:-1], max(self.chances[-1] - atom, 0))
-        others = others[np.argsort(origin + between, kind="stable")]
-        # Half of a node's own mass counts as beyond it, which suits a smooth law.
-        beyond = np.cumsum(others[::-1])[::-1] - others / 2
-        return Curves(*self.bounds(origin, slack), estimate, beyond, origin, atom, size)
+        return Curves(*self.bounds(origin, slack), points, others, origin, atom, size)

@@ -63,9 +63,8 @@ def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) ->
     """The table for the sum that ``curves`` describe."""
     pieces = [np.array([[-np.inf], [0], [1]])]
     length, omitted = min(_LENGTH * 2**effort, _MOST_LENGTH), _OMITTED / 2**effort
-    likely = curves.estimate.knots[
-        (curves.beyond > omitted) & (curves.beyond < 1 - curves.atom - omitted)
-    ]
+    points, beyond = curves.beyond
+    likely = points[(beyond > omitted) & (beyond < 1 - curves.atom - omitted)]
     for sign in (-1, 1):
         sizes = sign * (likely - curves.origin)
         if not branches or not (sizes > 0).any():
@@ -104,7 +103,7 @@ def _one_sign(
 def _averages(
     branch: Branch, reach: Reach, sign: int, spacing: float, wanted: range, length: int
 ) -> tuple[FloatArray, FloatArray]:
-    """Σₖ P(W in cell k)·(the secant over cell n − k) for each n wanted, and a bound on its error."""
+    """Σₖ P(W in cell k)·(the secant over cell n − k) for each n, and a bound on its error."""
     lowest, highest = math.floor(reach.low / spacing), math.floor(reach.high / spacing)
     cells = cell_moments(branch.law, np.arange(lowest, highest + 2) * spacing)[0]
     chances, growth = cells[1:-1], math.expm1(spacing)

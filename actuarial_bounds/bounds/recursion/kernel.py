@@ -3,7 +3,8 @@
 import math
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
+from numpy.typing import NDArray
 from scipy.fft import rfft
 
 from actuarial_bounds.errors import InputError
@@ -35,19 +36,25 @@ class Kernel:
 
     Attributes:
         first: The index k of the lowest node.
-        count: The number of nodes.
-        spectra: The transforms of E[W̃; node] and E[W; node], of shape (2, 1, regimes, 1, ·).
+        weights: E[W̃; node] and E[W; node], of shape (2, 1, regimes, 1, nodes).
         norms: The Euclidean norms of those two, of shape (2, 1, regimes).
         means: E[W] in each regime.
         dropped: In each regime, E[W] over the tails, which are sent to 0.
     """
 
     first: int
-    count: int
-    spectra: np.typing.NDArray[np.complex128]
+    weights: FloatArray
     norms: FloatArray
     means: FloatArray
     dropped: FloatArray
+    _spectra: dict[int, NDArray[np.complex128]] = field(init=False, factory=dict)
+
+    def spectra(self, length: int) -> NDArray[np.complex128]:
+        """The transforms of the weights. Those of the last length asked for are kept."""
+        if length not in self._spectra:
+            self._spectra.clear()
+            self._spectra[length] = rfft(self.weights, length)
+        return self._spectra[length]
 
 
 def mean_factor(law: StepLaw) -> float:
@@ -69,18 +76,14 @@ def find_reach(laws: tuple[StepLaw, ...], tolerance: float) -> Reach:
     return Reach(min(lows), max(highs), np.array(means))
 
 
-def node_count(reach: Reach, spacing: float) -> int:
-    """The number of nodes that cover the reach."""
-    return math.floor(reach.high / spacing) - math.floor(reach.low / spacing) + 2
-
-
-def build_kernel(laws: tuple[StepLaw, ...], reach: Reach, spacing: float, length: int) -> Kernel:
-    """The kernel for convolutions of this length.
+def build_kernel(laws: tuple[StepLaw, ...], reach: Reach, spacing: float) -> Kernel:
+    """The kernel on the nodes that cover the reach.
 
     W is merged to its mean within each half of a cell, and that is split between the cell's two
     nodes. The split keeps the mean, so W̃ has the law of W split directly.
     """
-    first, count = math.floor(reach.low / spacing), node_count(reach, spacing)
+    first = math.floor(reach.low / spacing)
+    count = math.floor(reach.high / spacing) - first + 2
     points = (first + np.arange(2 * count - 1) / 2) * spacing
     nodes = np.exp(points[::2])
     moments = np.stack([cell_moments(law, points) for law in laws], axis=1)
@@ -96,8 +99,7 @@ def build_kernel(laws: tuple[StepLaw, ...], reach: Reach, spacing: float, length
     weights[0] *= nodes
     return Kernel(
         first,
-        count,
-        spectra=rfft(weights, length)[:, None, :, None],
+        weights=weights[:, None, :, None],
         norms=np.linalg.norm(weights, axis=-1)[:, None],
         means=reach.means,
         dropped=moments[1, :, 0] + moments[1, :, -1],

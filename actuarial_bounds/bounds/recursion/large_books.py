@@ -9,6 +9,7 @@ is below S in convex order. Above, the average of (x − t)₊ over t within h o
 
 import numpy as np
 from attrs import evolve
+from numpy.polynomial.hermite_e import hermegauss
 
 from actuarial_bounds.bounds.recursion.curves import Curves, Polyline
 from actuarial_bounds.bounds.recursion.first_step import Branch
@@ -20,24 +21,16 @@ _WIDTHS = 2.0 ** np.concatenate([np.arange(-8, 0, 2), np.arange(0, 8, 0.5), np.a
 #: The trapezoid rule on [−1, 1], which overstates the average of a convex function.
 _POINTS, _WEIGHTS = np.linspace(-1, 1, 9), np.array([1, 2, 2, 2, 2, 2, 2, 2, 1]) / 16
 _MOST_KNOTS = 1500
+_BLUR_POINTS = 7
 
 
 def widen(diversified: Curves, total: DiscountedSum) -> Curves:
     """The book's curves, from those of its diversified sum."""
     variances, rests = _noise(total)
     size = total.magnitude()
-    estimate = _estimate(diversified.estimate, total, min(np.sqrt(variances[-1]), 2.5 * rests[0]))
-    knots, distinct = np.unique(estimate.knots, return_index=True)
-    falls = -np.diff(estimate.values[distinct]) / np.diff(knots)
-    beyond = np.interp(estimate.knots, (knots[1:] + knots[:-1]) / 2, falls) if falls.size else 0.5
-    return evolve(
-        diversified,
-        upper=_raised(diversified.upper, variances, rests, size),
-        estimate=estimate,
-        beyond=np.clip(beyond + np.zeros_like(estimate.knots), 0, 1),
-        atom=0.0,
-        size=size,
-    )
+    upper = _raised(diversified.upper, variances, rests, size)
+    points, chances = _blurred(diversified, total, min(np.sqrt(variances[-1]), 2.5 * rests[0]))
+    return Curves(diversified.lower, upper, points, chances, diversified.origin, 0.0, size)
 
 
 def widen_branch(diversified: Branch, total: DiscountedSum) -> Branch:
@@ -77,11 +70,17 @@ def _noise(total: DiscountedSum) -> tuple[FloatArray, FloatArray]:
     )
 
 
-def _estimate(diversified: Polyline, total: DiscountedSum, deviation: float) -> Polyline:
-    """The diversified curve, blurred by noise that grows with the sum as the returns make it."""
-    knots, mean = diversified.knots, total.mean()
+def _blurred(
+    diversified: Curves, total: DiscountedSum, deviation: float
+) -> tuple[FloatArray, FloatArray]:
+    """Masses that approximate the book's law, with normal noise that grows as the sum does."""
+    mean = total.mean()
     cancelled = total.diversified().magnitude() - abs(mean)
     typical = np.sqrt(mean**2 + cancelled**2 + total.investment_variance())
-    blur = deviation * np.hypot(knots, cancelled) / (typical or 1) * np.sqrt(3)
-    values = (diversified(knots - blur) + 4 * diversified.values + diversified(knots + blur)) / 6
-    return Polyline(knots, values)
+    points = np.append(diversified.points, diversified.origin)
+    chances = np.append(diversified.chances, diversified.atom)
+    blur = deviation * (np.hypot(points, cancelled) / typical if typical else 1)
+    scores, weights = hermegauss(_BLUR_POINTS)
+    return (points + scores[:, None] * blur).ravel(), np.outer(
+        weights / weights.sum(), chances
+    ).ravel()

@@ -20,6 +20,8 @@ UNIT = 2.0**-53
 #: A transform's relative error in the Euclidean norm, for each halving of its length (Higham,
 #: "Accuracy and Stability of Numerical Algorithms", theorem 24.2).
 _TRANSFORM_ERROR = 8 * UNIT
+#: Finer nodes than this would be lost in the round-off of their logarithms.
+FINEST_SPACING = 2.0**-36
 #: No node is kept below this share of the mean, where dividing by it would magnify round-off.
 _LOWEST_NODE = 2.0**-20
 
@@ -54,7 +56,8 @@ class Lattice(NamedTuple):
 
 def nothing(states: int, regimes: int) -> Lattice:
     """X = 0."""
-    return Lattice(np.zeros((2, states, regimes, 1, 1)), np.zeros((4, states, regimes)), (1,), 0, 1)
+    moments, totals = np.zeros((2, states, regimes, 1, 1)), np.zeros((4, states, regimes))
+    return Lattice(moments, totals, (1,), 0, FINEST_SPACING)
 
 
 def mix(law: Lattice, move: FloatArray | None, transition: FloatArray | None) -> Lattice:
@@ -71,16 +74,15 @@ def mix(law: Lattice, move: FloatArray | None, transition: FloatArray | None) ->
     return Lattice(moments, totals, law.signs, law.first, law.spacing)
 
 
-def discount(
-    law: Lattice, kernel: Kernel, length: int, chances: FloatArray, tolerance: float
-) -> Lattice:
+def discount(law: Lattice, kernel: Kernel, chances: FloatArray, tolerance: float) -> Lattice:
     """The law of W·X, without the nodes that hold under ``tolerance`` of its mean at either end.
 
     ``chances`` are the states' probabilities, which say how much each matters.
     """
-    count = law.moments.shape[-1] + kernel.count - 1
+    count = law.moments.shape[-1] + kernel.weights.shape[-1] - 1
+    length = _length(count)
     spectra = rfft(law.moments, length)
-    spectra *= kernel.spectra
+    spectra *= kernel.spectra(length)
     moments = irfft(spectra, length, overwrite_x=True)[..., :count]
 
     rows = law.moments.reshape(*law.moments.shape[:3], -1)
@@ -103,6 +105,12 @@ def discount(
     moments[0, ..., start] += moments[0, ..., :start].sum(axis=-1)
     moments[1, ..., start] += moments[1, ..., :start] @ np.exp(np.arange(-start, 0) * law.spacing)
     return Lattice(moments[..., start:stop], totals, law.signs, first + start, law.spacing)
+
+
+def _length(needed: int) -> int:
+    """A length for the transforms that is quick, and likely to suit the next stage too."""
+    unit: int = 2 ** max(needed.bit_length() - 4, 0)
+    return next(times * unit for times in (8, 9, 10, 12, 15, 16) if times * unit >= needed)
 
 
 def convolution_error(

@@ -18,6 +18,7 @@ from actuarial_bounds.sums.tail import Tail
 _QUICK = 0.15
 #: The most for following every life at effort 0. Beyond it the diversified sum stands in.
 _PATIENT = 0.6
+_FEW_LIVES = 100
 #: Past this effort the lives' noise, not the nodes, limits a large book's bracket.
 _LARGE_BOOK_EFFORT = 3
 
@@ -55,7 +56,10 @@ class _Recursion(TailMethod):
         if not isinstance(total.discounts, GaussianDiscounts):
             return True
         route = _route(total, 0)
-        return route.total is total and (route.cost(0) or _PATIENT) <= _QUICK
+        # A few lives' own randomness leaves the other methods' brackets wide.
+        few_lives = not total.payments.is_certain and sum(route.book.counts) <= _FEW_LIVES
+        cost = route.cost(0) if route.total is total else None
+        return cost is not None and cost <= (_PATIENT if few_lives else _QUICK)
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
         assert isinstance(total, DiscountedSum)

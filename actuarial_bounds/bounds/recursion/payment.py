@@ -13,10 +13,12 @@ from actuarial_bounds.bounds.recursion.lattice import (
     UNIT,
     Lattice,
 )
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 #: The roundings that one date's arithmetic makes in a figure, besides those of its sums.
 _ROUNDINGS = 64
+#: If a cell may hold more points than this, they are counted.
+_CROWD = 512
 
 
 class Masses(NamedTuple):
@@ -26,92 +28,81 @@ class Masses(NamedTuple):
         points: The values of X̃, by state and point.
         weights: P(point) and E[X; point], of shape (2, states, regimes, points).
         totals: As in a ``Lattice``.
+        paid: The size of the payment just added, of shape (states, 1).
         signs: Those of the points.
         low: The logarithm of the least size that needs a node.
         high: That of the greatest.
-        crowding: A bound on the number of points in a unit of log size.
+        density: A bound on the number of points in a unit of log size.
     """
 
     points: FloatArray
     weights: FloatArray
     totals: FloatArray
+    paid: FloatArray
     signs: tuple[int, ...]
     low: float
     high: float
-    crowding: float
+    density: float
 
 
 def pay(law: Lattice, amounts: FloatArray, chances: FloatArray, tolerance: float) -> Masses:
     """The law of X + amount. The last point is where the node 0 goes."""
     _, states, regimes, signs, count = law.moments.shape
-    sizes, paid, size_paid = law.sizes(), amounts[:, None], np.abs(amounts)
+    sizes, amounts = law.sizes(), amounts[:, None]
     points = np.empty((states, signs * count + 1))
     weights = np.empty((2, states, regimes, signs * count + 1))
     for side, sign in enumerate(law.signs):
         part = slice(side * count, (side + 1) * count)
-        (np.add if sign > 0 else np.subtract)(paid, sizes, out=points[:, part])
+        (np.add if sign > 0 else np.subtract)(amounts, sizes, out=points[:, part])
         np.divide(law.moments[0, :, :, side], sizes, out=weights[0, ..., part])
         weights[1, ..., part] = law.moments[1, :, :, side]
     held = weights[..., :-1].sum(axis=-1)
+    points[:, -1:] = amounts
     weights[0, ..., -1], weights[1, ..., -1] = 1 - held[0], law.totals[MEAN] - held[1]
-    points[:, -1] = amounts
-    totals = law.totals.copy()
-    totals[MEAN] += paid
-    totals[MOMENT_ERROR] += 2 * size_paid[:, None] * totals[CHANCE_ERROR]
 
+    totals, paid = law.totals.copy(), np.abs(amounts)
+    totals[MEAN] += amounts
+    totals[MOMENT_ERROR] += 2 * paid * totals[CHANCE_ERROR]
+    if not held[0].all():
+        empty = ~held[0].any(axis=1)
+        points[empty] = amounts[empty]
     # A mere trace at 0, left by trimming, would stretch the nodes down to the amount: it stays.
-    trace = np.abs(weights[0, ..., -1]) * size_paid[:, None]
-    idle = chances * trace.sum(axis=1) <= tolerance * (chances @ np.abs(held[1]).sum(axis=1))
+    trace = np.abs(weights[0, ..., -1]) * paid
+    idle = chances * trace.sum(axis=1) <= tolerance * np.abs(chances @ held[1]).sum()
     if idle.any():
         weights[:, idle, :, -1] = 0
         points[idle, -1] = points[idle, 0]
         totals[MOVED, idle] += trace[idle]
-    weights[1] += paid[..., None] * weights[0]
+    weights[1] += amounts[..., None] * weights[0]
 
-    if not law.moments[0, ..., count // 2].any() and not law.moments.any():
-        points[:, :-1] = points[:, -1:] = np.where(
-            paid == 0, amounts[size_paid.argmax()] or 1, paid
-        )
+    density = signs * (1 + float(paid.max() / sizes[0])) / law.spacing
+    return Masses(points, weights, totals, paid, *_extent(points, amounts, law), density)
+
+
+def _extent(
+    points: FloatArray, amounts: FloatArray, law: Lattice
+) -> tuple[tuple[int, ...], float, float]:
+    """The signs that need nodes, and the logarithms of the least and greatest sizes that do."""
     least, most = float(points.min()), float(points.max())
-    low, high = max(least, -most, 0), max(-least, most)
-    largest = float(size_paid.max())
-    if low < law.spacing * largest:
+    signs = (1,) if least >= 0 else (-1,) if most <= 0 else (-1, 1)
+    low, high = max(least, -most), max(-least, most) or 1.0
+    if low <= law.spacing * high:
+        low = float(np.abs(points).min(where=points != 0, initial=high))
         # Where a payment cancels the value, the old nodes are this far apart: finer is no use.
-        cancelling = size_paid[(np.sign(paid) == np.negative(law.signs)).any(axis=1)]
-        finest = min(law.spacing, 0.01) * cancelling.min() if cancelling.size else 0
-        low = max(float(np.abs(points).min()), finest)
-    return Masses(
-        points,
-        weights,
-        totals,
-        signs=(-1, 1) if least <= 0 <= most else (1,) if least > 0 else (-1,),
-        low=math.log(low),
-        high=math.log(max(low, high)),
-        crowding=signs * (1 + largest / float(sizes[0])) / law.spacing,
-    )
+        cancelling = np.abs(amounts[(np.sign(amounts) == np.negative(law.signs)).any(axis=1)])
+        if cancelling.size:
+            low = min(max(low, law.spacing * float(cancelling.min())), high)
+    return signs, math.log(low), math.log(high)
 
 
 def split(masses: Masses, spacing: float) -> Lattice:
     """Each mass shared between the nodes on either side of it, so that it keeps its mean."""
-    _, states, regimes, points = masses.weights.shape
+    _, states, regimes, _ = masses.weights.shape
     # Place 0 of a row stands for the node 0, and the next is spare in case a logarithm rounds down.
     origin = math.floor(masses.low / spacing) - 2
     count = math.floor(masses.high / spacing) - origin + 3
     sizes = np.exp(np.arange(origin + 1, origin + count) * spacing)
-    distances = masses.points if masses.signs == (1,) else np.abs(masses.points)
-    near_zero = distances.min() < sizes[0]
-
-    shares = np.log(np.maximum(distances, sizes[0]) if near_zero else distances)
-    shares *= 1 / spacing
-    floors = np.floor(shares)
-    shares -= floors
-    shares *= spacing
-    np.expm1(shares, out=shares)
-    shares *= 1 / math.expm1(spacing)
-    places = floors.astype(np.intp)
-    if near_zero:
-        below = distances < sizes[0]
-        places[below], shares[below] = origin, distances[below] / sizes[0]
+    places, shares = _locate(masses, spacing, origin, float(sizes[0]))
     if len(masses.signs) == 2:
         places += count * (masses.points > 0)
     row = len(masses.signs) * count
@@ -125,10 +116,40 @@ def split(masses: Masses, spacing: float) -> Lattice:
     moments = moments.reshape(2, states, regimes, len(masses.signs), count)[..., 1:]
     moments[0] *= sizes
 
-    crowd = min(points, 2 + 2 * spacing * masses.crowding)
     logarithms = 4 * max(-masses.low, masses.high, 0)
-    error = UNIT * (_ROUNDINGS + 3 * crowd + logarithms + states + regimes)
-    totals = masses.totals
-    totals[MOVED : MOMENT_ERROR + 1] += 2 * error * moments[0].sum(axis=(-2, -1))
-    totals[CHANCE_ERROR] += error
+    roundings = _ROUNDINGS + 3 * _crowd(masses, places, spacing) + logarithms + states + regimes
+    totals, gross = masses.totals, moments[0].sum(axis=(-2, -1)) + masses.paid
+    totals[MOVED : MOMENT_ERROR + 1] += 2 * UNIT * roundings * gross
+    totals[CHANCE_ERROR] += UNIT * roundings
     return Lattice(moments, totals, masses.signs, origin + 1, spacing)
+
+
+def _locate(
+    masses: Masses, spacing: float, origin: int, lowest: float
+) -> tuple[IntArray, FloatArray]:
+    """For each point, the index of the node inside it, and the share that goes to the next."""
+    sizes = masses.points if masses.signs == (1,) else np.abs(masses.points)
+    near_zero = sizes.min() < lowest
+    shares = np.log(np.maximum(sizes, lowest) if near_zero else sizes)
+    shares *= 1 / spacing
+    floors = np.floor(shares)
+    shares -= floors
+    shares *= spacing
+    np.expm1(shares, out=shares)
+    shares *= 1 / math.expm1(spacing)
+    places = floors.astype(np.intp)
+    if near_zero:
+        below = sizes < lowest
+        places[below], shares[below] = origin, sizes[below] / lowest
+    return places, shares
+
+
+def _crowd(masses: Masses, places: IntArray, spacing: float) -> float:
+    """How many terms the cells' sums have, on average by weight, which scales their round-off."""
+    most = min(2 + 2 * spacing * masses.density, places.shape[-1])
+    if most <= _CROWD:
+        return most
+    terms, chances = np.bincount(places.ravel())[places], np.abs(masses.weights[0])
+    weighted = chances * (np.abs(masses.points) + masses.paid)[:, None]
+    by_value = np.vecdot(weighted, terms) / np.maximum(weighted.sum(axis=-1), np.finfo(float).tiny)
+    return float(max(np.vecdot(chances, terms).max(), by_value.max()))
