@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, Self, overload
 
 import numpy as np
 from attrs import evolve, field, fields, frozen
@@ -26,7 +26,7 @@ class PolicyBook:
 
     A book remembers its payments' moments, so it can be valued again under other returns at little
     cost. ``attrs.evolve(book, mortality=...)`` gives the same policies on another basis. Indexing
-    or iterating gives ``Policy`` objects.
+    or iterating gives ``Policy`` objects, and slicing a smaller book.
 
     Attributes:
         mortality: The model for each ``sex``, or one model for all.
@@ -86,8 +86,17 @@ class PolicyBook:
     def __len__(self) -> int:
         return len(self.table.rows)
 
-    def __getitem__(self, position: int) -> Policy:
-        return self.table.policy(range(len(self))[position])
+    @overload
+    def __getitem__(self, position: int) -> Policy: ...
+    @overload
+    def __getitem__(self, position: slice) -> Self: ...
+    def __getitem__(self, position: int | slice) -> Policy | Self:
+        if not isinstance(position, slice):
+            return self.table.policy(range(len(self))[position])
+        members = np.arange(len(self))[position]
+        if not len(members):
+            raise InputError(f"{position} leaves the book empty.")
+        return evolve(self, table=self.table.select(members))
 
     def __iter__(self) -> Iterator[Policy]:
         return map(self.table.policy, range(len(self)))

@@ -13,6 +13,7 @@ from actuarial_bounds.books.table import LONGEST_LIFE, UNGROUPED, PolicyTable, c
 from actuarial_bounds.books.valuation import Valuation, check_lives
 from actuarial_bounds.cashflows.base import CashFlow, schedule_of
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.validation import as_number
 
 Holding: TypeAlias = Policy | PolicyBook | CashFlow
 
@@ -62,7 +63,7 @@ class Holdings(tuple[Holding, ...]):
                 return evolve(one, count=int(scale_counts(one.count, factor)))
             return one.scaled(factor) if isinstance(one, PolicyBook) else one
 
-        scale_counts(0, factor)
+        as_number(factor, "lives_factor", above=0)
         return Holdings(map(scale, self))
 
     def __reduce__(self) -> tuple[Any, ...]:

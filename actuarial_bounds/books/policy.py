@@ -4,13 +4,13 @@ import numpy as np
 from attrs import field, frozen
 from attrs.validators import optional
 
-from actuarial_bounds.cashflows.arguments import YEARS, short_repr
+from actuarial_bounds.cashflows.arguments import YEARS, plain_numbers, short_repr
 from actuarial_bounds.cashflows.base import CashFlow
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.validation import Limits, instance_of, number, one_of
 
-#: The most equal lives in one policy: counts stay exact as floats when a book adds them up.
+#: The most lives in a portfolio, so that their counts stay exact as floats.
 MOST_LIVES = 10**15
 
 COUNT = Limits(at_least=1, at_most=MOST_LIVES, whole=True)
@@ -18,7 +18,7 @@ SHARE = Limits(at_least=0, at_most=1)
 STATUSES = ("joint", "last_survivor")
 
 
-@frozen(repr=False)
+@frozen(repr=False, field_transformer=plain_numbers)
 class Policy:
     """``count`` independent lives, or couples, that hold the same contract.
 

@@ -4,12 +4,13 @@ from collections.abc import Iterator, Sequence
 from typing import Self
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from actuarial_bounds.books.blocks import Block, sort_into_runs
 from actuarial_bounds.books.dates import check_dates, locate, merge_times
 from actuarial_bounds.books.lives import NO_SPOUSE, Basis
 from actuarial_bounds.books.payments import BookPayments
+from actuarial_bounds.books.policy import MOST_LIVES
 from actuarial_bounds.books.table import LONGEST_LIFE, PolicyTable
 from actuarial_bounds.books.terms import is_live
 from actuarial_bounds.cashflows.base import CashFlow, schedule_of
@@ -30,8 +31,11 @@ class Valuation:
     @classmethod
     def of(cls, table: PolicyTable, fixed: Sequence[CashFlow] = ()) -> Self:
         """The valuation of these policies, and of cash flows that need no life."""
+        if table.rows["count"].sum(dtype=float) > MOST_LIVES:
+            raise InputError(f"count: a portfolio may hold at most {MOST_LIVES:,} lives in all.")
         chances, scenarios = shared_scenarios(table.models)
-        blocks = [list(_blocks(table, models)) for models in scenarios]
+        sorted_once = list(_blocks(table))
+        blocks = [[_under(block, models) for block in sorted_once] for models in scenarios]
         certain = [schedule_of(cash_flow, LONGEST_LIFE) for cash_flow in fixed]
         times = _dates([block for scenario in blocks for block in scenario], certain)
         sure = np.zeros(len(times))
@@ -78,8 +82,8 @@ def shared_scenarios(
     ]
 
 
-def _blocks(table: PolicyTable, models: Sequence[MortalityModel]) -> Iterator[Block]:
-    rows, weights = table.rows, table.weights
+def _blocks(table: PolicyTable) -> Iterator[Block]:
+    rows, weights, models = table.rows, table.weights, table.models
     paying = np.flatnonzero(weights.any(axis=1))
     if not len(paying):
         return
@@ -93,6 +97,13 @@ def _blocks(table: PolicyTable, models: Sequence[MortalityModel]) -> Iterator[Bl
         second = None if spouse == NO_SPOUSE else models[spouse]
         basis = Basis(models[row["mortality"]], second, bool(row["joint"]))
         yield Block.of(legs, basis, rows.take(members), weights[members, : len(legs)])
+
+
+def _under(block: Block, models: Sequence[MortalityModel]) -> Block:
+    """The block with a scenario's models, sharing its columns."""
+    row, basis = block.rows[0], block.basis
+    second = None if basis.spouse_mortality is None else models[row["spouse_mortality"]]
+    return evolve(block, basis=Basis(models[row["mortality"]], second, basis.joint))
 
 
 def _dates(blocks: Sequence[Block], certain: Sequence[Schedule]) -> FloatArray:

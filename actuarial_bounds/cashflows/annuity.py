@@ -13,6 +13,7 @@ from actuarial_bounds.cashflows.arguments import (
     TERM,
     TIMINGS,
     YEARS,
+    plain_numbers,
     short_repr,
 )
 from actuarial_bounds.cashflows.base import CashFlow
@@ -20,7 +21,7 @@ from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
 from actuarial_bounds.validation import number, one_of
 
 
-@frozen(repr=False)
+@frozen(repr=False, field_transformer=plain_numbers)
 class LifeAnnuity(CashFlow):
     """Regular payments while the life is alive.
 

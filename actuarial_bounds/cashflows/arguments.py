@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from attrs import fields
 
 from actuarial_bounds.cashflows.schedule import LARGEST_AMOUNT
@@ -13,6 +14,15 @@ TERM = Limits(above=0, at_most=1000)
 YEARS = Limits(at_least=0, at_most=1000)
 ESCALATION = Limits(above=-1, at_most=1)
 TIMINGS = ("arrears", "advance")
+
+
+def plain_numbers(_: type, declared: list[Any]) -> list[Any]:
+    """An attrs field transformer that stores NumPy's scalars as Python's, in full precision."""
+
+    def plain(value: object) -> object:
+        return value.item() if isinstance(value, np.number) else value
+
+    return [one.evolve(converter=plain) for one in declared]
 
 
 def short_repr(model: Any) -> str:

@@ -7,6 +7,7 @@ from numbers import Real
 
 from attrs import frozen
 
+from actuarial_bounds.cashflows.arguments import AMOUNT
 from actuarial_bounds.cashflows.schedule import Schedule
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.validation import as_number
@@ -59,7 +60,9 @@ class CashFlow(ABC):
         if not isinstance(factor, Real):
             return NotImplemented
         scale = as_number(factor, "A cash flow's factor")
-        return Combination(tuple((scale * weight, part) for weight, part in parts_of(self)))
+        parts = tuple((scale * weight, part) for weight, part in parts_of(self))
+        as_number(max(abs(weight) for weight, _ in parts), "A cash flow's factor", **AMOUNT)
+        return Combination(parts)
 
     __rmul__ = __mul__
 

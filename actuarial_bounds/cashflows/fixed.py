@@ -1,8 +1,9 @@
 """Payments that depend on no life."""
 
+from numbers import Real
 from typing import Any
 
-from attrs import field, frozen
+from attrs import Converter, field, frozen
 
 from actuarial_bounds.cashflows.arguments import AMOUNT
 from actuarial_bounds.cashflows.base import CashFlow
@@ -11,21 +12,33 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.validation import numbers, to_tuples
 
 
+def _to_times(times: Any) -> Any:
+    return to_tuples([times] if isinstance(times, Real) else times)
+
+
+def _to_amounts(amounts: Any, payments: Any) -> Any:
+    fills = isinstance(amounts, Real) and isinstance(payments.times, tuple)
+    return to_tuples([amounts] * len(payments.times) if fills else amounts)
+
+
 @frozen(repr=False)
 class FixedPayments(CashFlow):
     """Certain payments of either sign. They need no life, and stand directly in a portfolio.
 
     Args:
         times: Years from now, 0 included, in any order. Payments on one date add up.
-        amounts: One amount for each time.
+        amounts: One amount for each time, or one number for all.
 
     Examples:
         >>> FixedPayments(times=[1, 2, 3], amounts=[5, 5, 105])
         FixedPayments(times=(1, 2, 3), amounts=(5, 5, 105))
     """
 
-    times: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0))
-    amounts: tuple[float, ...] = field(converter=to_tuples, validator=numbers(**AMOUNT))
+    times: tuple[float, ...] = field(converter=_to_times, validator=numbers(at_least=0))
+    amounts: tuple[float, ...] = field(
+        converter=Converter(_to_amounts, takes_self=True),  # type: ignore[misc]
+        validator=numbers(**AMOUNT),
+    )
 
     @amounts.validator
     def _one_for_each_time(self, _: Any, amounts: tuple[float, ...]) -> None:

@@ -6,13 +6,20 @@ import numpy as np
 from attrs import field, frozen
 from attrs.validators import optional
 
-from actuarial_bounds.cashflows.arguments import AMOUNT, FREQUENCY, TERM, YEARS, short_repr
+from actuarial_bounds.cashflows.arguments import (
+    AMOUNT,
+    FREQUENCY,
+    TERM,
+    YEARS,
+    plain_numbers,
+    short_repr,
+)
 from actuarial_bounds.cashflows.base import CashFlow
 from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
 from actuarial_bounds.validation import number
 
 
-@frozen(repr=False)
+@frozen(repr=False, field_transformer=plain_numbers)
 class LifeInsurance(CashFlow):
     """A lump sum at the end of the period of death.
 
@@ -49,7 +56,7 @@ class LifeInsurance(CashFlow):
     __repr__ = short_repr
 
 
-@frozen
+@frozen(field_transformer=plain_numbers)
 class PureEndowment(CashFlow):
     """A lump sum at the end of the term, if the life is then alive.
 

@@ -1,5 +1,6 @@
 """The present value of a book of policies."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -69,7 +70,11 @@ class Portfolio(Risk):
         Under mortality scenarios it is the mean within each, since longevity risk does not
         diversify. The result is below the book in convex order.
         """
-        return self if self.is_diversified else evolve(self, is_diversified=True)
+        return self if self.is_diversified else self._diversified
+
+    @cached_property
+    def _diversified(self) -> Self:
+        return evolve(self, is_diversified=True)
 
     def expected_cash_flows(self) -> xr.DataArray:
         """The mean payment on each date, undiscounted, on the dimension ``time``.

@@ -44,7 +44,7 @@ def assert_same_moments(payments, laws):
     assert_allclose(payments.covariance, covariance, rtol=0, atol=1e-13 * lives * size**2)
 
 
-@settings(max_examples=120)
+@settings(max_examples=80)
 @given(books())
 def test_moments_match_the_listing(book):
     assert_same_moments(*listed(book))

@@ -76,6 +76,10 @@ def test_books_policies_and_fixed_payments_mix():
     assert mixed.variance() == pytest.approx(listed.variance(), rel=1e-14)
 
 
+def test_a_slice_of_a_book_is_a_book():
+    assert list(small_book()[1:]) == list(small_book())[1:]
+
+
 def test_groups_add_up():
     whole = Portfolio([small_book(), attrs.evolve(MAN, group="a"), BOND], RETURNS).diversified()
     groups = whole.groups()
@@ -186,6 +190,8 @@ def test_too_many_dates_are_refused_with_a_remedy():
         (lambda: Portfolio("book.csv", RETURNS), "policies must be"),
         (lambda: Portfolio([LifeAnnuity()], RETURNS), "depends on a life"),
         (lambda: Portfolio([MAN], 0.05), "returns"),
+        (lambda: Portfolio([attrs.evolve(MAN, count=10**15)] * 2, RETURNS).mean(), "count"),
+        (lambda: small_book()[3:], "empty"),
         (lambda: Policy(1, 65, MALE), "cash_flow"),
         (lambda: Policy(BOND, np.nan, MALE), "age"),
         (lambda: Policy(BOND, 65, "MR"), "mortality"),

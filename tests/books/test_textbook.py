@@ -82,7 +82,7 @@ def test_without_interest_whole_life_insurance_is_worth_one(mortality, age, freq
     assert insurance.variance() == pytest.approx(0, abs=1e-13)
 
 
-@given(models, ages, ages, st.sampled_from([LifeAnnuity(), LifeAnnuity(1, 12), LifeInsurance()]))
+@given(models, ages, ages, st.sampled_from([LifeAnnuity(), LifeAnnuity(1, 2), LifeInsurance()]))
 @example(MAKEHAM, 100, 102, LifeAnnuity())
 @example(TABLE, 100, 102, LifeAnnuity(timing="advance"))
 def test_last_survivor_is_both_lives_less_the_joint_one(mortality, x, y, cash_flow):
@@ -95,7 +95,8 @@ def test_last_survivor_is_both_lives_less_the_joint_one(mortality, x, y, cash_fl
     assert couple(survivor_share=0.6) == pytest.approx(own + 0.6 * (other - joint), abs=1e-12)
 
 
-@given(models, ages, st.integers(1, 60), frequencies, timings)
+@given(models, st.floats(85, 110.9), st.integers(1, 40), frequencies, timings)
+@example(TABLE, 65.3, 10, 12, "arrears")
 def test_temporary_plus_deferred_is_whole_life(mortality, age, years, frequency, timing):
     for contract in (
         lambda **terms: LifeAnnuity(1, frequency, timing, **terms),

@@ -84,6 +84,16 @@ def test_fixed_payments_come_in_any_order_and_add_up_on_a_date():
     assert flows.values.tolist() == [-4, 10, 1]
 
 
+def test_one_fixed_amount_serves_all_the_times():
+    assert ab.FixedPayments(range(1, 4), 5) == ab.FixedPayments([1, 2, 3], [5, 5, 5])
+    assert ab.FixedPayments(2, 5) == ab.FixedPayments([2], [5])
+
+
+def test_numpy_scalars_are_stored_as_plain_numbers():
+    annuity = ab.LifeAnnuity(np.float32(0.5), np.int8(100))
+    assert repr(annuity) == "LifeAnnuity(amount=0.5, frequency=100)"
+
+
 def test_escalation_steps_up_on_anniversaries_of_the_first_payment():
     schedule = ab.LifeAnnuity(200, 2, term=2.5, deferral=3, escalation=0.1).schedule(50)
     assert_allclose(schedule.times, [3.5, 4, 4.5, 5, 5.5])
@@ -115,6 +125,7 @@ def test_a_guarantee_outlasts_the_oldest_age():
         (lambda: ab.FixedPayments([1, 2], [1]), "amounts"),
         (lambda: ab.FixedPayments([1], [np.nan]), "amounts"),
         (lambda: ab.LifeAnnuity() * np.nan, "factor"),
+        (lambda: ab.LifeAnnuity() * 1e50 * 1e50, "factor"),
         (lambda: ab.LifeAnnuity() / 0, "divisor"),
         (lambda: ab.Schedule.if_alive(1, 1, at=2), "at must not be after"),
         (lambda: ab.Schedule.on_death(2, 1, 1), "start"),
