@@ -35,10 +35,10 @@ def on_workers(size: int, drifts: int) -> tuple[float, xr.Dataset]:
     return timed(work, repeats=1)
 
 
-def run(seconds: float = 65) -> Iterable[Row]:
+def run(seconds: float = 70) -> Iterable[Row]:
     """Size the grid so that one worker needs about this long, then time one and two."""
-    one_drift, _ = timed(lambda: study(1), repeats=2)
-    drifts = math.ceil(seconds / one_drift)
+    three_drifts, _ = timed(lambda: study(3), repeats=2)
+    drifts = math.ceil(3 * seconds / three_drifts)
     (alone, first), (paired, second) = on_workers(1, drifts), on_workers(2, drifts)
     case = f"A study of {first.error.size} cells"
     yield Row(f"{case}, one worker", f"{alone:.0f} s", "60 s or more", alone >= 60)

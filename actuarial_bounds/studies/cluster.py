@@ -14,6 +14,17 @@ WorkerPlugin: Any = distributed.WorkerPlugin
 
 CONNECTION_SECONDS = 10
 
+# dask's profiler and health checks take a tenth of a core, and its eager return of freed memory
+# makes NumPy fault its working arrays in again and again.
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.tick.interval": "500ms",
+    "distributed.admin.system-monitor.interval": "5s",
+    "distributed.nanny.pre-spawn-environ": {},
+}
+# Ctrl-C reaches the whole process group. The study stops its workers, so they need not answer it.
+_IGNORE_CTRL_C = "import signal; signal.signal(signal.SIGINT, signal.SIG_IGN)"
+
 _log = logging.getLogger(__name__)
 
 
@@ -57,6 +68,7 @@ def delivering(client: Any, checksum: str, parcel: bytes) -> Iterator[None]:
 def local_cluster(size: int) -> Iterator[Any]:
     """A client of that many single-threaded processes, reachable from this machine only."""
     with (
+        require("dask.config", "dask").set(_LOCAL_SETTINGS),
         distributed.LocalCluster(
             n_workers=size,
             threads_per_worker=1,
@@ -65,6 +77,7 @@ def local_cluster(size: int) -> Iterator[Any]:
             scheduler_kwargs={"dashboard": False},
             # Cells hold nothing that dask could spill, so a limit would only kill them.
             memory_limit=0,
+            preload=[_IGNORE_CTRL_C],
             silence_logs=logging.CRITICAL,
         ) as cluster,
         distributed.Client(cluster, set_as_default=False) as client,
