@@ -63,7 +63,8 @@ def allocate_tvar(
         >>> male = ab.GompertzMakeham.belgian("MR")
         >>> young = ab.Policy(ab.LifeAnnuity(), 60, male, count=1000, group="young")
         >>> old = ab.Policy(ab.LifeAnnuity(), 85, male, count=1000, group="old")
-        >>> shares = allocate_tvar(ab.Portfolio([young, old], ab.Brownian(0.05, 0.1)), 0.99)
+        >>> book = ab.Portfolio([young, old], ab.Brownian(0.05, 0.1))
+        >>> shares = allocate_tvar(book, 0.99, samples=5000)
         >>> bool(abs(shares.estimate.sum() - shares.total) < 1e-6)
         True
     """

@@ -12,6 +12,7 @@ Function = Callable[[FloatArray], FloatArray]
 
 _ORDER = 8
 _MOST_PANELS = 50_000
+_BATCH = 96
 
 
 def legendre(order: int) -> tuple[FloatArray, FloatArray]:
@@ -27,6 +28,13 @@ def panel_rule(edges: FloatArray) -> tuple[FloatArray, FloatArray]:
     """Increasing nodes, and their weights, that integrate over the panels between the edges."""
     widths = np.diff(edges)[:, None]
     return (edges[:-1, None] + widths * _NODES).ravel(), (widths * _WEIGHTS).ravel()
+
+
+def in_batches(function: Function, times: FloatArray) -> FloatArray:
+    """A function at any times, asked a few increasing ones at once, as it may build a matrix."""
+    distinct, back = np.unique(times, return_inverse=True)
+    values = [function(distinct[k : k + _BATCH]) for k in range(0, len(distinct), _BATCH)]
+    return np.concatenate([[], *values])[back]
 
 
 def smooth_panels(function: Function, edges: FloatArray, name: str) -> FloatArray:
@@ -55,12 +63,12 @@ def sign_changes(function: Function, edges: FloatArray) -> FloatArray:
     times = panel_rule(edges)[0]
     signs = np.sign(function(times))
     times, signs = times[signs != 0], signs[signs != 0]
-    return np.array(
-        [
-            brentq(lambda time: function(np.array([time]))[0], *times[k : k + 2], xtol=1e-14)
-            for k in np.flatnonzero(np.diff(signs))
-        ]
-    )
+
+    def at(time: float) -> float:
+        return float(function(np.array([time]))[0])
+
+    changes = np.flatnonzero(np.diff(signs))
+    return np.array([brentq(at, times[k], times[k + 1], xtol=1e-14) for k in changes])
 
 
 def _lobatto(order: int) -> tuple[FloatArray, FloatArray]:

@@ -15,10 +15,11 @@ from actuarial_bounds.books.table import LONGEST_LIFE
 from actuarial_bounds.books.valuation import shared_scenarios
 from actuarial_bounds.cashflows.base import CashFlow, parts_of, schedule_of
 from actuarial_bounds.cashflows.continuous import ContinuousFlow
+from actuarial_bounds.cashflows.schedule import SAME_TIME
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.panels import Function
+from actuarial_bounds.numerics.panels import Function, in_batches
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.returns.brownian import Brownian
 from actuarial_bounds.risks.discounting import describe_discounts
@@ -32,13 +33,11 @@ from actuarial_bounds.sums.payments import certain_payments
 Weighted = Sequence[tuple[float, CashFlow]]
 Flows = Sequence[tuple[float, ContinuousFlow]]
 
-#: Times asked of a return model at once, since its mean may take a matrix over them.
-_TIMES_AT_ONCE = 128
-
 
 def describe_continuous(holdings: Holdings, returns: ReturnModel, diversified: bool) -> RandomSum:
     """The present value of holdings of which some pay continuously."""
-    law, discount = partial(describe_discounts, returns), partial(_mean_discount, returns)
+    law = partial(describe_discounts, returns)
+    discount = partial(in_batches, lambda times: law(times).mean)
     weights, scenarios = _life_streams(holdings, discount)
     flows, lumps = _certain_parts(holdings.continuous)
     certain, horizon = [], None
@@ -99,11 +98,12 @@ def _life_stream(
             for model, age, duration in lives
         )
         if not second:
-            return first
-        return first * second[0] if joint else first + (1 - first) * second[0]
+            return np.asarray(first)
+        return np.asarray(first * second[0] if joint else first + (1 - first) * second[0])
 
     longest = (min if joint else max)(model.max_age - age for model, age, _ in lives)
     flows, lumps = _life_parts(policy)
+    flows = flows if longest > SAME_TIME else []
     birthdays = [np.arange(-age % 1, longest) for _, age, _ in lives]
     return Stream(
         partial(_rate, flows),
@@ -112,7 +112,7 @@ def _life_stream(
         survival,
         np.concatenate(birthdays),
         int(policy.count),
-        lumps[:, lumps[1] <= longest + 1e-9],
+        lumps[:, lumps[1] <= longest + SAME_TIME],
     )
 
 
@@ -180,13 +180,6 @@ def _breaks(flows: Flows, longest: float) -> FloatArray:
     return breaks if breaks[-1] > 1e-6 else np.append(breaks, 1.0)
 
 
-def _mean_discount(returns: ReturnModel, times: FloatArray) -> FloatArray:
-    distinct, back = np.unique(times, return_inverse=True)
-    starts = range(0, len(distinct), _TIMES_AT_ONCE)
-    means = [describe_discounts(returns, distinct[k : k + _TIMES_AT_ONCE]).mean for k in starts]
-    return np.concatenate([[], *means])[back]
-
-
 def _inverse_gamma(flows: Flows, returns: ReturnModel) -> tuple[float, float] | None:
     """Dufresne's shape and scale, for an immediate, geometric perpetuity under Brownian returns."""
     if len(flows) != 1 or type(returns) is not Brownian or not returns.volatility:
@@ -206,7 +199,7 @@ def expected_payments(total: RandomSum) -> tuple[FloatArray, FloatArray]:
     amounts = np.concatenate([w * paid for w, (_, paid) in zip(weights, listed, strict=True)])
     times = np.concatenate([times for times, _ in listed])
     dates = merge_times(times[amounts != 0]) if amounts.any() else np.zeros(1)
-    return dates, np.bincount(locate(times, dates), amounts, len(dates))
+    return dates, np.bincount(locate(times, dates), amounts, len(dates)).astype(float)
 
 
 def scenarios_of(total: RandomSum) -> tuple[FloatArray, Sequence[RandomSum]]:

@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 from attrs import field, frozen
 
+from actuarial_bounds.cashflows.arguments import AMOUNT
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.selection import Methods
@@ -22,7 +23,7 @@ Numbers = float | tuple[float, ...]
 
 
 def _number_or_list(_: object, attribute: Any, values: object) -> None:
-    array = as_array(values, attribute.alias)
+    array = as_array(values, attribute.alias, **AMOUNT)
     if array.ndim > 1 or not array.size:
         raise InputError(f"{attribute.alias} must be a number or a non-empty list of numbers.")
 
@@ -30,7 +31,7 @@ def _number_or_list(_: object, attribute: Any, values: object) -> None:
 class _Option(ABC):
     """A call or put on a known amount plus a sum of lognormal prices."""
 
-    strike: Numbers
+    strike: Any
     rate: float
     kind: Kind
 

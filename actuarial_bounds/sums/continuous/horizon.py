@@ -13,6 +13,7 @@ from actuarial_bounds.sums.continuous.residual import DiscountLaw
 
 #: The integrands are followed in blocks of this many years, for at most so many blocks.
 _BLOCK, _MOST_BLOCKS = 20.0, 160
+_PANELS, _BLOCKS_AT_ONCE = 2, 16
 _NEGLIGIBLE = 2.0**-50
 #: Ratios of successive blocks that are this close count as equal.
 _SAME_RATIO = 1e-9
@@ -63,22 +64,29 @@ class Horizon:
 
 
 def _follow(rate: Function, start: float, law: DiscountLaw) -> FloatArray:
-    """In each block, the integrals of α·E[V], |α|·E[V] and E[(α·V)²]."""
-    blocks = []
-    for block in range(_MOST_BLOCKS):
-        times, weights = panel_rule(start + _BLOCK * (block + np.linspace(0, 1, 4)))
-        try:
-            discounts = law(times)
-        except InputError:  # The model refuses times at which its discount factors overflow.
-            if not blocks:
-                raise
-            break
-        try:
-            with np.errstate(over="raise"):
-                rates = rate(times)
-                value = rates * discounts.mean
-                square = value**2 + rates**2 * np.diag(discounts.covariance)
-        except (FloatingPointError, OverflowError):
-            break
-        blocks.append(np.array([value, np.abs(value), square]) @ weights)
-    return np.reshape(blocks, (-1, 3)).T
+    """In each block, the integrals of α·E[V], |α|·E[V] and E[(α·V)²], until they overflow."""
+    law(np.array([start + _BLOCK]))  # Returns that are too extreme even here are the user's error.
+    found, at_once = np.empty((3, 0)), _BLOCKS_AT_ONCE
+    while at_once and found.shape[1] < _MOST_BLOCKS:
+        blocks = found.shape[1] + np.arange(_PANELS * at_once + 1) / _PANELS
+        times, weights = panel_rule(start + _BLOCK * blocks)
+        if (values := _integrands(rate, law, times)) is None:
+            at_once //= 2
+        else:
+            found = np.c_[found, (values * weights).reshape(3, at_once, -1).sum(axis=2)]
+    return found
+
+
+def _integrands(rate: Function, law: DiscountLaw, times: FloatArray) -> FloatArray | None:
+    try:
+        discounts = law(times)
+        mean, variance = discounts.mean, np.diag(discounts.covariance)
+    except InputError:  # A model refuses times at which its discount factors overflow.
+        return None
+    try:
+        with np.errstate(over="raise"):
+            rates = rate(times)
+            value = rates * mean
+            return np.array([value, np.abs(value), value**2 + rates**2 * variance])
+    except (FloatingPointError, OverflowError):
+        return None

@@ -31,6 +31,10 @@ class JoinedPayments(Payments):
         return np.maximum(self.listed.deviation, self._placed(self.other.deviation))
 
     @cached_property
+    def total_deviation(self) -> float:
+        return max(self.listed.total_deviation, self.other.total_deviation)
+
+    @cached_property
     def limits(self) -> tuple[FloatArray, FloatArray]:
         lowest, highest = self._total(lambda payments: np.array(payments.limits))
         return lowest, highest

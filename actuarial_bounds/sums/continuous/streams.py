@@ -62,7 +62,7 @@ class Stream:
         paid = np.zeros((len(grid), len(grid)))
         np.add.at(paid, (nearest(checks, grid), nearest(times, grid)), amounts)
         paid = paid.cumsum(axis=0)
-        return np.r_[paid.min(), paid.max(), self.rate(panel_rule(self.panels)[0])]
+        return np.append(self.rate(panel_rule(self.panels)[0]), [paid.min(), paid.max()])
 
     def after(self, cut: float) -> FloatArray:
         """Terms, each of one sign, that add up to ∫ α·m dt from the cut to the last break."""
@@ -136,7 +136,7 @@ class Cells:
         first, second = _halves(self.expected)
         mean = (np.r_[first, 0] + np.r_[0, second]) / self._discount
         np.add.at(mean, dates, amounts * self.alive[checks])
-        return self.stream.count * mean
+        return np.asarray(self.stream.count * mean)
 
     @cached_property
     def _discount(self) -> FloatArray:

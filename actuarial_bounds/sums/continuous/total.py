@@ -90,6 +90,11 @@ class ContinuousSum(CompositeSum):
         discretised = self._discretised(effort)
         return [discretised.above if side == "upper" else discretised.below]
 
+    def limit(self, effort: int) -> str | None:
+        if _FIRST_CELLS * 2**effort < self._most_cells:
+            return None
+        return f"continuous payments are already on their finest grid, of {self._most_cells} cells"
+
     def assemble(
         self,
         side: Side,
@@ -98,7 +103,7 @@ class ContinuousSum(CompositeSum):
         evaluate: Callable[[RandomSum, FloatArray], Tail],
     ) -> Tail:
         discretised = self._discretised(effort)
-        on_grid = partial(evaluate, *self.parts(side, effort))
+        on_grid = partial(evaluate, self.parts(side, effort)[0])
         if side == "approximation":
             return evolve(on_grid(retentions), exceedance_bound=None, supporting=False)
         widen = widen_upper if side == "upper" else widen_lower

@@ -21,8 +21,8 @@ def widen_lower(
     tail = evaluate(retentions)
     if tail.supporting and tail.exceedance is not None:
         chance = np.clip(tail.exceedance, 0, 1)
-        premium = tail.stop_loss - residual.bias * np.sqrt(chance * (1 - chance))
-        return Tail(premium, tail.exceedance, supporting=True, estimate=tail.estimate)
+        loss = residual.bias * np.sqrt(chance * (1 - chance))
+        return Tail(tail.stop_loss - loss, tail.exceedance, supporting=True, estimate=tail.estimate)
     premium = tail.stop_loss
     if residual.bias:
         shift, _ = _tune(retentions, residual, mean, spread)
