@@ -44,7 +44,7 @@ def exponential_life_premium(drift, volatility, retention, force=0.3):
 
 
 def temporary_premium(rate, term, drift, volatility, retention, reach, nodes=2001, steps=800):
-    """Crank–Nicolson for Z = (E[S | now] − d)/M, with dZ = σ·(G(t) − Z) dB and G the mean to come."""
+    """Crank–Nicolson for Z = (E[S | now] − d)/M: dZ = σ·(G − Z) dB and G the mean to come."""
     times = np.linspace(0, term, 20 * steps + 1)
     middles = (times[1:] + times[:-1]) / 2
     paid = rate(middles) * np.exp((volatility**2 / 2 - drift) * middles) * times[1]
