@@ -6,13 +6,15 @@ from typing import ClassVar
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.bounds.base import TailMethod
-from actuarial_bounds.conditioning import ConditioningStrategy, LifetimeDependent, Terms
+from actuarial_bounds.bounds.base import Settings, TailMethod
+from actuarial_bounds.conditioning import ConditioningStrategy, LifetimeDependent, Taylor, Terms
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
-from actuarial_bounds.numerics.one_factor import OneFactorSums, round_off
+from actuarial_bounds.numerics.lognormal import round_off
+from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import GaussianDiscounts
+from actuarial_bounds.sums.payments import Contract
 from actuarial_bounds.sums.tail import Side, Tail
 
 NEEDS_GAUSSIAN = "it needs a present value under Gaussian returns"
@@ -23,6 +25,8 @@ NEEDS_ONE_LIFE = (
 
 #: A method joins the default bracket if one retention costs less than this many seconds.
 _QUICK = 0.1
+
+_TAYLOR = LifetimeDependent(Taylor())
 
 
 def is_gaussian(total: RandomSum) -> bool:
@@ -109,6 +113,37 @@ class Conditioned:
         count = random.sum(axis=1)
         return np.asarray((count == 0) | ((count == 1) & (random == weighed).all(axis=1)))
 
+    @cached_property
+    def residuals(self) -> FloatArray:
+        """The standard deviations of the log discount factors given Λ, rounded up."""
+        variances = self.lifetimes.volatilities**2
+        slack = round_off(len(variances)) * variances
+        return np.where(self.exact[:, None], 0, np.sqrt(np.abs(variances - self.slopes**2) + slack))
+
+
+def mix(probabilities: FloatArray, figures: FloatArray) -> Tail:
+    """An upper bound from its premiums and probabilities, stacked, by lifetime and retention."""
+    premiums, exceedance = probabilities @ figures
+    return Tail(premiums * (1 + round_off(len(probabilities))), np.minimum(exceedance, 1))
+
+
+def least(*candidates: FloatArray) -> FloatArray:
+    """Of stacked premiums and probabilities, those with the least premium at each place."""
+    stacked = np.array(candidates)
+    return np.take_along_axis(stacked, stacked[:, :1].argmin(axis=0)[None], axis=0)[0]
+
+
+def from_above(sums: OneFactorSums, retentions: FloatArray) -> FloatArray:
+    """The premiums, rounded up, stacked on the probabilities, by row and retention."""
+    found = sums.premiums(retentions)
+    return np.array([found.value + found.error, found.exceedance])
+
+
+def listed_outcomes(total: RandomSum) -> Contract:
+    """One life's payments by lifetime, or else the mean payments as a single outcome."""
+    assert isinstance(total, DiscountedSum)
+    return total.payments.outcomes or Contract(np.ones(1), total.payments.mean[None, :])
+
 
 def lifetimes_of(total: RandomSum) -> Lifetimes:
     """The sum by lifetime, worked out once."""
@@ -117,16 +152,15 @@ def lifetimes_of(total: RandomSum) -> Lifetimes:
     assert isinstance(discounts, GaussianDiscounts)
 
     def build() -> Lifetimes:
-        listed = payments.outcomes or total.diversified().payments.outcomes
-        assert listed is not None
-        least, most = payments.limits
+        listed = listed_outcomes(total)
+        lowest, highest = payments.limits
         terms = Terms(
             times=total.times,
             log_mean=discounts.log_mean,
             log_covariance=discounts.log_covariance,
             probabilities=listed.probabilities,
             outcomes=listed.amounts,
-            full_amounts=np.where(most >= -least, most, least),
+            full_amounts=np.where(highest >= -lowest, highest, lowest),
         )
         return Lifetimes(terms)
 
@@ -140,11 +174,18 @@ def conditioned(total: RandomSum, strategy: ConditioningStrategy | None) -> Cond
     def build() -> Conditioned:
         lifetimes = lifetimes_of(total)
         weights = chosen.weights_by_outcome(lifetimes.terms)
+        # −Λ tells as much as Λ. With weights that add up to more than 0, thresholds face one way.
+        weights = np.where(weights.sum(axis=1, keepdims=True) < 0, -weights, weights)
         tables = np.broadcast_arrays(weights, lifetimes.terms.slopes(weights), lifetimes.values)
         return Conditioned(lifetimes, chosen, *tables[:2])
 
     # A user's strategy need not hash. The result holds on to it, so its id is not reused.
     return total.memo("conditioned", id(strategy), build)
+
+
+def strategies_to_try(settings: Settings) -> tuple[ConditioningStrategy | None, ...]:
+    """The caller's choice, or else both of those whose better figure the papers print."""
+    return (None, _TAYLOR) if settings.conditioning is None else (settings.conditioning,)
 
 
 def is_listed(total: RandomSum) -> bool:

@@ -1,46 +1,29 @@
 """Sums of lognormal terms that are all driven by one standard normal variable."""
 
-from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
 from scipy.special import ndtr
 
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
-from actuarial_bounds.numerics.normal import density, mass
+from actuarial_bounds.numerics.lognormal import (
+    REACH,
+    Premiums,
+    batches,
+    root_doubt,
+    round_off,
+    tail_round_off,
+)
+from actuarial_bounds.numerics.normal import mass
 from actuarial_bounds.numerics.roots import rising_roots
-
-#: Crossings are sought this many standard deviations out. Further on, Φ underflows.
-REACH = 37.0
-
-#: Elements in one temporary array: few enough to stay in the processor's cache.
-_BLOCK = 2**16
+from actuarial_bounds.numerics.tabulated import Tabulated
 
 #: Where the slope's sign is read to find turning points: 0.09 apart near 0, wider further out.
 _SEARCH = 2 * np.sinh(np.linspace(-1, 1, 161) * np.arcsinh(REACH / 2))
 
-
-class Premiums(NamedTuple):
-    """Figures by row and retention.
-
-    Attributes:
-        value: E[(g(Z) − d)·1{Z ∈ A}], where A is the set found for {g > d}.
-        error: The round-off in ``value``. For a monotone row it covers the error in A too.
-        exceedance: P(Z ∈ A).
-        doubt: For a monotone row, how far ``exceedance`` can be from P(g(Z) > d).
-    """
-
-    value: FloatArray
-    error: FloatArray
-    exceedance: FloatArray
-    doubt: FloatArray
-
-
-def round_off(terms: int) -> float:
-    """The relative error allowed for in a sum of this many lognormal terms, inputs included."""
-    return (128 + terms) * 2.0**-52
+#: From this many retentions and terms, a table is quicker than the closed form.
+_MANY_RETENTIONS, _MANY_TERMS = 48, 6
 
 
 @frozen(eq=False, slots=False)
@@ -75,6 +58,17 @@ class OneFactorSums:
         terms *= self._at_zero[rows]
         return np.asarray(terms)
 
+    def beyond(self, points: FloatArray) -> FloatArray:
+        """E[g(Z); Z > z] for a matrix of points z by row."""
+        totals = np.empty(points.shape)
+        for rows in batches(len(points), self.weights.shape[1]):
+            weights, slopes = self.weights[rows, None], self.slopes[rows, None]
+            for columns in batches(points.shape[1], weights.size):
+                totals[rows, columns] = np.vecdot(
+                    weights, ndtr(slopes - points[rows, columns, None])
+                )
+        return totals
+
     def premiums(self, retentions: FloatArray) -> Premiums:
         """E[(g(Z) − d)₊], in closed form between the points where g crosses d.
 
@@ -84,9 +78,7 @@ class OneFactorSums:
         shape = len(self.weights), retentions.shape[-1]
         figures = np.zeros((len(Premiums._fields), *shape))
         for rows, block in self._blocks:
-            own = np.broadcast_to(retentions, shape)[rows]
-            for columns in batches(shape[1], block.weights.size):
-                figures[:, rows, columns] = block._premiums(own[:, columns])
+            figures[:, rows] = block._premiums(np.broadcast_to(retentions, shape)[rows])
         return Premiums(*figures)
 
     @cached_property
@@ -160,9 +152,14 @@ class OneFactorSums:
 
     def _premiums(self, retentions: FloatArray) -> FloatArray:
         edges, heights, slack = self._pieces
-        figures = np.zeros((len(Premiums._fields), *retentions.shape))
-        for piece in range(edges.shape[1] - 1):
-            figures += self._piece(piece, retentions)
+        many = retentions.shape[1] >= _MANY_RETENTIONS and self.weights.shape[1] >= _MANY_TERMS
+        if many and (self.weights * self.slopes >= 0).all():
+            figures = Tabulated(self.weights, self.slopes).premiums(retentions)
+        else:
+            figures = np.zeros((len(Premiums._fields), *retentions.shape))
+            for columns in batches(retentions.shape[1], self.weights.size):
+                for piece in range(edges.shape[1] - 1):
+                    figures[:, :, columns] += self._piece(piece, retentions[:, columns])
         value, error, _, doubt = figures
         # A retention that round-off cannot tell from an end of the range leaves everything open.
         for end in (0, -1):
@@ -192,9 +189,7 @@ class OneFactorSums:
             shares, chance = ndtr(slopes - start[:, None]), ndtr(-start)
         else:
             shares, chance = mass(start[:, None] - slopes, end[:, None] - slopes), mass(start, end)
-        # Rounding z by one part in 2⁵³ moves Φ(−z) by z² parts.
-        far = np.minimum(np.maximum(np.maximum(start, -end), 0), REACH)
-        allowance = round_off(weights.shape[1]) + far**2 * 2.0**-51
+        allowance = tail_round_off(weights.shape[1], np.maximum(start, -end))
         error = allowance * (np.vecdot(np.abs(weights), shares) + np.abs(levels) * chance)
         doubt = allowance * chance
         miss, uncertain = self._root_error(rows[cut], levels[cut], roots)
@@ -213,23 +208,3 @@ class OneFactorSums:
         miss += round_off(terms.shape[1]) * np.abs(terms).sum(axis=1)
         steepest = np.abs(self.slopes).max(axis=1, initial=0)[rows]
         return miss, root_doubt(roots, miss, np.vecdot(terms, slopes), steepest)
-
-
-def root_doubt(
-    roots: FloatArray, miss: FloatArray, gradient: FloatArray, steepest: FloatArray
-) -> FloatArray:
-    """A bound on the probability between a root of a monotone row and the true root.
-
-    Within δ of a point g′ falls by at most the factor exp(−δ·max|b|). So the true root is within
-    δ = 2·miss/g′, provided that δ·max|b| is below log 2.
-    """
-    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-        distance = 2 * miss / np.abs(gradient)
-        between = distance * density(np.maximum(np.abs(roots) - distance, 0))
-        return np.where(distance * steepest < 0.5, np.minimum(between, 1), 1)
-
-
-def batches(count: int, width: int) -> Iterator[slice]:
-    """Runs of ``count`` items, each ``width`` elements wide, that keep temporary arrays small."""
-    size = max(1, _BLOCK // max(width, 1))
-    return (slice(start, start + size) for start in range(0, count, size))

@@ -1,0 +1,128 @@
+"""The conditional lower bound plus an error term, after Rogers and Shi."""
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.bounds.base import BoundMethod, Settings
+from actuarial_bounds.bounds.lognormal import (
+    Conditioned,
+    LognormalMethod,
+    conditioned,
+    from_above,
+    is_listed,
+    mix,
+)
+from actuarial_bounds.hooks import hookimpl
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.chords import CHORD_ROUND_OFF, chord_weights
+from actuarial_bounds.numerics.lognormal import round_off
+from actuarial_bounds.numerics.one_factor import OneFactorSums
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.tail import Tail
+
+#: Multiplications to spend on the conditional variances, within these limits on the nodes.
+_WORK, _FEWEST_NODES, _MOST_NODES = 2e8, 128, 1024
+
+
+class ErrorBound(LognormalMethod):
+    """E[(S − d)₊] ≤ E[(E[S | Λ] − d)₊] + ½·E[sd(S | Λ)].
+
+    Equations 16 to 18 of Darkiewicz and others. For a finite book the conditional variance
+    includes that of the lives.
+    """
+
+    name = "error_bound"
+    side = "upper"
+    serves_books = True
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        given = conditioned(total, settings.conditioning)
+        figures = from_above(given.means, retentions)
+        figures[0] += deviations(total, given).up_to(np.full((len(given.slopes), 1), np.inf)) / 2
+        return mix(given.lifetimes.probabilities, figures)
+
+    def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
+        assert isinstance(total, DiscountedSum)
+        premiums = super().cost(total, effort, points)
+        once = super().cost(total, effort, len(total.times) // 3 + 100)
+        return None if premiums is None or once is None else premiums + once
+
+
+@frozen(eq=False)
+class Deviations:
+    """An upper bound on the integral of sd(S | Λ) over Λ, for each lifetime.
+
+    The deviation is a norm ‖t(z)‖ of the vector of the terms' conditional means, and is at most
+    the sum U(z) of the terms' own deviations. As ‖t″‖ ≤ U″, the function ‖t‖ + U is convex. So its
+    chords bound it, and the integral of U has a closed form.
+
+    Attributes:
+        nodes: Values of the standardised Λ.
+        heights: ‖t‖ + U, by lifetime and node.
+        separate: U.
+    """
+
+    nodes: FloatArray
+    heights: FloatArray
+    separate: OneFactorSums
+
+    def up_to(self, thresholds: FloatArray) -> FloatArray:
+        """E[sd(S | Λ); Λ < threshold], for a matrix of thresholds by lifetime."""
+        nodes, heights = self.nodes, self.heights
+        left, right = chord_weights(nodes[:-1], nodes[1:])
+        whole_cells = np.pad(left * heights[:, :-1] + right * heights[:, 1:], ((0, 0), (1, 0)))
+        ends = np.clip(thresholds, nodes[0], nodes[-1])
+        cells = np.clip(np.searchsorted(nodes, ends) - 1, 0, len(nodes) - 2)
+        start, stop, before = (
+            np.take_along_axis(table, cells, axis=1)
+            for table in (heights, heights[:, 1:], whole_cells.cumsum(axis=1))
+        )
+        reached = start + (stop - start) * (ends - nodes[cells]) / np.diff(nodes)[cells]
+        left, right = chord_weights(nodes[cells], ends)
+        chords = (before + left * start + right * reached) * (1 + CHORD_ROUND_OFF)
+        mirrored = OneFactorSums(self.separate.weights, -self.separate.slopes)
+        first = np.full((len(heights), 1), nodes[0])
+        within = chords - (mirrored.beyond(-ends) - mirrored.beyond(-first))
+        last = self.separate.beyond(np.full_like(first, nodes[-1]))
+        outside = mirrored.beyond(-np.minimum(thresholds, first)) + last * (thresholds > nodes[-1])
+        return np.asarray(np.maximum(within, 0) + outside)
+
+
+def deviations(total: RandomSum, given: Conditioned) -> Deviations:
+    """The conditional deviations, worked out once."""
+    return total.memo("deviations", given, lambda: _tabulate(total, given))
+
+
+def _tabulate(total: RandomSum, given: Conditioned) -> Deviations:
+    assert isinstance(total, DiscountedSum)
+    terms, values = given.lifetimes.terms, given.lifetimes.values
+    lives = None if is_listed(total) else total.payments.covariance
+    paying = values != 0 if lives is None else (values != 0) | (lives.diagonal() > 0)
+    count = np.clip(_WORK / max((paying.sum(axis=1) ** 2.0).sum(), 1), _FEWEST_NODES, _MOST_NODES)
+    reach = 9 + np.abs(given.slopes).max()
+    nodes = 3 * np.sinh(np.linspace(-1, 1, int(count)) * np.arcsinh(reach / 3))
+    heights, own = np.zeros((len(values), len(nodes))), np.zeros(values.shape)
+    unit = total.magnitude() or 1.0
+    for row in np.flatnonzero(~given.exact if lives is None else [True]):
+        dates = np.flatnonzero(paying[row])
+        slopes, amounts = given.slopes[row, dates], values[row, dates] / unit
+        volatilities, pairs = given.lifetimes.volatilities[dates], np.ix_(dates, dates)
+        growth = np.expm1(terms.log_covariance[pairs] - np.outer(slopes, slopes))
+        matrix = growth * np.outer(amounts, amounts)
+        sizes = np.abs(amounts) * volatilities
+        if lives is not None:
+            discounts = terms.discounts[dates] / unit
+            matrix += lives[pairs] * np.outer(discounts, discounts) * (1 + growth)
+        means = np.exp(slopes[:, None] * (nodes - slopes[:, None] / 2))
+        allowance = round_off(2 * len(dates))
+        separate = np.sqrt(np.abs(matrix.diagonal()) + allowance * sizes**2)
+        slack = allowance * ((sizes + separate) @ means) ** 2
+        together = np.sqrt(np.abs(np.vecdot(matrix @ means, means, axis=0)) + slack)
+        heights[row], own[row, dates] = unit * (together + separate @ means), unit * separate
+    return Deviations(nodes, heights, OneFactorSums(own, given.slopes))
+
+
+@hookimpl
+def bound_methods() -> list[BoundMethod]:
+    return [ErrorBound()]

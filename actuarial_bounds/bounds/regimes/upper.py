@@ -1,0 +1,162 @@
+"""The comonotonic upper bounds under regimes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import ndtr
+
+from actuarial_bounds.bounds.base import Settings
+from actuarial_bounds.bounds.comonotonic import Comonotonic
+from actuarial_bounds.bounds.improved_comonotonic import ImprovedComonotonic
+from actuarial_bounds.bounds.lognormal import least, listed_outcomes, mix
+from actuarial_bounds.bounds.regimes.base import (
+    NOISE,
+    Horizon,
+    RegimeMethod,
+    cell_masses,
+    discounts_in_cells,
+    has_regimes,
+    horizons,
+    occupations,
+)
+from actuarial_bounds.bounds.regimes.marginals import Split, split_mixture
+from actuarial_bounds.bounds.regimes.occupation import Joint
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.normal import density
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.tail import Tail
+
+#: What to spend given Λ: lognormal premiums, and mixtures to split.
+_PREMIUMS, _MIXTURES = 6e7, 5000
+#: Limits on the nodes of Λ and on the strikes.
+_FEWEST, _MOST = 16, 512
+
+
+class _Curves:
+    """For each lifetime, points (d, premium) that lie on or above its convex stop-loss curve."""
+
+    def __init__(self, amounts: FloatArray, splits: Sequence[Split], scores: FloatArray) -> None:
+        quantiles, calls, puts = np.swapaxes(splits, 0, 1)
+        paid, received = np.maximum(amounts, 0), np.maximum(-amounts, 0)
+        self._retentions = paid @ quantiles - received @ quantiles[:, ::-1]
+        self._premiums = paid @ calls + received @ puts[:, ::-1]
+        self._chances = ndtr(-scores)
+
+    def at(self, retentions: FloatArray) -> FloatArray:
+        """The chords' premiums stacked on the probabilities, by lifetime and retention."""
+        figures = np.empty((2, len(self._premiums), len(retentions)))
+        for row, (points, premiums) in enumerate(
+            zip(self._retentions, self._premiums, strict=True)
+        ):
+            figures[0, row] = np.interp(retentions, points, premiums)
+            figures[1, row] = np.interp(retentions, points, self._chances, left=1, right=0)
+        figures[0] += np.maximum(self._retentions[:, :1] - retentions, 0)
+        return figures
+
+
+@Comonotonic.variant(has_regimes)
+class RegimeComonotonic(RegimeMethod):
+    """The comonotonic sum of the terms, each a mixture of lognormals, lifetime by lifetime."""
+
+    conditions = False
+    seconds = 0.02, 1e-4
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        return mix(listed_outcomes(total).probabilities, _comonotonic(total).at(retentions))
+
+
+def _comonotonic(total: RandomSum) -> _Curves:
+    def build() -> _Curves:
+        groups = occupations(total)
+        count = int(np.clip(_PREMIUMS / 10 / groups.size(joint=False), 64, 4096))
+        scores = np.linspace(-8, 8, count)
+        splits = [
+            split_mixture(weights, variances / 2 - means, np.sqrt(variances), scores, count)
+            for weights, means, variances, *_ in groups.marginals()
+        ]
+        return _Curves(listed_outcomes(total).amounts, splits, scores)
+
+    return total.memo("regime comonotonic", None, build)
+
+
+@ImprovedComonotonic.variant(has_regimes)
+class RegimeImprovedComonotonic(RegimeMethod):
+    """Section 5 of Kukush and Pupashenko: comonotonic given the return up to the last payment."""
+
+    seconds = 1.5, 2e-5
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        parts = total.memo("regime nodes", None, lambda: [_GivenNodes(h) for h in horizons(total)])
+        # The bound is below the plain comonotonic one, which has less quadrature to pay for.
+        figures = _comonotonic(total).at(retentions)
+        for part in parts:
+            figures[:, part.lifetimes] = least(figures[:, part.lifetimes], part.at(retentions))
+        return mix(listed_outcomes(total).probabilities, figures)
+
+
+class _GivenNodes:
+    """The bound for one horizon, with Λ moved at random to a neighbouring node, keeping its mean.
+
+    Within a group of paths a discount factor is exp(−β·Λ) times noise, which is convex in Λ. So the
+    move can only raise a payment's conditional mean, and by Hoeffding's lemma by at most the factor
+    exp((β·gap)²/8), which is taken off what is received.
+    """
+
+    def __init__(self, horizon: Horizon) -> None:
+        self.lifetimes = horizon.lifetimes
+        work, dates = horizon.work(_PREMIUMS), len(horizon.joints)
+        affordable = _MIXTURES * horizon.probabilities.sum() ** 0.5 / dates
+        nodes = horizon.nodes(int(np.clip(min(work**0.5, affordable), _FEWEST, _MOST)), reach=6.5)
+        strikes = int(np.clip(work / len(nodes), _FEWEST, _MOST))
+        scores = np.linspace(-6.5, 6.5, min(4 * strikes, _MOST))
+        gaps = np.maximum(np.diff(nodes, prepend=nodes[0]), np.diff(nodes, append=nodes[-1]))
+        steepest = np.array([_slopes(joint).max() for joint in horizon.joints])
+        shares = [_node_shares(joint, nodes) for joint in horizon.joints]
+        self._curves = []
+        for place in np.flatnonzero(shares[-1].sum(axis=1) > 1e-200):
+            splits = [
+                _split_given(joint, nodes[place], share[place], scores, strikes)
+                for joint, share in zip(horizon.joints, shares, strict=True)
+            ]
+            shrunk = horizon.amounts * np.exp(-((steepest * gaps[place]) ** 2) / 8)
+            amounts = np.maximum(horizon.amounts, shrunk)
+            self._curves.append((shares[-1][place].sum(), _Curves(amounts, splits, scores)))
+
+        # Beyond the nodes, and at those too unlikely to keep, (S − d)₊ ≤ what is paid + (−d)₊.
+        edges = np.array([-np.inf, nodes[0], nodes[-1], np.inf])
+        beyond = [discounts_in_cells(joint, edges) @ [1, 1e-100, 1] for joint in horizon.joints]
+        self._paid_beyond = np.maximum(horizon.amounts, 0) @ beyond
+        self._chance_beyond = abs(1 - shares[-1].sum()) + 1e-12
+
+    def at(self, retentions: FloatArray) -> FloatArray:
+        """The premiums stacked on the probabilities, by lifetime and retention."""
+        figures = np.asarray(sum(chance * curves.at(retentions) for chance, curves in self._curves))
+        figures[0] += self._paid_beyond[:, None] + self._chance_beyond * np.maximum(-retentions, 0)
+        return figures
+
+
+def _slopes(joint: Joint) -> FloatArray:
+    """β in each group: the slope of the log return to the date on Λ."""
+    return joint.variance_before / (joint.variance_before + joint.variance_after + NOISE)
+
+
+def _node_shares(joint: Joint, nodes: FloatArray) -> FloatArray:
+    """The probability of each node together with each group."""
+    deviations = np.sqrt(joint.variance_before + joint.variance_after + NOISE)[:, None]
+    scores = (nodes - (joint.mean_before + joint.mean_after)[:, None]) / deviations
+    masses = cell_masses(scores)
+    moments = -np.diff(density(scores)) - scores[:, :-1] * masses
+    upward = np.clip(moments / np.diff(scores), 0, masses)
+    shares = np.pad(masses - upward, ((0, 0), (0, 1))) + np.pad(upward, ((0, 0), (1, 0)))
+    return np.asarray(shares.T * joint.weights)
+
+
+def _split_given(
+    joint: Joint, node: float, shares: FloatArray, scores: FloatArray, strikes: int
+) -> Split:
+    slopes = _slopes(joint)
+    means = joint.mean_before + slopes * (node - joint.mean_before - joint.mean_after)
+    variances = slopes * (joint.variance_after + NOISE)
+    return split_mixture(
+        shares / shares.sum(), variances / 2 - means, np.sqrt(variances), scores, strikes
+    )
