@@ -63,7 +63,7 @@ class MortalityModel(ABC):
             times: Years from now, in any order.
             durations: Each life's years since selection, 0 by default. Only select tables use it.
         """
-        self.check_ages(ages, durations)
+        self.check_ages(np.asarray(ages), durations)
         distinct, row_of_life = np.unique(ages, return_inverse=True)
         ordered, column_of_time = np.unique(np.maximum(times, 0.0), return_inverse=True)
         rows = np.zeros((len(distinct), len(ordered)))

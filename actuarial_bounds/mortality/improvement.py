@@ -55,7 +55,8 @@ class ImprovementScale:
 
     @cached_property
     def _log_falls(self) -> FloatArray:
-        return np.log1p(-np.array(self.rates), dtype=float).reshape(len(self.ages), -1)
+        rates: FloatArray = np.array(self.rates, dtype=float).reshape(len(self.ages), -1)
+        return np.asarray(np.log1p(-rates))
 
     def _factors(self, ages: IntArray, base_year: int, years: IntArray) -> FloatArray:
         """The rates at each age in each year, as multiples of those in the base year."""

@@ -8,6 +8,8 @@ from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 #: Elements worked on at once, so that the temporaries stay in the cache.
 _BLOCK = 2**14
+#: A date this close before a birthday is that birthday, so survival ends with an exact 0.
+_SAME_MOMENT = 2e-13
 
 
 @frozen(eq=False)
@@ -115,6 +117,7 @@ class Cohorts:
             year = position.astype(np.intp)
             # Counting back from the next birthday adds positive terms, so nothing cancels.
             left = (year + 1) - position
+            left[left < _SAME_MOMENT] = 0.0
             year += (self.cohort[lives] * years)[:, None]
             alive[lives] = at_end.take(year) + left * uniform_deaths.take(year)
             if force is not None:

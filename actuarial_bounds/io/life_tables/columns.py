@@ -19,7 +19,8 @@ from actuarial_bounds.numerics.arrays import FloatArray
 
 _RANGE = re.compile(r"(\d+)\s*(?:-|–|to)\s*\d+")
 _DRESSED = re.compile(r"(?:\[|≤|<=)?\s*(\d+)\s*(?:\]|\+|(?:and|or|&) (?:over|older|more))?")
-_NOTE = re.compile(r"\W*[^\W\d]{3}")
+# A note starts with a word or has no digit, unlike a mistyped row.
+_NOTE = re.compile(r"\W*[^\W\d]{3}|\D*$")
 
 
 def whole_label(text: str) -> str:
@@ -64,6 +65,14 @@ class AgeColumns:
             )
         return cls(table, age or first)
 
+    def narrowed(self, name: str) -> "AgeColumns":
+        """One column, its years, and the nearest ages on its left: each may have its own."""
+        names = self.table.names
+        age = next(filter(is_age, reversed(names[: names.index(name)])), self.age)
+        kept = {n: self.table.columns[n] for n in (age, self.year, name) if n is not None}
+        used = (self.table.text(age) != "") | (self.table.text(name) != "")
+        return AgeColumns(evolve(self.table, columns=kept).select(used), age)
+
     @cached_property
     def ages(self) -> FloatArray:
         """The age of each row, or the first age of its range."""
@@ -101,8 +110,9 @@ class AgeColumns:
         labels = np.array(list(map(whole_label, self.table.text(name))), dtype=object)
         problems = Problems(self.table.source)
         numbers = evolve(self.table, columns={name: labels}).numbers(name, problems, small=True)
-        self.table.reject(np.isnan(numbers), name, "it is blank", problems)
+        self.table.reject(np.isnan(numbers), name, "it has no value", problems)
         self.table.reject(numbers % 1 > 0, name, "it is not a whole number", problems)
+        self.table.reject(abs(numbers) > 9999, name, "it is too large", problems)
         problems.check()
         return numbers
 
@@ -128,7 +138,7 @@ class AgeColumns:
 
     def survivors(self, name: str) -> Series:
         """A column of survivors. Their never rising shows what ``99,112`` means."""
-        for mark in () if self.table.decimal else ".,":
+        for mark in () if self.table.decimal else (".", ","):
             with contextlib.suppress(InputError):
                 alive = evolve(self.table, decimal=mark).numbers(name)
                 rising = (np.diff(alive) > 0) & (np.diff(self.ages) > 0)

@@ -22,10 +22,11 @@ _AGE = re.compile(
 _YEAR = re.compile(r"(?:calendar|birth)?years?|period|cohort|yearofbirth|jahr|année")
 _LABELS = {"sex", "gender", "smoker", "country", "table"}
 # A life table's other columns, and the commutation functions.
-_BY_PRODUCTS = re.compile(r"n?[adtencs]x|e|12ax|deaths|exposures?|population|.*expect.*")
+_BY_PRODUCTS = re.compile(r"n?[adtenc]x|e|12ax|deaths|exposures?|population|.*expect.*")
+_OTHER_DECREMENTS = "lapse|withdraw|surrender|persisten|turnover|remarr|incidence|morbid"
 _OTHER_RATES = re.compile(
-    r"lapse|improv|projection.?scale|\bscale\b|withdraw|surrender|persisten|turnover|remarr"
-    r"|incidence|morbid|interest.?rate|yield|\bspot\b|discount|premium|inflation|salary",
+    _OTHER_DECREMENTS + r"|improvement|(?<![a-z])(?:scale|spot)(?![a-z])|interest.?rate|yield"
+    "|discount|premium|inflation|salary",
     re.IGNORECASE,
 )
 _WORDED = {
@@ -60,7 +61,18 @@ def names_other_rates(text: str) -> bool:
 def is_not_mortality(heading: str) -> bool:
     """Whether a column is known to hold something other than mortality."""
     by_product = bool(_BY_PRODUCTS.fullmatch(key(written_name(heading))))
-    return by_product or (names_other_rates(heading) and "qx" not in key(heading))
+    return by_product or names_other_rates(heading)
+
+
+def title_denies_mortality(title: str, headed: bool = False) -> bool:
+    """Whether a title shows that the figures are not mortality.
+
+    If they are ``headed`` as rates such as qx, only another decrement can have been meant.
+    """
+    words = title.lower()
+    if re.search("mortality (?:rates|table)|life table|death (?:rates|probab)", words):
+        return False
+    return bool(re.search(_OTHER_DECREMENTS, words)) if headed else names_other_rates(title)
 
 
 def kind_of(heading: str) -> str | None:

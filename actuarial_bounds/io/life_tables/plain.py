@@ -16,6 +16,7 @@ from actuarial_bounds.io.life_tables.headings import (
     is_year,
     kind_of,
     names_other_rates,
+    title_denies_mortality,
 )
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.life_tables.series import Series, improvement_scale, life_table
@@ -67,12 +68,12 @@ class PlainFile:
             across = zip(map(int, labels), grid.figures, strict=True)
             return {year: Place(grid, column, year) for year, column in across}
         column = self._column(scale)
+        grid = grid.narrowed(column)
         if grid.year is None:
             return {None: Place(grid, column, None)}
         years = grid.whole_numbers(grid.year).astype(int)
-        needed = evolve(grid.table, columns={n: grid.table.columns[n] for n in (grid.age, column)})
         return {
-            year: Place(AgeColumns(needed.select(years == year), grid.age), column, year)
+            year: Place(AgeColumns(grid.table.select(years == year), grid.age), column, year)
             for year in np.unique(years).tolist()
         }
 
@@ -120,10 +121,11 @@ class PlainFile:
         person_years = column[0] == "L" and f"l{column[1:]}" in self.grid.figures
         if is_not_mortality(column) or person_years:
             raise InputError(f"{source}: the column {column!r} is not mortality. {_IF_IT_IS}")
-        if kind := kind_of(column):
-            return kind
-        if names_other_rates(title) and not re.search("mortality rates|life table", title.lower()):
+        kind = kind_of(column)
+        if title_denies_mortality(title, headed=kind is not None):
             raise InputError(f"{source} is not mortality: its title is {title!r}. {_IF_IT_IS}")
+        if kind:
+            return kind
         if re.search(r"central death|death rates \((?:period|cohort)", title.lower()):
             return "mx"
         if self.request.unit is None and _looks_like_survivors(place):
@@ -167,8 +169,8 @@ def _fails_to_rise(rates: Series) -> bool:
 
 def _one_table(request: TableRequest, grid: AgeColumns) -> AgeColumns:
     """The rows of the table asked for, where columns such as sex tell several apart."""
-    years = grid.table.text(grid.year) if grid.year else [""] * len(grid.ages)
-    repeated = len(set(zip(years, grid.ages, strict=True))) < len(grid.ages)
+    places = list(zip(*(grid.table.text(n) for n in (grid.age, grid.year) if n), strict=True))
+    repeated = len(set(places)) < len(places)
     if not grid.labels or not (repeated or request.table is not None):
         request.allow("column", "year", "values", "unit", "sheet")
         return grid

@@ -9,14 +9,14 @@ from attrs import evolve
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.cells import key
 from actuarial_bounds.io.life_tables.columns import AgeColumns, find_table
-from actuarial_bounds.io.life_tables.headings import is_age, names_other_rates
+from actuarial_bounds.io.life_tables.headings import is_age, title_denies_mortality
 from actuarial_bounds.io.life_tables.request import TableRequest
 from actuarial_bounds.io.life_tables.series import Series, life_table, select_table
 from actuarial_bounds.mortality.select import SelectTable
 
 # The keys of "3", "Duration 3", "Year 3", "5+", "q[x]", "q[x]+3" and "q[x-3]+3".
 _DURATION = re.compile(
-    r"(?:d|dur|duration|select|(?:policy)?year)?(\d\d?)|qx(?:(\d\d?)\2|(\d\d?))?"
+    r"(?:d|dur|durations?|select|(?:policy)?year)?(\d\d?)|qx(?:(\d\d?)\2|(\d\d?))?"
 )
 
 
@@ -35,10 +35,7 @@ class SelectGridReader:
                 f"{request.source}: a select grid's columns must be consecutive durations from 0 "
                 f"or 1, not {', '.join(map(repr, grid.figures))}. To read one of them, set column."
             )
-        if (
-            names_other_rates(title := " ".join(grid.table.title))
-            and "mortality" not in title.lower()
-        ):
+        if title_denies_mortality(title := " ".join(grid.table.title)):
             raise InputError(f"{request.source} is not mortality: its title is {title!r}.")
         *select, last = (grid.rates(heading, request.unit) for heading in grid.figures)
         attained = _by_attained_age(request, grid, select[0])

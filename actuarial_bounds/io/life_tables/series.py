@@ -125,7 +125,7 @@ def improvement_scale(
 ) -> ImprovementScale:
     """The scale with these rates for each year, or for the one year None."""
     years = sorted(year for year in by_year if year is not None)
-    columns = [by_year[year].filled() for year in years or [None]]
+    columns = [by_year[year].filled() for year in years] or [by_year[None].filled()]
     first = columns[0]
     for series in columns:
         series.require_unbroken()

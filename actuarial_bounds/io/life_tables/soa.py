@@ -7,7 +7,7 @@ import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import key
+from actuarial_bounds.io.cells import key, unit_argument
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.life_tables.series import (
     Series,
@@ -70,12 +70,11 @@ class SoaFile:
     def mortality(self, request: TableRequest) -> RateTable:
         """The life table asked for."""
         self._require_mortality(request.source)
-        request.allow("table", "year", "values", "select_by", "sheet")
         if self._is_select:
             if key(request.table) not in ("2", "ultimate"):
                 return self._select(request)
             request = evolve(request, table=2)
-        request.allow("table", "year", "values", "sheet")
+        request.allow("table", "year", "values", "unit", "sheet")
         abridged = "abridged" in self.name.lower()
         pieces = self._pieces() if request.table is None else None
         part = pieces or self.parts[choose_table(request, [p.description for p in self.parts])]
@@ -92,7 +91,7 @@ class SoaFile:
             raise InputError(f"{request.source} holds {self.content}, not an improvement scale.")
         if "trend factors" in self.name.lower():
             raise InputError(f"{request.source} holds a formula's parameters, not yearly rates.")
-        request.allow("table", "sheet")
+        request.allow("table", "unit", "sheet")
         part = self.parts[choose_table(request, [part.description for part in self.parts])]
         return improvement_scale(self._by_year(part, request.source), negated, self.name)
 
@@ -145,7 +144,7 @@ class SoaFile:
     def _select(self, request: TableRequest) -> RateTable:
         if request.table is not None and key(request.table) not in ("1", "select"):
             raise InputError(f"{request.source}: table must be 'select' or 'ultimate', or 1 or 2.")
-        request.allow("table", "select_by", "sheet")
+        request.allow("table", "select_by", "unit", "sheet")
         select, ultimate = self.parts[0], self.parts[1].first
         durations = sorted(duration or 0 for duration in select.columns)
         if durations[0] not in (0, 1) or durations[-1] - durations[0] >= len(durations):
@@ -162,8 +161,10 @@ class SoaFile:
         )
 
 
-def scaling_places(factor: str, source: str) -> int:
-    """How many places a scaling factor moves the decimal mark: 3 is per thousand."""
+def scaling_places(factor: str, request: TableRequest) -> int:
+    """How many places the scaling factor, or else the unit asked for, moves the decimal mark."""
     if not re.fullmatch(r"(\d([.,]0*)?)?", factor.strip()):
-        raise InputError(f"{source}: the scaling factor must be from 0 to 9, not {factor!r}.")
-    return int(factor.strip()[:1] or 0)
+        raise InputError(
+            f"{request.source}: the scaling factor must be from 0 to 9, not {factor!r}."
+        )
+    return int(factor.strip()[:1] or 0) or unit_argument(request.unit)

@@ -7,7 +7,7 @@ from actuarial_bounds.io.cells import key
 from actuarial_bounds.io.life_tables.columns import AgeColumns
 from actuarial_bounds.io.life_tables.request import TableRequest
 from actuarial_bounds.io.life_tables.soa import Part, SoaFile, scaling_places
-from actuarial_bounds.io.sheet import Row, Sheet
+from actuarial_bounds.io.sheet import Row
 from actuarial_bounds.mortality.rates import RateTable
 
 
@@ -25,10 +25,7 @@ class SoaCsvReader:
         rows = list(request.loaded_sheet.rows())
         starts = [index for index, row in enumerate(rows) if _label(row) == "table"] or [0]
         ends = [*starts[1:], len(rows)]
-        parts = [
-            _part(request.loaded_sheet, rows[start:end])
-            for start, end in zip(starts, ends, strict=True)
-        ]
+        parts = [_part(request, rows[start:end]) for start, end in zip(starts, ends, strict=True)]
         identity, name, content = (
             " ".join(_entry(rows, label)) for label in ("tableidentity", "tablename", "contenttype")
         )
@@ -43,16 +40,17 @@ def _entry(rows: Sequence[Row], label: str) -> list[str]:
     return next((row.words[1:] for row in rows if _label(row).endswith(label)), [])
 
 
-def _part(sheet: Sheet, rows: Sequence[Row]) -> Part:
+def _part(request: TableRequest, rows: Sequence[Row]) -> Part:
+    sheet = request.loaded_sheet
     header = next((row.number for row in rows if _label(row) == "rowcolumn"), None)
     if header is None:
         raise InputError(f"{sheet.source}, row {rows[0].number}: no Row\\Column header follows.")
     table = sheet.table(header, rows[-1].number + 1)
-    headings = table.names[1:]
+    grid = AgeColumns(table, table.names[0])
+    headings = grid.figures
     if not headings or not all(heading.isdecimal() for heading in headings):
         raise InputError(f"{sheet.source}, row {header}: the headings must be whole numbers.")
-    grid = AgeColumns(table, table.names[0])
-    places = scaling_places("".join(_entry(rows, "scalingfactor")), sheet.source)
+    places = scaling_places("".join(_entry(rows, "scalingfactor")), request)
     axes = _entry(rows, "axisname")
     columns = {
         int(heading) if len(axes) > 1 or len(headings) > 1 else None: grid.series(heading, places)

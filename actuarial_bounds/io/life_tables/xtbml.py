@@ -43,7 +43,7 @@ class XtbmlReader:
         tables = root.findall("{*}Table")
         if not root.tag.endswith("XTbML") or not tables:
             raise InputError(f"{request.source} is XML, but not an XTbML file with a table.")
-        parts = [_part(table, request.source, number) for number, table in enumerate(tables, 1)]
+        parts = [_part(table, request, number) for number, table in enumerate(tables, 1)]
         return SoaFile(
             _text(root, "TableIdentity"),
             _text(root, "TableName"),
@@ -70,12 +70,12 @@ def _text(parent: Element, tag: str) -> str:
     return "" if element is None else " ".join(as_text("".join(element.itertext())).split())
 
 
-def _part(table: Element, source: str, number: int) -> Part:
-    label = f"table {number}"
+def _part(table: Element, request: TableRequest, number: int) -> Part:
+    source, label = request.source, f"table {number}"
     axes = [
         _text(axis, "AxisName") or axis.get("id", "") for axis in table.findall(".//{*}AxisDef")
     ]
-    places = scaling_places(_text(table, "ScalingFactor"), source)
+    places = scaling_places(_text(table, "ScalingFactor"), request)
     cells = _cells(table, f"{source}, {label}")
     ages = sorted({age for column in cells.values() for age in column})
     check_limit(source, max(len(cells), len(ages)), MAX_COLUMNS, "values along an axis")

@@ -185,4 +185,4 @@ def _log_force(table: ab.LifeTable, ages: range, year: int) -> Floats:
                 f"The rate at age {age} in {year} is {rate:g}, which gives no finite log force. "
                 "Leave it out with first_age, last_age, first_year or last_year."
             )
-    return np.log(-np.log1p(-rates), dtype=np.float64)
+    return np.asarray(np.log(-np.log1p(-rates)))
