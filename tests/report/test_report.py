@@ -33,7 +33,7 @@ tvar = [0.995]
 groups = true
 [vary]
 returns.volatility = [0.08, 0.1, -1]
-returns.drift = [0.03, 0.04]
+returns.drift = [0.03, 0.04, 0.05]
 """
 PAYMENT = ab.Portfolio([ab.FixedPayments([10], [1e6])], ab.Brownian(0.03, 0.1))
 
@@ -86,7 +86,7 @@ def test_it_names_its_inputs_failures_and_version(report):
     text = text_of(report.read_text(encoding="utf-8"))
     for name in ("study.toml", "book.csv"):
         assert hashlib.sha256((report.parent / name).read_bytes()).hexdigest() in text
-    assert "2 of the 6 cases could not be valued" in text
+    assert "3 of the 9 cases could not be valued" in text
     assert "volatility must be at least 0" in text
     assert "Base case: returns.volatility = 0.08, returns.drift = 0.04" in text
     assert f"actuarial-bounds {ab.__version__}" in text
@@ -96,8 +96,8 @@ def test_it_names_its_inputs_failures_and_version(report):
 def test_nothing_overflows_and_every_picture_shows(page, media, width):
     page.emulate_media(media=media)
     page.set_viewport_size({"width": width, "height": 800})
-    page.wait_for_function("() => [...document.images].every(i => i.complete && i.naturalWidth)")
-    assert page.locator("img").count() == 6
+    assert page.evaluate("[...document.images].every(image => image.naturalWidth)")
+    assert page.locator("img:visible").count() == 5
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     spilling = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent)"
     assert page.eval_on_selector_all("p, td, th, dd, dt, table, section", spilling) == []
@@ -105,9 +105,8 @@ def test_nothing_overflows_and_every_picture_shows(page, media, width):
 
 def test_a_phone_gets_pictures_drawn_for_its_width(page):
     page.set_viewport_size({"width": 360, "height": 800})
-    page.wait_for_function("() => [...document.images].every(i => i.naturalWidth < 400)")
-    scales = page.eval_on_selector_all("img", "all => all.map(i => i.width / i.naturalWidth)")
-    assert min(scales) > 0.9
+    scale = "all => all.map(image => image.width / image.naturalWidth)"
+    assert min(page.locator("img:visible").evaluate_all(scale)) > 0.9
 
 
 def test_it_prints_on_a_few_pages(page):

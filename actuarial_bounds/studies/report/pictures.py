@@ -13,7 +13,7 @@ from actuarial_bounds.extras import require
 from actuarial_bounds.plots.brackets import plot_bracket
 from actuarial_bounds.plots.canvas import ACCENT, GREY
 from actuarial_bounds.plots.cash_flows import plot_cash_flows
-from actuarial_bounds.plots.sensitivities import base_cell, plot_sensitivities
+from actuarial_bounds.plots.sensitivities import base_cell, one_at_a_time, plot_sensitivities
 from actuarial_bounds.risks.portfolio import Portfolio
 
 _LEVELS = [0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.9975, 0.999]
@@ -88,9 +88,10 @@ def of_ranking(results: xr.Dataset, figure: str) -> Picture | None:
 
 
 def of_dimension(results: xr.Dataset, figure: str, name: str) -> Picture | None:
-    """The leading figure along one varied dimension."""
-    count, is_numeric = results.sizes[name], results[name].dtype.kind in "iuf"
-    if count < 2 or (count > _MOST_CATEGORIES and not is_numeric):
+    """The leading figure along one varied dimension, unless its table says it better."""
+    count = int(one_at_a_time(results, name)["estimate"].sel(figure=figure).count())
+    is_numeric = results[name].dtype.kind in "iuf"
+    if count < 3 or (count > _MOST_CATEGORIES and not is_numeric):
         return None
     return _picture(
         f"The figure as {name} changes",
