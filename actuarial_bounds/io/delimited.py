@@ -109,7 +109,9 @@ class DelimitedSheet(Sheet):
         names = column_names(header.cells)
         first = [row.cells for row in self.head if row.number > header.number]
         regular = {len(cells) for cells in first} == {len(names)} and len(names) <= MAX_COLUMNS
-        if not regular or self.delimiter == " ":
+        # The lines above are cut off by count, so no cell there may run over two.
+        above = (cell for row in self.head if row.number <= header.number for cell in row.cells)
+        if not regular or self.delimiter == " " or any("\n" in cell for cell in above):
             return None
         numbers = [i for i, name in enumerate(names) if numeric(name)]
         marks = count_marks(cells[i] for cells in first for i in numbers)
@@ -134,12 +136,11 @@ class DelimitedSheet(Sheet):
     ) -> list[Any] | None:
         try:
             frame = pd.read_csv(
-                io.BytesIO(self.data),
+                io.BytesIO(self.data.split(b"\n", skipped)[-1]),
                 sep=self.delimiter,
                 decimal=mark,
                 header=None,
                 names=names,
-                skiprows=skipped,
                 dtype={name: float if i in numbers else object for i, name in enumerate(names)},
                 keep_default_na=False,
                 na_values={names[i]: [""] for i in numbers},

@@ -7,6 +7,7 @@ MAX_BYTES = 500_000_000
 MAX_ROWS = 5_000_000
 MAX_COLUMNS = 2_000
 MAX_CELLS = 100_000_000
+MAX_SHEET_CELLS = 20_000_000
 #: How many times a large workbook may grow when unpacked. Real ones grow 5 to 20 times.
 MAX_EXPANSION = 100
 

@@ -13,9 +13,9 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.cells import DecimalMark, Percentage
 from actuarial_bounds.io.limits import (
     MAX_BYTES,
-    MAX_CELLS,
     MAX_EXPANSION,
     MAX_ROWS,
+    MAX_SHEET_CELLS,
     check_limit,
 )
 from actuarial_bounds.io.sheet import Row, Sheet, filled_width
@@ -85,7 +85,7 @@ def _read_rows(sheet: Any, data: bytes, source: str) -> list[Row]:
     for number, cells in enumerate(sheet.iter_rows(), 1):
         count += len(cells)
         check_limit(source, number, MAX_ROWS, "rows")
-        check_limit(source, count, MAX_CELLS // 5, "cells in a sheet")
+        check_limit(source, count, MAX_SHEET_CELLS, "cells in a sheet")
         if cells:
             grid[number] = [_value(cell) for cell in cells]
             valueless += [(number, i) for i, cell in enumerate(cells) if _may_be_formula(cell)]

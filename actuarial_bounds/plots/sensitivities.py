@@ -128,8 +128,10 @@ def _one_dimension(ax: Axes, cells: xr.Dataset, title: str) -> None:
         ax.plot(estimate[labels == base], rows[labels == base], "o", **ring)
         ax.set_yticks(rows, map(_short, labels.tolist()))
         canvas.show_amounts(ax.xaxis)
-        ax.set(xlabel=title, ylabel=canvas.literal(dimension), ylim=(len(rows) - 0.5, -0.5))
-    ax.legend(frameon=False, fontsize="small")
+        # The space above the first bar is the legend's.
+        ax.set(xlabel=title, ylabel=canvas.literal(dimension), ylim=(len(rows) - 0.5, -1.5))
+    place: dict[str, Any] = {} if is_numeric else {"loc": "upper left", "ncols": 2}
+    ax.legend(frameon=False, fontsize="small", **place)
 
 
 def _tornado(ax: Axes, cells: xr.Dataset, title: str) -> None:
@@ -160,6 +162,7 @@ def _tornado(ax: Axes, cells: xr.Dataset, title: str) -> None:
     ax.set_yticks(range(len(order)), [f"{_short(n)}\n(base {_short(base[n])})" for n in order])
     ax.grid(False, axis="y")
     ax.use_sticky_edges = False
-    ax.margins(x=0.28, y=0.12)
+    ax.margins(x=0.28)
+    ax.set_ylim(-0.6, len(order) - 0.4)
     canvas.show_amounts(ax.xaxis)
     ax.set_xlabel(title)

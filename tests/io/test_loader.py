@@ -83,6 +83,7 @@ FORMS = {
     "headings": CLEAN.replace("age,amount", " AGE ,Amount "),
     "titles with commas": "Book, all\nSent, late\n\n" + CLEAN.replace(",", ";").replace(".", ","),
     "row of units": CLEAN.replace("fund\n", "fund\n(years),€,-\n"),
+    "title with an open quote": 'Book "one\n\n' + CLEAN,
     "title on two lines": '"Book\none",,\n' + CLEAN,
     "empty rows": CLEAN.replace("\n", "\n\n,,\n  \n"),
     "empty columns": CLEAN.replace("\n", ",,\n"),

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterator, Mapping
 from importlib import resources
+from pathlib import PurePath
 from typing import Any
 
 import xarray as xr
@@ -53,7 +54,7 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
     leading = headline.sel(figure=figure)
     settings = json.loads(attributes.get("settings", "{}"))
     return {
-        "title": attributes.get("title") or "Present value and tail risk",
+        "title": _title(attributes),
         "study": attributes.get("study"),
         "version": attributes.get("version", ""),
         "base": tables.describe_cell(base),
@@ -81,6 +82,13 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
         "inputs": json.loads(attributes.get("inputs", "{}")),
         "methods": _methods(headline["methods"].item()),
     }
+
+
+def _title(attributes: Mapping[str, Any]) -> str:
+    """The study's own title, unless that is only its file's name."""
+    title = attributes.get("title")
+    is_own = title and title != PurePath(attributes.get("study", "")).stem
+    return str(title) if is_own else "Present value and tail risk"
 
 
 def _assumptions(

@@ -97,7 +97,7 @@ def of_dimension(results: xr.Dataset, figure: str, name: str) -> Picture | None:
         f"The figure as {name} changes",
         "",
         lambda ax: plot_sensitivities(results, ax, figure=figure, along=name),
-        height=2.7 if is_numeric else 1.3 + 0.45 * count,
+        height=2.7 if is_numeric else 1.5 + 0.4 * count,
     )
 
 

@@ -18,6 +18,8 @@ _MEANINGS = {
     "stop_loss": "The expected excess of the present value over {point} is {range}.",
     "cdf": "The probability that the present value is at most {point} is {range}.",
 }
+#: The relative width above which the estimate gets a caution.
+_WIDE = 0.2
 _SOURCES = {
     "investment": "investment returns",
     "longevity": "the choice among mortality scenarios",
@@ -43,7 +45,7 @@ def answer(rows: Sequence[Mapping[str, Any]], measure: str, at: float) -> list[H
     leading = [row for row in rows if row["at"] == at and row["measure"] in kinds]
     sentence = f"The expected present value of the payments is {exact(mean)}."
     return [
-        Headline("Expected present value", exact(mean), "The mean of all outcomes", sentence),
+        Headline("Expected present value", exact(mean), "The mean of all outcomes.", sentence),
         *(_headline(row, mean) for row in leading),
     ]
 
@@ -56,8 +58,10 @@ def _headline(row: Mapping[str, Any], mean: float) -> Headline:
     )
     if row["measure"] in ("quantile", "tvar") and mean > 0 and row["estimate"] > 1.001 * mean:
         sentence += f" That is about {row['estimate'] / mean - 1:,.1%} above the expected value."
+    if row["upper"] - row["lower"] > _WIDE * abs(row["estimate"]) > 0:
+        sentence += " These bounds are far apart, so rely on them and not on the estimate."
     name = figure_name(row["measure"], row["at"])
-    return Headline(name, estimate, f"Proven to be {span}", sentence)
+    return Headline(name, estimate, f"An estimate. Proven to be {span}.", sentence)
 
 
 def sources(portfolio: Portfolio) -> str:
