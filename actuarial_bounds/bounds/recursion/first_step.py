@@ -62,7 +62,7 @@ class ChanceTable:
 def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) -> ChanceTable:
     """The table for the sum that ``curves`` describe."""
     pieces = [np.array([[-np.inf], [0], [1]])]
-    length, omitted = min(_LENGTH * 2**effort, _MOST_LENGTH), _OMITTED / 2**effort
+    length, omitted = min(int(_LENGTH * 2**effort), _MOST_LENGTH), _OMITTED / 2**effort
     points, beyond = curves.beyond
     likely = points[(beyond > omitted) & (beyond < 1 - curves.atom - omitted)]
     for sign in (-1, 1):
