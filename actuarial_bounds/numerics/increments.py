@@ -15,6 +15,8 @@ from actuarial_bounds.validation import numbers, to_tuples
 
 #: Numbers this close, relative to those that they were computed from, differ by round-off alone.
 RESOLUTION = 2.0**-50
+#: A share of a sum that is far below its round-off.
+_UNSEEN = 2.0**-60
 
 
 class StepLaw(ABC):
@@ -59,24 +61,32 @@ class NormalStep(StepLaw):
 
     def partial_moments(self, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
         probabilities, discounts = np.zeros((2, len(edges) - 1))
+        means, variances = np.array(self.means), np.array(self.variances)
         weights = np.divide(self.weights, sum(self.weights))
-        for weight, mean, variance in zip(weights, self.means, self.variances, strict=True):
-            deviation = np.sqrt(variance)
-            if deviation:
-                scores = (edges - mean) / deviation
-            else:
-                scores = np.where(edges < mean, -np.inf, np.inf)
-            probabilities += weight * _masses(scores)
-            discounts += weight * np.exp(variance / 2 - mean) * _masses(scores + deviation)
+        parts = weights * np.exp(variances / 2 - means)
+        # A normal is followed only as far as its tails can show in the mixture's figures.
+        shares = np.maximum(np.maximum(weights, parts / parts.sum()) / _UNSEEN, 1)
+        margins = np.sqrt(2 * np.log(shares) * variances)
+        starts = np.searchsorted(edges, means - variances - margins)
+        stops = np.searchsorted(edges, means + margins)
+        for weight, part, mean, deviation, start, stop in zip(
+            weights, parts, means, np.sqrt(variances), starts, stops, strict=True
+        ):
+            scores = (edges[start:stop] - mean) / deviation
+            probabilities[start - 1 : stop] += weight * _masses(scores)
+            discounts[start - 1 : stop] += part * _masses(scores + deviation)
         return probabilities, discounts
 
 
 def _masses(scores: FloatArray) -> FloatArray:
-    """The standard normal's mass between neighbouring scores, with one evaluation for each."""
-    left = scores <= 0
-    tails = ndtr(-np.abs(scores))
-    signed = np.where(left, tails, -tails)
-    return np.asarray(signed[1:] - signed[:-1] + (left[:-1] & ~left[1:]))
+    """The standard normal's mass below, between and above increasing scores, from nearer tails."""
+    middle = np.searchsorted(scores, 0)
+    tails = np.zeros(len(scores) + 2)
+    ndtr(-np.abs(scores), out=tails[1:-1])
+    tails[middle + 1 :] *= -1
+    masses = tails[1:] - tails[:-1]
+    masses[middle] += 1
+    return masses
 
 
 @frozen(eq=False)

@@ -20,7 +20,7 @@ from actuarial_bounds.numerics.increments import StepLaw
 from actuarial_bounds.sums.tail import Side
 
 #: The length of the transforms at effort 0, and at most.
-_LENGTH, _MOST_LENGTH = 2**16, 2**21
+_LENGTH, _MOST_LENGTH = 2**16, 2**20
 #: At effort 0 the tables leave out this much probability at each end, to the plain secants.
 _OMITTED = 1e-7
 
@@ -46,22 +46,21 @@ class Branch:
 
 @frozen(eq=False)
 class ChanceTable:
-    """least ≤ P(S > d) ≤ most at each of some increasing retentions, from −inf to inf."""
+    """least ≤ P(S > d) ≤ most for each d below, between and above some increasing retentions."""
 
     retentions: FloatArray
     least: FloatArray
     most: FloatArray
 
     def bound(self, side: Side, retentions: FloatArray) -> FloatArray:
-        """The bound at any retentions, from the nearest entry on the safe side."""
-        if side == "upper":
-            return self.most[np.searchsorted(self.retentions, retentions, side="left") - 1]
-        return self.least[np.searchsorted(self.retentions, retentions, side="right")]
+        """The bound on one side at any retentions."""
+        bounds = self.most if side == "upper" else self.least
+        return bounds[np.searchsorted(self.retentions, retentions)]
 
 
 def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) -> ChanceTable:
     """The table for the sum that ``curves`` describe."""
-    pieces = [np.array([[-np.inf], [0], [1]])]
+    pieces = [np.empty((3, 0))]
     length, omitted = min(int(_LENGTH * 2**effort), _MOST_LENGTH), _OMITTED / 2**effort
     points, beyond = curves.beyond
     likely = points[(beyond > omitted) & (beyond < 1 - curves.atom - omitted)]
@@ -72,11 +71,11 @@ def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) ->
         # A sum of both signs has no least size.
         low = sizes.min() if sizes.min() > 0 else np.median(sizes[sizes > 0]) / 16
         pieces.append(_one_sign(branches, sign, math.log(low), math.log(sizes.max()), length))
-    retentions, least, most = np.hstack([*pieces, [[np.inf], [0], [1]]])
+    retentions, least, most = np.hstack(pieces)
     return ChanceTable(
         retentions + curves.origin,
-        np.maximum.accumulate(least[::-1])[::-1],
-        np.minimum.accumulate(most),
+        np.maximum.accumulate(np.append(0, least[::-1]))[::-1],
+        np.minimum.accumulate(np.append(1, most)),
     )
 
 

@@ -17,7 +17,10 @@ from actuarial_bounds.sums.tail import Tail
 #: The most nominal seconds for a default run when other methods can bracket the sum.
 _QUICK = 0.15
 #: The most for following every life at effort 0. Beyond it the diversified sum stands in.
-_PATIENT = 0.6
+_PATIENT = 1.0
+#: With more states, effort 0 leaves each so few nodes that the diversified sum does better.
+_MANY_STATES = 450
+#: Up to this many lives, a default run may take as long as ``_PATIENT``.
 _FEW_LIVES = 100
 #: Past this effort the lives' noise, not the nodes, limits a large book's bracket.
 _LARGE_BOOK_EFFORT = 3
@@ -56,7 +59,7 @@ class _Recursion(TailMethod):
         if not isinstance(total.discounts, GaussianDiscounts):
             return True
         route = _route(total, 0)
-        # A few lives' own randomness leaves the other methods' brackets wide.
+        # Their own randomness leaves the other methods' brackets wide.
         few_lives = not total.payments.is_certain and sum(route.book.counts) <= _FEW_LIVES
         cost = route.cost(0) if route.total is total else None
         return cost is not None and cost <= (_PATIENT if few_lives else _QUICK)
@@ -127,6 +130,7 @@ def _route(total: DiscountedSum, effort: int) -> Route:
     route = total.memo("recursion route", None, own)
     if route is not None:
         cost = route.cost(0)
-        if route.book.counts == (1,) or (cost is not None and (effort or cost <= _PATIENT)):
+        quick = cost is not None and cost <= _PATIENT and route.book.sizes.max() <= _MANY_STATES
+        if route.book.counts == (1,) or quick or (effort and cost is not None):
             return route
     return _route(total.diversified(), effort)

@@ -13,7 +13,7 @@ from actuarial_bounds.bounds.recursion.kernel import mean_factor
 from actuarial_bounds.bounds.recursion.lattice import MEAN, Lattice
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.numerics.increments import Increments
+from actuarial_bounds.numerics.increments import Increments, NormalStep
 from actuarial_bounds.sums.book_chain import BookChain
 from actuarial_bounds.sums.discounted import DiscountedSum
 
@@ -22,8 +22,12 @@ from actuarial_bounds.sums.discounted import DiscountedSum
 _NODES, _FEW_STEPS, _MANY_STEPS = 560, 16, 700
 #: The most nodes of all states, regimes and signs on one date, which keeps memory under 1 GB.
 _MOST_NODES = 2**21
-#: Nominal seconds: for a stage, a node, a node times two states, and a move of a joint chain.
-_STAGE_COST, _NODE_COST, _MIXING_COST, _MOVE_COST = 1.5e-4, 3e-8, 1e-10, 1e-7
+#: Nominal seconds: for a stage, a node, a node times a state, and a pair of joint states.
+_STAGE_COST, _NODE_COST, _MIXING_COST, _JOINING_COST = 1.8e-4, 4e-8, 1e-10, 2.5e-8
+#: For a kernel, each of its nodes times its normals, and each node of the final curves.
+_KERNEL_COST, _NORMAL_COST, _CURVE_COST = 3e-4, 2e-8, 2e-7
+#: About how many spacings a pass goes through.
+_SPACINGS = 8
 
 
 @frozen(eq=False)
@@ -70,15 +74,17 @@ class Route:
 
     def cost(self, effort: int) -> float | None:
         """Nominal seconds for the pass, or None if it would take too much memory."""
-        nodes, states = self.nodes(effort), self.book.sizes
-        nodes = nodes * self._rows * self._signs
+        each, states = self.nodes(effort), self.book.sizes
+        nodes = each * self._rows * self._signs
         if nodes.max() > _MOST_NODES:
             return None
         steps = np.maximum(np.diff(self.increments.reached, prepend=0), 1)
-        joining = (
-            0 if self.book.counts == (1,) else (states**2 * _MOVE_COST / 4 + _STAGE_COST).sum()
-        )
-        return float(steps @ (_STAGE_COST + nodes * (_NODE_COST + states * _MIXING_COST)) + joining)
+        cost = steps @ (_STAGE_COST + nodes * (_NODE_COST + states * _MIXING_COST))
+        kernels, normals = self._kernels
+        cost += kernels * (_KERNEL_COST + normals * each.mean() * _NORMAL_COST)
+        if self.book.counts != (1,):
+            cost += (_STAGE_COST * len(self.book.counts) + states**2 * _JOINING_COST).sum()
+        return float(cost + each[0] * self._signs * _CURVE_COST)
 
     def run(self, effort: int) -> Solution:
         """One pass."""
@@ -119,6 +125,16 @@ class Route:
         if not remaining[0]:
             return np.ones_like(remaining)
         return np.asarray(np.maximum(np.cbrt(remaining / remaining[0]), 1 / 8))
+
+    @cached_property
+    def _kernels(self) -> tuple[int, int]:
+        """About how many kernels a pass builds, and the most normals that one of them holds."""
+        distinct = {step.laws for step in self.increments.steps}
+        normals = [
+            sum(len(law.weights) if isinstance(law, NormalStep) else 1 for law in laws)
+            for laws in distinct
+        ]
+        return min(len(distinct) + _SPACINGS, len(self.increments.steps)), max(normals, default=0)
 
     @cached_property
     def _rows(self) -> FloatArray:
