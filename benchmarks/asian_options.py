@@ -1,8 +1,9 @@
 """Asian options beside QuantLib's ``ChoiAsianEngine`` and PyFENG's ``BsmBasketChoi2018``.
 
 The reference price is a convolution that shares no code with any of the three, and that moves by
-less than 1e-9 when its grid is refined. Each rival runs at its defaults and at one other setting.
-We are then asked for a bracket as narrow as that run's error.
+less than 1e-9 when its grid is refined. Each rival runs at its defaults and at one other setting,
+but QuantLib's default of 2^22 nodes would take minutes on 250 fixings, so there it gets 2^18. We
+are then asked for a bracket as narrow as that run's error.
 """
 
 import warnings
@@ -73,11 +74,11 @@ def compare(case: str, rival: Callable[[], float], days: np.ndarray, truth: floa
 
 
 def run() -> Iterable[Row]:
-    for fixings, step in ((52, 7), (250, 1)):
+    for fixings, step, power in ((52, 7, 22), (250, 1, 18)):
         days = step * np.arange(1, fixings + 1)
         truth = asian_call(SPOT, STRIKE, RATE, VOLATILITY, fixings, step / 365)
         rivals = {
-            "QuantLib at its defaults": partial(quantlib_price, days),
+            f"QuantLib with 2^{power} nodes": partial(quantlib_price, days, 15, 2**power),
             "QuantLib with 2^14 nodes": partial(quantlib_price, days, 15, 2**14),
             "PyFENG at its defaults": partial(pyfeng_price, days),
             "PyFENG with 3×3×3×3 nodes": partial(pyfeng_price, days, [3, 3, 3, 3]),
