@@ -91,6 +91,8 @@ def read_policies(
 
     table, problems = evolve(table, witness=headings.get("age")), Problems(table.source)
     _reject_total(table, problems)
+    if "group" in headings:
+        _warn_of_near_groups(table, headings["group"])
     values = {
         name: _read_column(table, name, heading, problems)
         for name, heading in headings.items()
@@ -183,8 +185,6 @@ def _reject_total(table: Table, problems: Problems) -> None:
 
 
 def _read_column(table: Table, name: str, heading: str, problems: Problems) -> Cells:
-    if name == "group":
-        _warn_of_near_groups(table, heading)
     if name in ("group", "sex"):
         return table.text(heading)
     if COLUMNS[name] == "text":
@@ -212,7 +212,7 @@ def _warn_of_near_groups(table: Table, heading: str) -> None:
         first = seen.setdefault(group.casefold().rstrip("."), group)
         if first != group:
             message = f"{table.source}: {first!r} and {group!r} are kept as two groups."
-            warnings.warn(message, stacklevel=4)
+            warnings.warn(message, stacklevel=3)
             return
 
 

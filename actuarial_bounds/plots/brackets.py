@@ -73,6 +73,11 @@ def plot_methods(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     Args:
         result: What a measure returned, best with ``methods="all"``.
         ax: The axes to draw on. By default new ones.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+        >>> ax = plot_methods(book.tvar(0.995))
     """
     result, dimension = along_one_dimension(result, "value")
     result = result.isel({dimension: result["estimate"].values != 0})

@@ -33,6 +33,11 @@ def plot_sensitivities(
         ax: The axes to draw on. By default new ones.
         figure: A label such as ``"tvar(0.995)"``. By default the one furthest into the tail.
         along: The one dimension to draw.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+        >>> ax = plot_sensitivities(ab.sweep(book, {"drift": [0.03, 0.04]}, tvar=[0.995]))
     """
     if not isinstance(results, xr.Dataset) or not {"figure", "error"} <= set(results.variables):
         raise InputError("results must be a study's Dataset.")

@@ -30,6 +30,11 @@ def plot_distribution(
         ax: The axes to draw on. By default new ones.
         simulated: Simulated present values of your own. By default the simulation is the method in
             the result that has a standard error.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+        >>> ax = plot_distribution(book.cdf([90, 100]), simulated=[85, 93, 97, 104])
     """
     result, dimension = _result_of("cdf", result)
     points = result[dimension].values
@@ -56,6 +61,11 @@ def plot_quantiles(
         ax: The axes to draw on. By default new ones.
         simulated: Simulated present values of your own. By default the simulation is the method in
             the result that has a standard error.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+        >>> ax = plot_quantiles(book.quantile([0.25, 0.75]), simulated=[85, 93, 97, 104])
     """
     result, dimension = _result_of("quantile", result)
     levels = result[dimension].values

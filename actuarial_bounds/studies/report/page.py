@@ -26,6 +26,12 @@ def render_report(results: xr.Dataset, portfolio: Portfolio | None = None) -> st
     Args:
         results: What a study returned.
         portfolio: That of the study's base case, for the pictures of its tail and its payments.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+        >>> render_report(ab.sweep(book, tvar=[0.995])).split()[:2]
+        ['<!doctype', 'html>']
     """
     jinja2 = require("jinja2", "plot")
     require("matplotlib", "plot")
