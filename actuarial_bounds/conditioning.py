@@ -17,7 +17,7 @@ _MOST_HORIZONS = 128
 
 
 @frozen(eq=False)
-class Terms:
+class Summands:
     """The terms of S = Σ Cᵢ·exp(Zᵢ), as a conditioning strategy sees them.
 
     Attributes:
@@ -71,7 +71,7 @@ class ConditioningStrategy(ABC):
     """
 
     @abstractmethod
-    def weights(self, terms: Terms) -> FloatArray:
+    def weights(self, terms: Summands) -> FloatArray:
         """One weight for each date."""
 
     @property
@@ -79,7 +79,7 @@ class ConditioningStrategy(ABC):
         """Whether the weights are the gradient of S at a point, so that Λ gives a tangent to S."""
         return False
 
-    def weights_by_outcome(self, terms: Terms) -> FloatArray:
+    def weights_by_outcome(self, terms: Summands) -> FloatArray:
         """The weights as a matrix: one row for all outcomes, or one for each."""
         name = f"{type(self).__name__}.weights"
         weights = np.asarray(self.weights(terms))
@@ -108,7 +108,7 @@ class Taylor(ConditioningStrategy):
     def linearises(self) -> bool:
         return True
 
-    def weights(self, terms: Terms) -> FloatArray:
+    def weights(self, terms: Summands) -> FloatArray:
         return terms.amounts * np.exp(terms.log_mean)
 
 
@@ -143,7 +143,7 @@ class MaxVariance(ConditioningStrategy):
     def linearises(self) -> bool:
         return True
 
-    def weights(self, terms: Terms) -> FloatArray:
+    def weights(self, terms: Summands) -> FloatArray:
         if self.horizon is None:
             return terms.amounts * terms.discounts
         horizon = _best_horizon(terms) if isinstance(self.horizon, str) else self.horizon
@@ -151,7 +151,7 @@ class MaxVariance(ConditioningStrategy):
         return terms.full_amounts * terms.discounts * (terms.times <= horizon + 1e-9)
 
 
-def _best_horizon(terms: Terms) -> float:
+def _best_horizon(terms: Summands) -> float:
     dates = terms.times[terms.full_amounts != 0]
     if not len(dates):
         return 0.0
@@ -174,7 +174,7 @@ class Geometric(ConditioningStrategy):
         True
     """
 
-    def weights(self, terms: Terms) -> FloatArray:
+    def weights(self, terms: Summands) -> FloatArray:
         return (terms.full_amounts != 0).astype(float)
 
 
@@ -201,10 +201,10 @@ class LifetimeDependent(ConditioningStrategy):
     def linearises(self) -> bool:
         return self.base.linearises
 
-    def weights(self, terms: Terms) -> FloatArray:
+    def weights(self, terms: Summands) -> FloatArray:
         return self.base.weights(terms)
 
-    def weights_by_outcome(self, terms: Terms) -> FloatArray:
+    def weights_by_outcome(self, terms: Summands) -> FloatArray:
         if len(terms.outcomes) == 1:
             return self.base.weights_by_outcome(terms)
         lifetimes = (

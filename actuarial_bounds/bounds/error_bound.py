@@ -81,11 +81,12 @@ class Deviations:
         reached = start + (stop - start) * (ends - nodes[cells]) / np.diff(nodes)[cells]
         left, right = chord_weights(nodes[cells], ends)
         chords = (before + left * start + right * reached) * (1 + CHORD_ROUND_OFF)
-        mirrored = OneFactorSums(self.separate.weights, -self.separate.slopes)
         first = np.full((len(heights), 1), nodes[0])
-        within = chords - (mirrored.beyond(-ends) - mirrored.beyond(-first))
+        within = chords - (self.separate.below(ends) - self.separate.below(first))
         last = self.separate.beyond(np.full_like(first, nodes[-1]))
-        outside = mirrored.beyond(-np.minimum(thresholds, first)) + last * (thresholds > nodes[-1])
+        outside = self.separate.below(np.minimum(thresholds, first)) + last * (
+            thresholds > nodes[-1]
+        )
         return np.asarray(np.maximum(within, 0) + outside)
 
 

@@ -72,7 +72,7 @@ def _below(given: Conditioned, retentions: FloatArray, ends: FloatArray) -> Floa
     Λ, so chords bound its integral, and that of N has a closed form.
     """
     values, probabilities = given.lifetimes.values, given.lifetimes.probabilities
-    receipts = OneFactorSums(np.maximum(-values, 0), given.slopes)
+    received = OneFactorSums(np.maximum(-values, 0), given.slopes).below(ends)
 
     def integrand(problems: IntArray, points: FloatArray) -> FloatArray:
         rows, columns = np.divmod(problems, len(retentions))
@@ -89,14 +89,12 @@ def _below(given: Conditioned, retentions: FloatArray, ends: FloatArray) -> Floa
     share = _CELL_ERROR * max(1, np.count_nonzero(values) / _MANY_TERMS) / effective
 
     def tolerance(bounds: FloatArray) -> FloatArray:
-        allowed = share * probabilities @ bounds.reshape(ends.shape)
+        gross = probabilities @ bounds.reshape(ends.shape)
+        allowed = share * np.maximum(gross - probabilities @ received, gross / 100)
         return np.ravel(allowed / np.maximum(probabilities, 1e-100)[:, None])
 
     found = convex_integrals(integrand, ends.ravel(), tolerance).reshape(2, *ends.shape)
-    found[0] *= 1 + CHORD_ROUND_OFF
-    if receipts.weights.any():
-        mirrored = OneFactorSums(receipts.weights, -given.slopes)
-        found[0] -= mirrored.beyond(-ends)
+    found[0] = found[0] * (1 + CHORD_ROUND_OFF) - received
     return found
 
 

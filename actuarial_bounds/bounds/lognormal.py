@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
-from actuarial_bounds.conditioning import ConditioningStrategy, LifetimeDependent, Taylor, Terms
+from actuarial_bounds.conditioning import ConditioningStrategy, LifetimeDependent, Summands, Taylor
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.numerics.lognormal import round_off
 from actuarial_bounds.numerics.one_factor import OneFactorSums
@@ -38,7 +38,7 @@ def is_gaussian(total: RandomSum) -> bool:
 class Lifetimes:
     """A sum as a mixture of sums of lognormals: one life's, or else its diversified sum alone."""
 
-    terms: Terms
+    terms: Summands
 
     @property
     def probabilities(self) -> FloatArray:
@@ -154,7 +154,7 @@ def lifetimes_of(total: RandomSum) -> Lifetimes:
     def build() -> Lifetimes:
         listed = listed_outcomes(total)
         lowest, highest = payments.limits
-        terms = Terms(
+        terms = Summands(
             times=total.times,
             log_mean=discounts.log_mean,
             log_covariance=discounts.log_covariance,

@@ -69,6 +69,10 @@ class OneFactorSums:
                 )
         return totals
 
+    def below(self, points: FloatArray) -> FloatArray:
+        """E[g(Z); Z < z] for a matrix of points z by row."""
+        return OneFactorSums(self.weights, -self.slopes).beyond(-points)
+
     def premiums(self, retentions: FloatArray) -> Premiums:
         """E[(g(Z) − d)₊], in closed form between the points where g crosses d.
 

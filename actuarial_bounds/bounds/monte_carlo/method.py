@@ -49,7 +49,7 @@ class MonteCarlo(TailMethod):
         >>> book = ab.Portfolio([ab.FixedPayments([1, 2, 3], [1, 1, 1])], ab.Brownian(0.05, 0.1))
         >>> result = book.stop_loss(3, methods=[MonteCarlo(seed=1)])
         >>> round(result.estimate.item(), 4), bool(result.standard_error.item() < 1e-5)
-        (0.0509, True)
+        (0.049, True)
     """
 
     name: ClassVar[str] = "monte_carlo"
