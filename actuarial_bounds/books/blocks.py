@@ -14,6 +14,8 @@ from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 #: Policies times terms in one chunk: small enough that its arrays stay in the cache.
 _CHUNK_CELLS = 2**17
+#: Chunks whose survival is asked for at once, since a table is faster for many lives together.
+_CHUNKS_AHEAD = 6
 _LIFE_FIELDS = ("age", "duration", "spouse_age", "spouse_duration", "share")
 
 
@@ -95,24 +97,27 @@ class Block:
     def chunks(self) -> Iterator[Chunk]:
         """The cohorts a few at a time, leaving out those that can be paid nothing."""
         horizons = np.maximum.accumulate(self.basis.horizons(self.rows)[::-1])[::-1]
-        start, reach = 0, np.inf
+        start, reach, ahead = 0, np.inf, range(0)
         while start < len(self.rows):
             if horizons[start] < reach - 1:
                 reach = horizons[start]
                 terms = Terms.of(self.legs, reach)
             if not len(terms.times):
                 return
-            stop = min(start + max(_CHUNK_CELLS // terms.at.size, 16), len(self.rows))
-            policies = slice(self.starts[start], self.starts[stop])
-            yield Chunk(
-                terms,
-                self.basis.survival(self.rows[start:stop], terms.checks),
-                self.mixes[start:stop],
-                self.sizes[policies],
-                self.counts[policies],
-                self.starts[start:stop] - policies.start,
-            )
+            size = max(_CHUNK_CELLS // terms.at.size, 16)
+            if start == ahead.stop:
+                ahead = range(start, min(start + _CHUNKS_AHEAD * size, len(self.rows)))
+                survival = self.basis.survival(self.rows[start : ahead.stop], terms.checks)
+            stop = min(start + size, ahead.stop)
+            cohorts = slice(start - ahead.start, stop - ahead.start)
+            yield self._chunk(start, stop, terms, survival.part(cohorts, len(terms.checks)))
             start = stop
+
+    def _chunk(self, start: int, stop: int, terms: Terms, survival: Survival) -> Chunk:
+        policies = slice(self.starts[start], self.starts[stop])
+        sizes, counts = self.sizes[policies], self.counts[policies]
+        starts = self.starts[start:stop] - policies.start
+        return Chunk(terms, survival, self.mixes[start:stop], sizes, counts, starts)
 
 
 def sort_into_runs(

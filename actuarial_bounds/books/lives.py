@@ -50,6 +50,11 @@ class Survival:
     second: FloatArray | None
     shares: FloatArray
 
+    def part(self, policies: slice, checks: int) -> "Survival":
+        """That of some of the policies, at the first checks."""
+        second = None if self.second is None else self.second[policies, :checks]
+        return Survival(self.first[policies, :checks], second, self.shares[policies])
+
     def moments(self) -> tuple[FloatArray, Factors]:
         """E[Z], and pairs (u, v) with Cov(Z(a), Z(b)) = Σ u[a]·v[b] for checks a ≤ b.
 
@@ -60,7 +65,8 @@ class Survival:
         if self.second is None:
             return self.first, [(dead, self.first)]
         spouse = self.shares * self.second
-        mean = self.first + dead * spouse
+        mean = dead * spouse
+        mean += self.first
         factors: Factors = [(dead * (self.shares - spouse), mean)]
         if (self.shares < 1).any():
             factors.append(((1 - self.shares) * dead, self.first * (1 - spouse)))

@@ -8,8 +8,11 @@ from actuarial_bounds.books.dates import locate
 from actuarial_bounds.books.lives import Factors
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
 
+#: Some dates, and two matrices on them whose product leftᵀ·right is to be added.
+Piece = tuple[IntArray, FloatArray, FloatArray]
+
 #: Rows gathered before a matrix product, so that small blocks share the cost of adding it in.
-_PRODUCT_ROWS = 256
+_PRODUCT_ROWS = 128
 #: Dates in one strip of a product, of which only the upper triangle is needed.
 _STRIP = 96
 
@@ -37,7 +40,7 @@ class Accumulator:
         self._total_deviation = 0.0
         self._random_policies = 0
         self._upper = np.zeros((len(times), len(times))) if with_covariance else None
-        self._waiting: list[tuple[IntArray, FloatArray, FloatArray]] = []
+        self._waiting: list[Piece] = []
         self._waiting_rows = 0
 
     def add(self, chunk: Chunk) -> None:
@@ -104,8 +107,8 @@ class Accumulator:
             left *= squares[:, None]
             self._waiting.append((dates, left, _sum_steps(later, terms.at, steps)))
             self._waiting_rows += len(left)
-        if self._waiting_rows >= _PRODUCT_ROWS:
-            self._multiply(upper)
+            if self._waiting_rows >= _PRODUCT_ROWS:
+                self._multiply(upper)
 
         first, second = terms.crossings
         for start in range(0, len(first), terms.at.size):
@@ -122,17 +125,25 @@ class Accumulator:
         """Add leftᵀ·right for all the waiting rows, on and above the diagonal."""
         if not self._waiting:
             return
-        dates = np.unique(np.concatenate([own for own, _, _ in self._waiting]))
-        left, right = np.zeros((2, self._waiting_rows, len(dates)))
-        row = 0
-        for own, own_left, own_right in self._waiting:
-            place = slice(row, row + len(own_left)), _as_slice(np.searchsorted(dates, own))
-            left[place], right[place] = own_left, own_right
-            row += len(own_left)
+        dates, left, right = _stacked(self._waiting)
         for start in range(0, len(dates), _STRIP):
             strip = slice(start, start + _STRIP)
             upper[_submatrix(dates[strip], dates[start:])] += left[:, strip].T @ right[:, start:]
         self._waiting, self._waiting_rows = [], 0
+
+
+def _stacked(pieces: list[Piece]) -> Piece:
+    """The pieces' rows, on all of their dates."""
+    if len(pieces) == 1:
+        return pieces[0]
+    dates = np.unique(np.concatenate([own for own, _, _ in pieces]))
+    left, right = np.zeros((2, sum(len(rows) for _, rows, _ in pieces), len(dates)))
+    row = 0
+    for own, own_left, own_right in pieces:
+        place = slice(row, row + len(own_left)), _as_slice(np.searchsorted(dates, own))
+        left[place], right[place] = own_left, own_right
+        row += len(own_left)
+    return dates, left, right
 
 
 def _mean_and_range(
@@ -152,7 +163,7 @@ def _mean_and_range(
     shape = len(in_force), len(chunk.terms.times)
     mean, lowest, highest = np.zeros(shape), np.full(shape, np.inf), np.full(shape, -np.inf)
     for level, reached, beyond in zip(levels, passed, passed[1:], strict=False):
-        chance = np.maximum(np.subtract(reached, beyond), 0)
+        chance = np.subtract(reached, beyond)
         possible = chance > 0
         np.minimum(lowest, level, out=lowest, where=possible)
         np.maximum(highest, level, out=highest, where=possible)
@@ -176,7 +187,7 @@ def _sum_steps(by_check: FloatArray, at: IntArray, steps: FloatArray) -> FloatAr
 def _as_slice(positions: IntArray) -> slice | IntArray:
     """Consecutive positions as a slice, which NumPy reads without copying."""
     first = int(positions[0])
-    is_run = (np.diff(positions) == 1).all()
+    is_run = (positions[1:] == positions[:-1] + 1).all()
     return slice(first, first + len(positions)) if is_run else positions
 
 

@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 import actuarial_bounds as ab
+from actuarial_bounds import Policy
 from actuarial_bounds.books import blocks
 from tests.books import enumeration
 from tests.books.strategies import SHORT, SHORTER, books, policies, simple_cash_flows
@@ -53,8 +54,11 @@ def test_moments_match_the_listing(book):
 def test_moments_do_not_depend_on_the_chunks(monkeypatch):
     monkeypatch.setattr(blocks, "_CHUNK_CELLS", 1)
     premium = ab.LifeAnnuity(1, frequency=4, timing="advance")
-    book = [
-        ab.Policy(ab.LifeInsurance(10 + k % 3) - premium, 60 + k / 40, SHORT) for k in range(300)
+    covers = [ab.LifeInsurance(amount) - premium for amount in (10, 11, 12)]
+    book = [Policy(covers[k % 3], 60 + k / 20, SHORT) for k in range(150)]
+    second = {"spouse_mortality": SHORT, "survivor_share": 0.6}
+    book += [
+        Policy(premium, 65 - k / 25, SHORTER, spouse_age=67 - k % 7, **second) for k in range(120)
     ]
     assert_same_moments(*listed(book))
 
@@ -120,19 +124,19 @@ def test_chains_have_the_same_law(book):
 def test_a_survivor_annuity_has_two_states_and_crossed_checks_have_no_chain():
     second = {"spouse_age": 62, "spouse_mortality": FEMALE, "survivor_share": 0.6}
     pension = ab.LifeAnnuity(frequency=12)
-    [(chain, _)] = payments_of(ab.Policy(pension, 65, MALE, **second)).chains(limit=1)
+    [(chain, _)] = payments_of(Policy(pension, 65, MALE, **second)).chains(limit=1)
     assert max(map(len, chain.amounts)) == 2
-    assert payments_of(ab.Policy(ab.LifeInsurance() - pension, 65, MALE)).chains(limit=1) is None
+    assert payments_of(Policy(ab.LifeInsurance() - pension, 65, MALE)).chains(limit=1) is None
 
 
 def test_equal_policies_are_one_contract_and_certain_ones_come_last():
-    pension, sure = ab.Policy(ab.LifeAnnuity(2), 65, MALE), ab.LifeAnnuity(term=3, guarantee=3)
-    book = [pension, ab.FixedPayments([1], [7]), pension, ab.Policy(sure, 70, MALE, 2), pension]
+    pension, sure = Policy(ab.LifeAnnuity(2), 65, MALE), ab.LifeAnnuity(term=3, guarantee=3)
+    book = [pension, ab.FixedPayments([1], [7]), pension, Policy(sure, 70, MALE, 2), pension]
     lives, certain = payments_of(book).contracts(limit=1)
     assert lives.count == 3
     assert (np.diff(lives.amounts.sum(axis=1)) > 0).all()
     assert certain.amounts[0, :4].tolist() == [9, 2, 2, 0]
-    assert payments_of([*book, ab.Policy(ab.LifeAnnuity(3), 65, MALE)]).contracts(limit=1) is None
+    assert payments_of([*book, Policy(ab.LifeAnnuity(3), 65, MALE)]).contracts(limit=1) is None
 
 
 @pytest.mark.parametrize(
@@ -146,30 +150,30 @@ def test_equal_policies_are_one_contract_and_certain_ones_come_last():
 )
 def test_couples_are_listed_while_the_table_fits(frequency, second, is_listed):
     pension = ab.LifeAnnuity(frequency=frequency)
-    couple = ab.Policy(pension, 65, MALE, spouse_age=62, spouse_mortality=FEMALE, **second)
+    couple = Policy(pension, 65, MALE, spouse_age=62, spouse_mortality=FEMALE, **second)
     payments = ab.Portfolio(couple, RETURNS).policies.valuation.payments[0]
     assert (payments.contracts(limit=1) is not None) == is_listed
     assert (payments.limits[0] == 0).all()
 
 
 def test_certain_payments_have_no_deviation_at_all():
-    payments = payments_of(ab.Policy(ab.LifeAnnuity(0.1, 12, "advance", guarantee=5), 65.3, MALE))
+    payments = payments_of(Policy(ab.LifeAnnuity(0.1, 12, "advance", guarantee=5), 65.3, MALE))
     assert not payments.deviation[:60].any()
     assert not payments.covariance[:60].any()
     assert payments.deviation[60:].all()
-    assert payments_of(ab.Policy(ab.LifeInsurance(), 120, MALE, count=9)).is_certain
-    assert payments_of(ab.Policy(ab.LifeInsurance(term=1), 62, SHORT)).is_certain
+    assert payments_of(Policy(ab.LifeInsurance(), 120, MALE, count=9)).is_certain
+    assert payments_of(Policy(ab.LifeInsurance(term=1), 62, SHORT)).is_certain
 
 
 def test_benefits_that_cancel_leave_no_negative_limit():
     cover = sum(ab.LifeInsurance(a, frequency=m) for a, m in [(0.1, 1), (0.2, 4), (0.7, 12)] * 3)
     deferred = ab.LifeAnnuity(0.3) - ab.LifeAnnuity(0.3, term=10)
-    book = [ab.Policy(cover, 40, MALE), ab.Policy(deferred, 50, MALE)]
+    book = [Policy(cover, 40, MALE), Policy(deferred, 50, MALE)]
     assert (payments_of(book).limits[0] == 0).all()
 
 
 def test_insurance_deviates_on_one_date_only():
-    payments = payments_of(ab.Policy(ab.LifeInsurance(100, term=20), 30, MALE))
+    payments = payments_of(Policy(ab.LifeInsurance(100, term=20), 30, MALE))
     assert 100 < payments.total_deviation < 110
 
 
@@ -177,7 +181,7 @@ def test_tiny_death_rates_keep_their_relative_accuracy():
     rate = 2.0**-30
     table = ab.LifeTable([0, 1, 2], [rate, 0.5, 1])
     for cash_flow in (ab.LifeAnnuity(term=1), ab.LifeInsurance(term=1)):
-        variance = payments_of(ab.Policy(cash_flow, 0, table)).covariance[0, 0]
+        variance = payments_of(Policy(cash_flow, 0, table)).covariance[0, 0]
         assert variance == pytest.approx(rate * (1 - rate), rel=1e-14, abs=0)
 
 
@@ -187,7 +191,7 @@ def test_samples_have_the_listed_moments(count, second):
     spouse = {"spouse_age": 61, "spouse_mortality": SHORTER, **second} if second else {}
     pension = ab.LifeAnnuity(deferral=1, guarantee=2)
     book = [
-        ab.Policy(ab.LifeInsurance(amount) - pension, age, SHORT, count, **spouse)
+        Policy(ab.LifeInsurance(amount) - pension, age, SHORT, count, **spouse)
         for amount, age in [(5, 60), (3, 62.5)]
     ]
     payments, laws = listed(book)
