@@ -94,15 +94,15 @@ class Block:
         """The longest that any of the policies can stay in force."""
         return float(self.basis.horizons(self.rows).max())
 
-    def chunks(self) -> Iterator[Chunk]:
+    def chunks(self, times: FloatArray) -> Iterator[Chunk]:
         """The cohorts a few at a time, leaving out those that can be paid nothing."""
         horizons = np.maximum.accumulate(self.basis.horizons(self.rows)[::-1])[::-1]
         start, reach, ahead = 0, np.inf, range(0)
         while start < len(self.rows):
             if horizons[start] < reach - 1:
                 reach = horizons[start]
-                terms = Terms.of(self.legs, reach)
-            if not len(terms.times):
+                terms = Terms.of(self.legs, reach, times)
+            if not len(terms.dates):
                 return
             size = max(_CHUNK_CELLS // terms.at.size, 16)
             if start == ahead.stop:

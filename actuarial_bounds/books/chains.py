@@ -21,14 +21,14 @@ _ASTRAY = 2.0**-48
 
 
 def policy_chain(
-    chunk: Chunk, cohort: int, weights: FloatArray, dates: IntArray, certain: FloatArray
+    chunk: Chunk, cohort: int, weights: FloatArray, certain: FloatArray
 ) -> PaymentChain | None:
     """The chain of one policy plus the ``certain`` payments, on the dates of those.
 
     None unless each date's checks follow those of the dates before it, as they do for any annuity
     and for insurance with premiums of its own frequency.
     """
-    terms = chunk.terms
+    terms, dates = chunk.terms, chunk.terms.dates
     at = np.zeros((len(terms.at), len(certain)), dtype=np.intp)
     at[:, dates] = terms.at
     known = np.append(0, np.maximum.accumulate(at[-1])[:-1])

@@ -4,7 +4,6 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.books.blocks import Chunk
-from actuarial_bounds.books.dates import locate
 from actuarial_bounds.books.lives import Factors
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
 
@@ -33,19 +32,18 @@ class Moments:
 class Accumulator:
     """Adds up the moments of independent policies, starting from the certain payments."""
 
-    def __init__(self, times: FloatArray, certain: FloatArray, with_covariance: bool) -> None:
-        self._times = times
+    def __init__(self, certain: FloatArray, with_covariance: bool) -> None:
         self._mean, self._lowest, self._highest = (certain.copy() for _ in range(3))
         self._deviation = np.zeros_like(certain)
         self._total_deviation = 0.0
         self._random_policies = 0
-        self._upper = np.zeros((len(times), len(times))) if with_covariance else None
+        self._upper = np.zeros((len(certain), len(certain))) if with_covariance else None
         self._waiting: list[Piece] = []
         self._waiting_rows = 0
 
     def add(self, chunk: Chunk) -> None:
         """Take in a chunk's policies."""
-        dates = locate(chunk.terms.times, self._times)
+        dates = chunk.terms.dates
         in_force, factors = chunk.survival.moments()
         mean, lowest, highest = _mean_and_range(chunk, in_force)
         total = chunk.total(1)
@@ -160,7 +158,7 @@ def _mean_and_range(
         *(in_force[:, _as_slice(at)] for at in chunk.terms.at),
         0.0,
     ]
-    shape = len(in_force), len(chunk.terms.times)
+    shape = len(in_force), len(chunk.terms.dates)
     mean, lowest, highest = np.zeros(shape), np.full(shape, np.inf), np.full(shape, -np.inf)
     for level, reached, beyond in zip(levels, passed, passed[1:], strict=False):
         chance = np.subtract(reached, beyond)

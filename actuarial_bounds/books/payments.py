@@ -67,7 +67,7 @@ class BookPayments(ChainedPayments):
     def sample(self, size: int, generator: np.random.Generator) -> FloatArray:
         paid = np.tile(self.certain, (size, 1))
         for chunk in self._chunks():
-            paid[:, locate(chunk.terms.times, self.times)] += sample_chunk(chunk, size, generator)
+            paid[:, chunk.terms.dates] += sample_chunk(chunk, size, generator)
         return paid
 
     def contracts(self, limit: int) -> Sequence[Contract] | None:
@@ -78,11 +78,10 @@ class BookPayments(ChainedPayments):
             return None
         chains, certain, nothing = [], self.certain, np.zeros_like(self.certain)
         for chunk in self._chunks():
-            dates = locate(chunk.terms.times, self.times)
             for cohort, weights, count in chunk.policies():
                 # The first policy on a single life or couple carries the certain payments.
                 carried, certain = (certain, nothing) if count == 1 else (nothing, certain)
-                chain = policy_chain(chunk, cohort, weights, dates, carried)
+                chain = policy_chain(chunk, cohort, weights, carried)
                 if chain is None:
                     return None
                 chains.append((chain, count))
@@ -93,7 +92,7 @@ class BookPayments(ChainedPayments):
         return self._accumulate(True)
 
     def _accumulate(self, with_covariance: bool) -> Moments:
-        accumulator = Accumulator(self.times, self.certain, with_covariance)
+        accumulator = Accumulator(self.certain, with_covariance)
         for chunk in self._chunks():
             accumulator.add(chunk)
         return accumulator.result()
@@ -103,7 +102,7 @@ class BookPayments(ChainedPayments):
         listed, certain = [], self.certain.copy()
         room = _MOST_CELLS // len(self.times)
         for chunk in self._chunks():
-            dates = locate(chunk.terms.times, self.times)
+            dates = chunk.terms.dates
             for cohort, weights, count in chunk.policies():
                 outcomes = list_outcomes(chunk, cohort, weights, room)
                 if outcomes is None:
@@ -122,4 +121,4 @@ class BookPayments(ChainedPayments):
 
     def _chunks(self) -> Iterator[Chunk]:
         for block in self.blocks:
-            yield from block.chunks()
+            yield from block.chunks(self.times)

@@ -29,7 +29,7 @@ def sample_chunk(chunk: Chunk, size: int, generator: np.random.Generator) -> Flo
         policies = lives[start : start + batch]
         _draw_deaths(ended, chunk.survival, cohorts[policies], weights[policies], generator)
 
-    paid = np.zeros((size, len(terms.times)))
+    paid = np.zeros((size, len(terms.dates)))
     for leg, totals in enumerate(ended.cumsum(axis=2)):
         # Differences of a running total are exactly 0 where nobody dies.
         before = np.pad(totals, ((0, 0), (1, 0)))

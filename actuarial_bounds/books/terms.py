@@ -16,12 +16,12 @@ _EPSILON = np.finfo(float).eps
 
 @frozen(eq=False, slots=False)
 class Terms:
-    """Leg l pays base[l, i] + Σ_d steps[d, l, i]·1{alive at checks[at[d, i]]} at times[i].
+    """Leg l pays base[l, i] + Σ_d steps[d, l, i]·1{alive at checks[at[d, i]]} on date i.
 
     A policy is a weighted sum of the legs: its benefit and its premium, say.
 
     Attributes:
-        times: The dates on which something can be paid.
+        dates: The positions, among the book's dates, of those on which something can be paid.
         checks: The times at which it matters whether the life is alive, starting with 0.
         at: For each date, the positions in ``checks`` of its steps, earliest first. Dates with
             fewer steps than others repeat their last, with a step of 0.
@@ -29,36 +29,37 @@ class Terms:
         base: What is paid even on immediate death.
     """
 
-    times: FloatArray
+    dates: IntArray
     checks: FloatArray
     at: IntArray
     steps: FloatArray
     base: FloatArray
 
     @classmethod
-    def of(cls, legs: Sequence[Schedule], horizon: float) -> Self:
-        """The terms for lives that are dead after ``horizon`` years."""
+    def of(cls, legs: Sequence[Schedule], horizon: float, times: FloatArray) -> Self:
+        """The terms for lives that are dead after ``horizon`` years, in a book paid at ``times``."""
         kept = [is_live(leg, horizon) for leg in legs]
         leg = np.repeat(np.arange(len(legs)), [mask.sum() for mask in kept])
         paid, alive_at, amounts = (
             np.concatenate([getattr(one, name)[mask] for one, mask in zip(legs, kept, strict=True)])
             for name in ("times", "alive_at", "amounts")
         )
-        times, checks = merge_times(paid), merge_times(np.append(alive_at, 0.0))
-        date, check = locate(paid, times), locate(alive_at, checks)
+        dates, date = np.unique(locate(paid, times), return_inverse=True)
+        checks = merge_times(np.append(alive_at, 0.0))
+        check = locate(alive_at, checks)
 
-        base = np.zeros((len(legs), len(times)))
+        base = np.zeros((len(legs), len(dates)))
         sure = check == 0
         np.add.at(base, (leg[sure], date[sure]), amounts[sure])
 
         cells, cell = np.unique((date * len(checks) + check)[~sure], return_inverse=True)
         cell_date, cell_check = np.divmod(cells, len(checks))
         depth = np.arange(len(cells)) - np.searchsorted(cell_date, cell_date)
-        at = np.zeros((depth.max(initial=0) + 1, len(times)), dtype=np.intp)
+        at = np.zeros((depth.max(initial=0) + 1, len(dates)), dtype=np.intp)
         at[depth, cell_date] = cell_check
         steps = np.zeros((len(at), *base.shape))
         np.add.at(steps, (depth[cell], leg[~sure], date[~sure]), amounts[~sure])
-        return cls(times, checks, np.maximum.accumulate(at), steps, base)
+        return cls(dates, checks, np.maximum.accumulate(at), steps, base)
 
     @cached_property
     def levels(self) -> FloatArray:
@@ -89,8 +90,8 @@ class Terms:
         Steps are numbered as in ``at.ravel()``. An annuity has no such pair.
         """
         real = np.flatnonzero(self.steps.any(axis=1))
-        real = real[np.argsort(real % len(self.times), kind="stable")]
-        date, check = real % len(self.times), self.at.ravel()[real]
+        real = real[np.argsort(real % len(self.dates), kind="stable")]
+        date, check = real % len(self.dates), self.at.ravel()[real]
         # Only steps between these two can pair with a given first: usually one or none.
         start = np.searchsorted(date, date)
         stop = np.searchsorted(np.minimum.accumulate(check[::-1])[::-1], check)

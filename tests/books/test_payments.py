@@ -172,6 +172,27 @@ def test_benefits_that_cancel_leave_no_negative_limit():
     assert (payments_of(book).limits[0] == 0).all()
 
 
+def test_no_payment_is_lost_when_another_contract_bridges_two_dates():
+    apart, between = ab.FixedPayments([1, 1 + 1.5e-9], 1), ab.FixedPayments(1 + 7.5e-10, 1)
+    assert payments_of([Policy(apart, 65, MALE), between]).mean.tolist() == [3]
+
+
+def test_a_monthly_couple_gets_a_narrow_bracket_that_agrees_with_a_simulation():
+    second = {"spouse_age": 84, "spouse_mortality": FEMALE, "survivor_share": 0.6}
+    couple = Policy(ab.LifeAnnuity(12, frequency=12), 85, MALE, **second)
+    bracket = ab.Portfolio([couple], RETURNS).stop_loss(120)
+    assert bracket.upper - bracket.lower < 0.01 * bracket.estimate
+
+    generator, size, times = np.random.default_rng(3), 20_000, np.arange(1, 433) / 12
+    his = generator.random((size, 1)) < MALE.survival(85, times)
+    hers = generator.random((size, 1)) < FEMALE.survival(84, times)
+    steps = generator.normal(0.05 / 12, 0.1 / np.sqrt(12), (size, len(times)))
+    values = (np.where(his, 1, 0.6 * hers) * np.exp(-steps.cumsum(axis=1))).sum(axis=1)
+    excess = np.maximum(values - 120, 0)
+    margin = 4 * excess.std() / np.sqrt(size)
+    assert bracket.lower - margin < excess.mean() < bracket.upper + margin
+
+
 def test_insurance_deviates_on_one_date_only():
     payments = payments_of(Policy(ab.LifeInsurance(100, term=20), 30, MALE))
     assert 100 < payments.total_deviation < 110
