@@ -37,7 +37,7 @@ class Terms:
 
     @classmethod
     def of(cls, legs: Sequence[Schedule], horizon: float, times: FloatArray) -> Self:
-        """The terms for lives that are dead after ``horizon`` years, in a book paid at ``times``."""
+        """The terms for lives that end by the ``horizon``, in a book that pays at ``times``."""
         kept = [is_live(leg, horizon) for leg in legs]
         leg = np.repeat(np.arange(len(legs)), [mask.sum() for mask in kept])
         paid, alive_at, amounts = (
