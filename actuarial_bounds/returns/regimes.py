@@ -20,7 +20,9 @@ from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.validation import number, numbers, to_tuples
 
 #: The most periods up to the last date: daily regimes for over a century.
-MOST_PERIODS = 50_000
+_MOST_PERIODS = 50_000
+#: The largest |log| of a discount factor's second moment, were its worst regime to last for ever.
+_LARGEST_EXPONENT = 600
 
 
 class _Regimes(ReturnModel):
@@ -68,11 +70,10 @@ class _Regimes(ReturnModel):
     def discount_mean(self, times: FloatArray) -> FloatArray:
         by_regime, _ = self._chain()
         means = [1.0]
-        with np.errstate(over="ignore", invalid="ignore"):
-            for factor, _, move in self._factors(times):
-                by_regime = (by_regime * factor) @ move
-                means.append(by_regime.sum())
-        return self._finite(np.array(means)[self._stretches(times)[2]])
+        for factor, _, move in self._factors(times):
+            by_regime = (by_regime * factor) @ move
+            means.append(by_regime.sum())
+        return np.array(means)[self._stretches(times)[2]]
 
     def discount_covariance(self, times: FloatArray) -> FloatArray:
         # Moments are centred as they go, so that small variances keep their digits and certain
@@ -84,22 +85,21 @@ class _Regimes(ReturnModel):
         mean, (offset, spread) = 1.0, np.zeros((2, len(chance)))
         held, joint = np.zeros((2, len(reached), len(chance)))
         lower = np.zeros((len(reached), len(reached)))
-        with np.errstate(over="ignore", invalid="ignore"):
-            for done, (factor, variance, move) in enumerate(self._factors(times), start=1):
-                apart = factor - factor[chance.argmax()]
-                shift = mean * apart - (mean * chance + offset) @ apart
-                spread = (
-                    spread * (factor**2 + variance)
-                    + 2 * offset * (mean * variance + factor * shift)
-                    + chance * (mean**2 * variance + shift**2)
-                ) @ move
-                mean = (mean * chance + offset) @ factor
-                offset, chance = (offset * factor + chance * shift) @ move, chance @ move
-                held, joint = held @ move, (joint * factor + held * shift) @ move
-                now = reached == done
-                held[now], joint[now] = offset, spread
-                lower[now] = joint.sum(axis=1)
-        return self._finite(np.tril(lower) + np.tril(lower, -1).T)
+        for done, (factor, variance, move) in enumerate(self._factors(times), start=1):
+            apart = factor - factor[chance.argmax()]
+            shift = mean * apart - (mean * chance + offset) @ apart
+            spread = (
+                spread * (factor**2 + variance)
+                + 2 * offset * (mean * variance + factor * shift)
+                + chance * (mean**2 * variance + shift**2)
+            ) @ move
+            mean = (mean * chance + offset) @ factor
+            offset, chance = (offset * factor + chance * shift) @ move, chance @ move
+            held, joint = held @ move, (joint * factor + held * shift) @ move
+            now = reached == done
+            held[now], joint[now] = offset, spread
+            lower[now] = joint.sum(axis=1)
+        return np.tril(lower) + np.tril(lower, -1).T
 
     def _factors(self, times: FloatArray) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
         """For each stretch: its discount factor's mean and variance by regime, and the move."""
@@ -116,17 +116,29 @@ class _Regimes(ReturnModel):
         Returns:
             Each stretch's length, whether it ends a period, and how many have ended by each date.
         """
+        self._check_horizon(float(np.max(times)))
         periods = np.asarray(times, dtype=float) / self.period
-        if periods.max() > MOST_PERIODS:
-            raise InputError(
-                f"period is too short: {np.max(times):g} years hold over {MOST_PERIODS:,} periods "
-                f"of {self.period:g} years."
-            )
         whole = np.round(periods)
         periods = np.where(np.abs(periods - whole) <= RESOLUTION * whole, whole, periods)
         cuts = np.union1d(periods, np.arange(np.ceil(periods.max()) or 1))
         lengths = differences(cuts)[1:] * self.period
         return lengths.tolist(), (cuts[1:] % 1 == 0).tolist(), np.searchsorted(cuts, periods)
+
+    def _check_horizon(self, years: float) -> None:
+        if years / self.period > _MOST_PERIODS:
+            raise InputError(
+                f"period is too short: {years:g} years hold over {_MOST_PERIODS:,} periods of "
+                f"{self.period:g} years."
+            )
+        exponents = (
+            2 * (abs(drift) + volatility * volatility) * years
+            for drift, volatility in zip(self.drifts, self.volatilities, strict=True)
+        )
+        if max(exponents) > _LARGEST_EXPONENT:
+            raise InputError(
+                f"returns: the discount factors of {self!r} are too extreme to compute with over "
+                f"{years:g} years. Rates are decimals: 5% is 0.05."
+            )
 
     def _check_count(self, **lists: tuple[object, ...]) -> None:
         for name, values in lists.items():
@@ -135,14 +147,6 @@ class _Regimes(ReturnModel):
                     f"{name} must have an entry for each of the {len(self.drifts)} regimes in "
                     f"drifts, not {len(values)}."
                 )
-
-    def _finite(self, moments: FloatArray) -> FloatArray:
-        if not np.isfinite(moments).all():
-            raise InputError(
-                f"returns: the discount factors of {self!r} are too extreme to compute with. "
-                "Rates are decimals: 5% is 0.05."
-            )
-        return moments
 
 
 @frozen

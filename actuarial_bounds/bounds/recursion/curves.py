@@ -115,13 +115,15 @@ class NodeLaw(NamedTuple):
         nodes: The values of X̃, the last of which is 0.
         means: E[X | node].
         chances: P(node).
-        errors: The lattice's three bounds on error.
+        shortfall: A bound on how far trimming and round-off have lowered X̃'s premiums.
+        surplus: One on how far round-off has raised those of E[X | node].
     """
 
     nodes: FloatArray
     means: FloatArray
     chances: FloatArray
-    errors: tuple[float, float, float]
+    shortfall: float
+    surplus: float
 
     @classmethod
     def read(cls, law: Lattice, regime: int, scale: float) -> Self:
@@ -132,27 +134,26 @@ class NodeLaw(NamedTuple):
         chances = weighted / np.abs(nodes[:-1])
         chances = np.append(chances, 1 - chances.sum())
         moments = np.append(moments, totals[MEAN] - moments.sum())
-        negative = np.minimum(chances, 0)
-        chances -= negative
-        leeway = (np.abs(nodes) + np.abs(weighted).sum()) * chances
+        negative = np.maximum(-chances, 0)
+        chances += negative
+        gross = np.abs(weighted).sum()
+        leeway = (np.abs(nodes) + gross) * chances
         offsets = np.clip(moments - nodes * chances, -leeway, leeway)
         means = nodes + offsets / np.maximum(chances, np.finfo(float).tiny)
-        errors = (
-            scale * totals[MOVED],
-            scale * (totals[MOMENT_ERROR] + np.abs(moments - means * chances).sum()),
-            totals[CHANCE_ERROR] + 64 * UNIT - negative.sum(),
-        )
-        return cls(scale * nodes, scale * means, chances, errors)
+
+        # An error in a probability counts d times over, but only on nodes whose mean is past d,
+        # where |d| ≤ 2|X̃| + gross. So its effect is bounded whatever the retention.
+        surplus = 3 * totals[MOMENT_ERROR] + 2 * totals[MOVED] + gross * totals[CHANCE_ERROR]
+        surplus += np.abs(moments - means * chances).sum() + negative @ (2 * np.abs(nodes) + gross)
+        return cls(scale * nodes, scale * means, chances, scale * totals[MOVED], scale * surplus)
 
     def bounds(self, origin: float, slack: float) -> tuple[Polyline, Polyline]:
         """Curves below and above the premiums of origin + X, further apart by ``slack`` each."""
-        moved, moment_error, chance_error = self.errors
-        summing = UNIT * (2 * len(self.nodes) + 16)
+        summing = UNIT * (2 * len(self.nodes) + 64) + abs(self.chances.sum() - 1)
         lower, upper = (Polyline.of_law(at, self.chances) for at in (self.means, self.nodes))
-        least = lower.values * (1 - summing) - chance_error * np.abs(lower.knots) - moment_error
         return (
-            Polyline(origin + lower.knots, least - slack),
-            Polyline(origin + upper.knots, upper.values * (1 + summing) + moved + slack),
+            Polyline(origin + lower.knots, lower.values * (1 - summing) - self.surplus - slack),
+            Polyline(origin + upper.knots, upper.values * (1 + summing) + self.shortfall + slack),
         )
 
     def curves(self, origin: float, slack: float, atom: float, size: float) -> Curves:
