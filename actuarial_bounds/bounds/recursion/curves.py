@@ -137,13 +137,12 @@ class NodeLaw(NamedTuple):
         negative = np.maximum(-chances, 0)
         chances += negative
         gross = np.abs(weighted).sum()
+        # The bound on round-off needs |E[X | node]| ≤ 2|node| + gross.
         leeway = (np.abs(nodes) + gross) * chances
         offsets = np.clip(moments - nodes * chances, -leeway, leeway)
         means = nodes + offsets / np.maximum(chances, np.finfo(float).tiny)
 
-        # An error in a probability counts d times over, but only on nodes whose mean is past d,
-        # where |d| ≤ 2|X̃| + gross. So its effect is bounded whatever the retention.
-        surplus = 3 * totals[MOMENT_ERROR] + 2 * totals[MOVED] + gross * totals[CHANCE_ERROR]
+        surplus = totals[MOMENT_ERROR] + gross * totals[CHANCE_ERROR]
         surplus += np.abs(moments - means * chances).sum() + negative @ (2 * np.abs(nodes) + gross)
         return cls(scale * nodes, scale * means, chances, scale * totals[MOVED], scale * surplus)
 

@@ -25,8 +25,9 @@ FINEST_SPACING = 2.0**-36
 #: No node is kept below this share of the mean, where dividing by it would magnify round-off.
 _LOWEST_NODE = 2.0**-20
 
-#: The rows of ``Lattice.totals``. After the mean come three bounds on error: the mean distance by
-#: which X̃ was moved, and the total errors in the nodes' E[X; node] and in their probabilities.
+#: The rows of ``Lattice.totals``. After E[X] come three bounds, derived in the manual: on the mean
+#: distance by which trimming and round-off have moved X̃, on what round-off can add to the lower
+#: bound through the moments, and on the total error in the nodes' probabilities.
 MEAN, MOVED, MOMENT_ERROR, CHANCE_ERROR = range(4)
 
 
@@ -95,8 +96,9 @@ def discount(law: Lattice, kernel: Kernel, chances: FloatArray, tolerance: float
 
     totals = law.totals.copy()
     totals[:CHANCE_ERROR] *= kernel.means
-    totals[MOVED : MOMENT_ERROR + 1] += noise * math.sqrt(count)
-    totals[MOVED] += sums[0] * kernel.dropped + np.abs(moments[0, ..., stop:]).sum(axis=(-2, -1))
+    lost = sums[0] * kernel.dropped + np.abs(moments[0, ..., stop:]).sum(axis=(-2, -1))
+    totals[MOVED] += noise[0] * math.sqrt(count) + lost
+    totals[MOMENT_ERROR] += (2 * noise[0] + noise[1]) * math.sqrt(count)
     # A probability is a moment over its node, and the nodes rise geometrically from the lowest.
     inverses = start + min(count, 1 + 0.5 / law.spacing)
     totals[CHANCE_ERROR] += noise[0] * (math.sqrt(inverses) / lowest)

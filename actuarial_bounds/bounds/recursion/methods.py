@@ -80,14 +80,22 @@ class _Recursion(TailMethod):
 
 
 class RecursionLower(_Recursion):
-    """The premium of E[S | S̃], where S̃ is the sum rounded at random to nodes on every date."""
+    """Works back from the last payment on a fine grid of values, averaging within each cell.
+
+    Averaging only narrows a law, so this is the premium of E[S | S̃], where S̃ is the variable of
+    ``recursion_upper``. It needs returns whose steps are independent given a Markov regime.
+    """
 
     name = "recursion_lower"
     side = "lower"
 
 
 class RecursionUpper(_Recursion):
-    """The premium of S̃, the sum rounded to nodes on every date in a way that keeps its mean."""
+    """Works back from the last payment on a fine grid of values, rounding without bias.
+
+    Such rounding only widens a law, so the rounded sum S̃ is above S in convex order. A book too
+    large to follow life by life adds a bound on its lives' own randomness.
+    """
 
     name = "recursion_upper"
     side = "upper"

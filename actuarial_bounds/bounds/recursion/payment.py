@@ -62,7 +62,7 @@ def pay(law: Lattice, amounts: FloatArray, chances: FloatArray, tolerance: float
 
     totals, paid = law.totals.copy(), np.abs(amounts)
     totals[MEAN] += amounts
-    totals[MOMENT_ERROR] += 2 * paid * totals[CHANCE_ERROR]
+    totals[MOMENT_ERROR] += 4 * paid * totals[CHANCE_ERROR]
     if not held[0].all():
         empty = ~held[0].any(axis=1)
         points[empty] = amounts[empty]
@@ -86,12 +86,12 @@ def _extent(
     least, most = float(points.min()), float(points.max())
     signs = (1,) if least >= 0 else (-1,) if most <= 0 else (-1, 1)
     low, high = max(least, -most), max(-least, most) or 1.0
-    if low <= law.spacing * high:
+    if low <= 4 * law.spacing * high:
         low = float(np.abs(points).min(where=points != 0, initial=high))
-        # Where a payment cancels the value, the old nodes are this far apart: finer is no use.
+        # Where a payment cancels the value, nodes much finer than the old ones are no use.
         cancelling = np.abs(amounts[(np.sign(amounts) == np.negative(law.signs)).any(axis=1)])
         if cancelling.size:
-            low = min(max(low, law.spacing * float(cancelling.min())), high)
+            low = min(max(low, 4 * law.spacing * float(cancelling.min())), high)
     return signs, math.log(low), math.log(high)
 
 
@@ -119,7 +119,8 @@ def split(masses: Masses, spacing: float) -> Lattice:
     logarithms = 4 * max(-masses.low, masses.high, 0)
     roundings = _ROUNDINGS + 3 * _crowd(masses, places, spacing) + logarithms + states + regimes
     totals, gross = masses.totals, moments[0].sum(axis=(-2, -1)) + masses.paid
-    totals[MOVED : MOMENT_ERROR + 1] += 2 * UNIT * roundings * gross
+    totals[MOVED] += UNIT * roundings * gross
+    totals[MOMENT_ERROR] += 4 * UNIT * roundings * gross
     totals[CHANCE_ERROR] += UNIT * roundings
     return Lattice(moments, totals, masses.signs, origin + 1, spacing)
 
