@@ -1,5 +1,7 @@
 """The two bounds that one backward pass gives."""
 
+import math
+
 import numpy as np
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
@@ -14,14 +16,14 @@ from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import GaussianDiscounts
 from actuarial_bounds.sums.tail import Tail
 
-#: The most nominal seconds for a default run when other methods can bracket the sum.
+#: The most nominal seconds for a default run beside the methods for Gaussian returns.
 _QUICK = 0.15
-#: The most for following every life at effort 0. Beyond it the diversified sum stands in.
+#: The most where those methods' brackets are wide, and for following every life at effort 0.
 _PATIENT = 1.0
+#: They are wide for this few lives, and past this mean variance of the log discount factors.
+_FEW_LIVES, _VOLATILE = 100, 0.2
 #: With more states, effort 0 leaves each so few nodes that the diversified sum does better.
 _MANY_STATES = 450
-#: Up to this many lives, a default run may take as long as ``_PATIENT``.
-_FEW_LIVES = 100
 #: Past this effort the lives' noise, not the nodes, limits a large book's bracket.
 _LARGE_BOOK_EFFORT = 3
 
@@ -59,10 +61,13 @@ class _Recursion(TailMethod):
         if not isinstance(total.discounts, GaussianDiscounts):
             return True
         route = _route(total, 0)
-        # Their own randomness leaves the other methods' brackets wide.
-        few_lives = not total.payments.is_certain and sum(route.book.counts) <= _FEW_LIVES
-        cost = route.cost(0) if route.total is total else None
-        return cost is not None and cost <= (_PATIENT if few_lives else _QUICK)
+        cost = route.cost(0) or math.inf
+        values = np.abs(total.payments.mean) * total.discounts.mean
+        volatile = values @ np.diag(total.discounts.log_covariance) > _VOLATILE * values.sum()
+        if route.total is not total:
+            return bool(volatile) and cost <= _PATIENT
+        few_lives = sum(route.book.counts) <= _FEW_LIVES and not total.payments.is_certain
+        return cost <= (_PATIENT if volatile or few_lives else _QUICK)
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
         assert isinstance(total, DiscountedSum)
