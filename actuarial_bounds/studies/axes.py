@@ -59,7 +59,7 @@ def _of_one_kind(name: str, given: Sequence[Any]) -> tuple[Label, ...]:
     # netCDF 3 has no wider integer.
     if kinds == {bool} or (kinds == {int} and max(map(abs, labels)) < 2**31):
         return tuple(labels)
-    if kinds <= {int, float}:
+    if kinds <= {int, float} and all(abs(n) <= 2**53 for n in labels if isinstance(n, int)):
         if any(map(math.isnan, labels)):
             raise InputError(f"The values of {name} must not be NaN.")
         return tuple(map(float, labels))

@@ -94,7 +94,19 @@ def remote_cluster(address: str) -> Iterator[Any]:
         client = distributed.Client(address, timeout=CONNECTION_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:
         raise InputError(f"No dask scheduler answers at {address}: {error}") from error
-    with client:
+    with _quiet("distributed.client"), client:
         if not client.nthreads():
             _log.warning("The scheduler at %s has no workers yet. Waiting for one.", address)
         yield client
+
+
+@contextmanager
+def _quiet(name: str) -> Iterator[None]:
+    """dask logs a lost connection with tracebacks. The cells that it fails say so already."""
+    logger = logging.getLogger(name)
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)

@@ -15,6 +15,7 @@ from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.cells import Cell
 from actuarial_bounds.studies.grid import CONDITIONING, DIVERSIFIED, SCALE, build_cells, place_of
 from actuarial_bounds.studies.keys import as_table, check_keys, located
+from actuarial_bounds.studies.mortality_section import shared_out
 from actuarial_bounds.studies.question import MEASURES, Question, as_flag
 from actuarial_bounds.studies.sections import POLICY_KEYS, Sections, read_conditioning, read_method
 from actuarial_bounds.studies.storage.about import to_json
@@ -114,7 +115,8 @@ def _sections_of(written: Document) -> Document:
 
 
 def _tables(document: Document, names: tuple[str, ...]) -> Document:
-    return {name: as_table(document.get(name, {}), name, f"[{name}]") for name in names}
+    tables = {name: as_table(document.get(name, {}), name, f"[{name}]") for name in names}
+    return tables | {"mortality": shared_out(tables["mortality"])}
 
 
 def _question(section: dict[str, Any]) -> Question:

@@ -29,6 +29,7 @@ from actuarial_bounds.validation import as_number
 SOURCES = ("model", "file", "soa")
 
 _EXAMPLE = '{ file = "table.xml" }'
+_SEXES = ("m", "f", "male", "female")
 _WITHIN_YEAR = ("uniform_deaths", "constant_force")
 
 
@@ -38,8 +39,8 @@ def read_mortality(section: dict[str, Any]) -> Mortality:
         return _model(section)
     if not section:
         raise InputError(f"give an entry for each sex, such as M = {_EXAMPLE}.")
-    if not any(isinstance(entry, dict) for entry in section.values()):
-        check_keys([key for key in section if len(key) > 1], SOURCES)
+    strays = [key for key, entry in section.items() if not isinstance(entry, dict)]
+    check_keys([key for key in strays if key.lower() not in _SEXES], [*SOURCES, *_ADJUSTMENTS])
     models = {}
     for sex, entry in section.items():
         table = as_table(entry, sex, _EXAMPLE)
@@ -51,6 +52,18 @@ def read_mortality(section: dict[str, Any]) -> Mortality:
 def is_one_model(section: dict[str, Any]) -> bool:
     """Whether the section is itself an entry, and not a table of entries by sex."""
     return any(key in section for key in SOURCES)
+
+
+def shared_out(section: dict[str, Any]) -> dict[str, Any]:
+    """The section with each adjustment that stands beside the sexes moved into their entries."""
+    if is_one_model(section):
+        return section
+    shared = {key: section[key] for key in (*_ADJUSTMENTS, "scenarios") if key in section}
+    return {
+        sex: _merged(shared, entry) if isinstance(entry, dict) else entry
+        for sex, entry in section.items()
+        if sex not in shared
+    }
 
 
 def _model(entry: dict[str, Any]) -> MortalityModel:

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import attrs
+import numpy as np
 
 from actuarial_bounds.studies.grid import SPECIAL
 from actuarial_bounds.studies.keys import unknown_key
@@ -62,10 +63,12 @@ def _has(model: object, path: Sequence[str]) -> bool:
 
 
 def _is_collection(model: object) -> bool:
-    return isinstance(model, Mapping | list | tuple)
+    return isinstance(model, Mapping | list | tuple | np.ndarray)
 
 
 def _parts(model: Any) -> dict[str, Any]:
+    if isinstance(model, np.ndarray):
+        return _parts(model.tolist())
     if attrs.has(type(model)):
         fields = attrs.fields(type(model))
         return {f.alias: getattr(model, f.name) for f in fields if f.init and f.name[0] != "_"}

@@ -1,5 +1,6 @@
 import pytest
 
+from actuarial_bounds.studies.cluster import local_cluster
 from tests.studies.support import Witness, plugged
 
 
@@ -8,3 +9,9 @@ def witness(tmp_path):
     method = Witness(tmp_path)
     with plugged(bound_methods=[method]):
         yield method
+
+
+@pytest.fixture(scope="package")
+def client():
+    with local_cluster(2) as client:
+        yield client

@@ -13,7 +13,7 @@ import xarray as xr
 
 import actuarial_bounds as ab
 from actuarial_bounds.cli import main
-from actuarial_bounds.studies.cluster import local_cluster
+from actuarial_bounds.studies.file import read_study
 from tests.studies.support import write_study
 
 ROOT = Path(__file__).parents[2]
@@ -128,7 +128,7 @@ def test_init_writes_a_study_that_runs_and_never_overwrites(command, tmp_path):
     assert (status, len(text.splitlines())) == (0, 4)
     # Every line that is commented out is a valid one.
     study.write_text(re.sub(r"(?m)^# (?=\[|[a-z_.]+ =)", "", study.read_text()))
-    assert len(ab.studies.file.read_study(study).cells) == 6
+    assert len(read_study(study).cells) == 6
     study.unlink()
     status, _, messages = command("init", study.parent)
     assert (status, study.exists()) == (2, False)
@@ -154,7 +154,7 @@ def test_the_report_is_written_but_not_over_another_file(command, tmp_path):
 )
 def test_a_missing_extra_is_named(command, tmp_path, monkeypatch, module, option, extra):
     monkeypatch.setitem(sys.modules, module, None)
-    monkeypatch.delitem(sys.modules, "actuarial_bounds.studies.cluster")
+    monkeypatch.delitem(sys.modules, "actuarial_bounds.studies.cluster", raising=False)
     status, _, messages = command("run", write_study(tmp_path), option)
     assert status == 2
     assert f'pip install "actuarial-bounds[{extra}]"' in messages
@@ -205,12 +205,11 @@ def test_a_study_stopped_three_ways_resumes_to_the_uninterrupted_result(tmp_path
     xr.testing.assert_identical(ab.read_results(output), ab.run_study(study))
 
 
-def test_workers_and_a_scheduler_print_the_same(command, tmp_path):
+def test_workers_and_a_scheduler_print_the_same(command, tmp_path, client):
     arguments = "run", write_study(tmp_path, vary="drift = [0, 0.1]"), "--format", "csv"
     status, expected, _ = command(*arguments)
     assert command(*arguments, "--workers", 1) == (status, expected, "")
-    with local_cluster(1) as client:
-        assert command(*arguments, "--scheduler", client.scheduler.address) == (0, expected, "")
+    assert command(*arguments, "--scheduler", client.scheduler.address) == (0, expected, "")
     assert command(*arguments, "--scheduler", "nonsense://127.0.0.1")[0] == 2
 
 

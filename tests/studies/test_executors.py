@@ -12,7 +12,6 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import actuarial_bounds as ab
 from actuarial_bounds.studies import workers
-from actuarial_bounds.studies.cluster import local_cluster
 from tests.studies.support import QUICK, Witness, certain_portfolio, plugged, small_portfolio
 
 DRIFTS = {"drift": np.linspace(0, 0.1, 12)}
@@ -42,12 +41,6 @@ def in_process():
 def pool():
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as executor:
         yield executor
-
-
-@pytest.fixture(scope="module")
-def client():
-    with local_cluster(2) as client:
-        yield client
 
 
 @pytest.fixture
@@ -110,7 +103,7 @@ def test_what_cells_share_reaches_each_worker_once(executor, tmp_path, request):
     assert 1 <= len(arrivals) == len(set(arrivals)) <= 2
 
 
-def test_workers_that_share_no_files_are_sent_the_plan(pool, in_process):
+def test_workers_that_share_no_files_are_sent_the_plan(pool):
     remote = Remote(pool)
     vary = {"drift": np.linspace(0, 0.1, 40)}
     results = ab.sweep(certain_portfolio(), vary, stop_loss=2, methods=QUICK, executor=remote)

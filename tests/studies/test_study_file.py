@@ -93,6 +93,12 @@ def test_mortality_entries(tmp_path, entry, model):
     assert risk_of(tmp_path, mortality=f"M = {{ {entry} }}").policies.mortality == {"M": model}
 
 
+def test_an_adjustment_beside_the_sexes_serves_those_without_their_own(tmp_path):
+    section = 'scaled = 0.9\nM.file = "table.csv"\nF = { model = "belgian", law = "FR", scaled = 2 }'
+    expected = {"M": TABLE.scaled(0.9), "F": FEMALE.scaled(2)}
+    assert risk_of(tmp_path, mortality=section).policies.mortality == expected
+
+
 def test_tables_and_scales_by_soa_number(tmp_path):
     pytest.importorskip("pymort")
     entry = f"soa = 2585\nimprovement = {{ soa = 2583, {YEARS} }}"
@@ -112,6 +118,12 @@ def test_policy_options(tmp_path):
     risk = risk_of(tmp_path, policies=options, returns=NO_INTEREST)
     assert risk.mean() == pytest.approx(1000.5 * (1 + 0.8 + 0.4))
     assert risk.variance() == pytest.approx(0, abs=1e-6)
+
+
+def test_a_method_takes_arguments(tmp_path):
+    measures = 'stop_loss = 20\nmethods = [{ name = "monte_carlo", seed = 7, samples = 2000 }]'
+    direct = risk_of(tmp_path).stop_loss(20, ab.MonteCarlo(seed=7, samples=2000))
+    assert ab.run_study(write_study(tmp_path, measures=measures)).estimate == direct.estimate.item()
 
 
 def test_a_plugins_models_work_as_the_built_in_ones_do(tmp_path):

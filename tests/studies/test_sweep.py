@@ -93,6 +93,12 @@ def test_a_function_builds_the_risk_and_a_dataclass_can_be_varied():
     np.testing.assert_allclose(found, np.exp(-np.outer([1, 2], [0.1, 0.2])))
 
 
+def test_any_risk_can_be_swept_down_to_one_entry_of_a_matrix():
+    risk = ab.LognormalSum([1, 1], [0, 0], np.diag([0.1, 0.2]))
+    found = means(risk, {"covariance.1.1": [0, 0.4]})
+    np.testing.assert_allclose(found, np.exp(0.05) + np.exp([0, 0.2]))
+
+
 def test_groups_are_bracketed_alone_after_the_whole():
     policies = [ab.Policy(ab.LifeAnnuity(term=5), 65, MALE, group=g) for g in ("(all)", "b", "b")]
     risk = ab.Portfolio(policies, RETURNS)
