@@ -135,9 +135,8 @@ def _workers(text: str) -> int:
 
 def _print(text: str) -> None:
     """A name that the terminal cannot show is escaped, so that the figures still appear."""
-    encoding = sys.stdout.encoding or "utf-8"
-    sys.stdout.write(text.encode(encoding, "backslashreplace").decode(encoding))
-    sys.stdout.flush()
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
 
 
 @contextmanager

@@ -5,6 +5,7 @@ full, and they leave out the code of a class that a script defines.
 """
 
 import copyreg
+import dis
 import hashlib
 import reprlib
 import sys
@@ -20,6 +21,8 @@ import numpy as np
 from actuarial_bounds.errors import InputError
 
 _PLAIN = (type(None), type(...), bool, int, float, complex, str, bytes)
+# attrs keeps the cached properties of a slotted class behind __getattr__.
+_WRITTEN = ("__call__", "__getattr__")
 
 
 class Fingerprints:
@@ -111,13 +114,13 @@ def _definition(defined: type | FunctionType) -> Iterator[object]:
     elif isinstance(defined, type):
         yield defined.__bases__
         for name, member in vars(defined).items():
-            generated = name.startswith(("__", "_abc_")) and name != "__call__"
+            generated = name.startswith(("__", "_abc_")) and name not in _WRITTEN
             if not generated and not isinstance(member, MemberDescriptorType):
                 yield name, _unwrapped(member)
     else:
         yield from (defined.__code__, defined.__defaults__, defined.__kwdefaults__)
         yield [cell.cell_contents for cell in defined.__closure__ or ()]
-        yield [defined.__globals__.get(name) for name in _names(defined.__code__)]
+        yield from _globals_used(defined.__code__, defined.__globals__)
 
 
 def _unwrapped(member: object) -> object:
@@ -128,11 +131,15 @@ def _unwrapped(member: object) -> object:
     return getattr(member, "__wrapped__", member)
 
 
-def _names(code: CodeType) -> Iterator[str]:
-    yield from code.co_names
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _names(constant)
+def _globals_used(code: CodeType, namespace: dict[str, Any]) -> Iterator[object]:
+    for instruction in dis.get_instructions(code):
+        if isinstance(instruction.argval, CodeType):
+            yield from _globals_used(instruction.argval, namespace)
+        elif instruction.opname == "LOAD_GLOBAL":
+            used = namespace.get(instruction.argval)
+            yield _unwrapped(used)
+            if isinstance(used, ModuleType) and not _is_installed(used.__name__):
+                yield [_unwrapped(vars(used).get(name)) for name in code.co_names]
 
 
 def _is_installed(module: str | None) -> bool:

@@ -17,7 +17,11 @@ from actuarial_bounds.studies.fingerprint import Fingerprints
 from tests.studies.support import Witness, certain_portfolio, plugged, small_portfolio
 
 SCRIPT = """
+import functools, threading
+import attrs
 import actuarial_bounds as ab
+
+factor = threading.Lock()  # Only its name is in common with the attribute below.
 
 RATE = 0.04
 
@@ -28,7 +32,20 @@ class Mine(ab.MortalityModel):
     def survival(self, age, times):
         return (1 - RATE) ** (self.factor * times)
 
-risk = ab.Portfolio([ab.Policy(ab.LifeAnnuity(term=3), 65, Mine(1))], ab.Brownian(0.04, 0.1))
+@functools.cache
+def bonus():
+    return 0.001
+
+@attrs.frozen
+class Generous(ab.Brownian):
+    @functools.cached_property
+    def trend(self):
+        return self.drift + bonus()
+
+    def mean(self, times):
+        return self.trend * times
+
+risk = ab.Portfolio([ab.Policy(ab.LifeAnnuity(term=3), 65, Mine(1))], Generous(0.04, 0.1))
 """
 
 
@@ -155,7 +172,14 @@ def fingerprint_of(script):
 
 
 @pytest.mark.parametrize(
-    "edit", [("0.04\n", "0.05\n"), ("1 - RATE", "1 - 2 * RATE"), ("e(1", "e(2")]
+    "edit",
+    [
+        ("0.04\n", "0.05\n"),
+        ("1 - RATE", "1 - 2 * RATE"),
+        ("e(1", "e(2"),
+        ("0.001", "0.002"),
+        ("+ bonus", "- bonus"),
+    ],
 )
 def test_a_scripts_own_model_is_known_by_its_code_and_data(edit):
     assert fingerprint_of(SCRIPT.replace(*edit)) != fingerprint_of(SCRIPT)

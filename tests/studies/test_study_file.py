@@ -94,7 +94,9 @@ def test_mortality_entries(tmp_path, entry, model):
 
 
 def test_an_adjustment_beside_the_sexes_serves_those_without_their_own(tmp_path):
-    section = 'scaled = 0.9\nM.file = "table.csv"\nF = { model = "belgian", law = "FR", scaled = 2 }'
+    section = (
+        'scaled = 0.9\nM.file = "table.csv"\nF = { model = "belgian", law = "FR", scaled = 2 }'
+    )
     expected = {"M": TABLE.scaled(0.9), "F": FEMALE.scaled(2)}
     assert risk_of(tmp_path, mortality=section).policies.mortality == expected
 
