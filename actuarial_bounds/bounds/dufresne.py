@@ -55,14 +55,14 @@ class _Dufresne(TailMethod):
 
 
 class DufresneLower(_Dufresne):
-    """Dufresne's law, less its round-off."""
+    """The known, exact law of a level perpetuity, less an allowance for round-off."""
 
     name = "dufresne_lower"
     side = "lower"
 
 
 class DufresneUpper(_Dufresne):
-    """Dufresne's law, plus its round-off."""
+    """The known, exact law of a level perpetuity, plus an allowance for round-off."""
 
     name = "dufresne_upper"
     side = "upper"

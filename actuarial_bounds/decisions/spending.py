@@ -91,7 +91,8 @@ def safe_spending(
     capital = as_number(capital, "capital", above=0)
     measure = partial(_multiple, capital)
     question = evolve(_SUCCESS, name="safe_spending", measure=measure, rising=False)
-    result = plan._ask(question, probabilities, methods, conditioning, rtol)
+    with np.errstate(invalid="ignore"):  # The width of a bracket on unlimited spending is ∞ − ∞.
+        result = plan._ask(question, probabilities, methods, conditioning, rtol)
     return result.assign_attrs(capital=capital)
 
 

@@ -71,8 +71,8 @@ def test_one_payment_has_closed_forms():
 
 
 def test_spending_is_unlimited_if_dying_before_the_first_payment_is_enough():
-    spending = ab.safe_spending(PLAN, 100, [0.001, 0.5])
-    assert spending.lower[0] > 1e6
+    spending = ab.safe_spending(PLAN, 100, [0.001, 0.5], rtol=1e-2)
+    assert np.isinf(spending.lower[0])
     assert np.isinf(spending.upper).values.tolist() == [True, False]
     nothing = ab.Portfolio([ab.FixedPayments([1], [0])], RETURNS)
     unlimited = ab.safe_spending(nothing, 100, 0.9, rtol=1e-3)
