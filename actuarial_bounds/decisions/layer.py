@@ -56,9 +56,8 @@ def layer_premium(
     limit = as_number(limit, "limit", above=0, at_most=1e150)
     calls = len(_INSIDE) + 2 * len(_OUTSIDE)
     question = evolve(STOP_LOSS, name="layer_premium", measure=partial(_layer, limit), calls=calls)
-    return risk._ask(question, retentions, methods, conditioning, rtol).assign_attrs(
-        limit_of_cover=limit
-    )
+    result = risk._ask(question, retentions, methods, conditioning, rtol)
+    return result.assign_attrs(limit_of_cover=limit)
 
 
 def _layer(limit: float, runs: Sequence[Run], retentions: FloatArray) -> Bracket:
@@ -103,10 +102,8 @@ def _by_probabilities(
     curve = Curve(runs, np.concatenate(points, axis=1))
     inside = slice(len(_OUTSIDE), -len(_OUTSIDE))
     step = limit / (len(_INSIDE) - 1)
-    least, most = (
-        curve.least[:, inside][:, 1:].sum(axis=1),
-        curve.most[:, inside][:, :-1].sum(axis=1),
-    )
+    least = curve.least[:, inside][:, 1:].sum(axis=1)
+    most = curve.most[:, inside][:, :-1].sum(axis=1)
     return step * least * (1 - ROUND_OFF), np.minimum(step * most * (1 + ROUND_OFF), limit)
 
 

@@ -133,7 +133,9 @@ def ruin_probability(
 
 
 def _capital(runs: Sequence[Run], probabilities: FloatArray) -> Bracket:
-    return mapped(QUANTILE.measure(runs, probabilities), lambda value: np.maximum(value, 0))
+    return mapped(
+        QUANTILE.measure(runs, probabilities), lambda value: np.where(value > 0, value, 0)
+    )
 
 
 def _multiple(capital: float, runs: Sequence[Run], probabilities: FloatArray) -> Bracket:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from attrs import field, frozen
+from numpy.typing import ArrayLike
 
 from actuarial_bounds.cashflows.schedule import LARGEST_AMOUNT
 from actuarial_bounds.errors import InputError
@@ -23,6 +24,18 @@ def _read_only(values: object, name: str) -> FloatArray:
     array = np.atleast_1d(array + 0.0)
     array.flags.writeable = False
     return array
+
+
+def _weights(values: ArrayLike) -> FloatArray:
+    return _read_only(values, "weights")
+
+
+def _mean(values: ArrayLike) -> FloatArray:
+    return _read_only(values, "mean")
+
+
+def _covariance(values: ArrayLike) -> FloatArray:
+    return _read_only(values, "covariance")
 
 
 def _contents(array: FloatArray) -> bytes:
@@ -49,14 +62,10 @@ class LognormalSum(Risk):
         0.04
     """
 
-    weights: FloatArray = field(converter=lambda given: _read_only(given, "weights"), eq=_contents)
+    weights: FloatArray = field(converter=_weights, eq=_contents)
     # The argument is called ``mean``, but that attribute is the method that every risk has.
-    log_mean: FloatArray = field(
-        converter=lambda given: _read_only(given, "mean"), eq=_contents, alias="mean"
-    )
-    covariance: FloatArray = field(
-        converter=lambda given: _read_only(given, "covariance"), eq=_contents
-    )
+    log_mean: FloatArray = field(converter=_mean, eq=_contents, alias="mean")
+    covariance: FloatArray = field(converter=_covariance, eq=_contents)
 
     def __attrs_post_init__(self) -> None:
         count = len(self.weights)

@@ -22,7 +22,7 @@ Kind = Literal["call", "put"]
 Numbers = float | tuple[float, ...]
 
 
-def _number_or_list(_: object, attribute: Any, values: object) -> None:
+def _number_or_list(_: object, attribute: Any, values: Any) -> None:
     array = as_array(values, attribute.alias, **AMOUNT)
     if array.ndim > 1 or not array.size:
         raise InputError(f"{attribute.alias} must be a number or a non-empty list of numbers.")
@@ -31,7 +31,7 @@ def _number_or_list(_: object, attribute: Any, values: object) -> None:
 class _Option(ABC):
     """A call or put on a known amount plus a sum of lognormal prices."""
 
-    strike: Any
+    strike: Numbers
     rate: float
     kind: Kind
 

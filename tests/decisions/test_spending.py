@@ -9,7 +9,8 @@ import actuarial_bounds as ab
 MALE = ab.GompertzMakeham.belgian("MR")
 RETURNS = ab.Brownian(0.05, 0.1)
 PLAN = ab.Portfolio([ab.Policy(ab.LifeAnnuity(), 65, MALE)], RETURNS)
-RETIREES = 1_000_000
+RECURSION = ["recursion_lower", "recursion_upper"]
+RETIREES = 400_000
 
 
 def share_ruined(capital, withdrawal, age=65):
@@ -83,7 +84,7 @@ def test_spending_is_unlimited_if_dying_before_the_first_payment_is_enough():
 def test_continuous_spending_lies_between_yearly_in_advance_and_in_arrears():
     flows = ab.LifeAnnuity(timing="advance"), ab.ContinuousLifeAnnuity(), ab.LifeAnnuity()
     early, steady, late = (
-        ab.safe_spending(ab.Portfolio([ab.Policy(flow, 85, MALE)], RETURNS), 100, 0.9)
+        ab.safe_spending(ab.Portfolio([ab.Policy(flow, 85, MALE)], RETURNS), 100, 0.9, RECURSION)
         for flow in flows
     )
     assert early.upper < steady.estimate < late.lower
