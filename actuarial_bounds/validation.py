@@ -59,9 +59,10 @@ def as_number(value: object, name: str, **limits: Unpack[Limits]) -> float:
     """One finite number within the limits."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
+    plain: Any = value if isinstance(value, int) else float(value)
     # Books build a model for each policy, so NumPy is called only to word the error.
     if not (
-        abs(value) <= sys.float_info.max and all(_RULES[k](value, v) for k, v in limits.items())
+        abs(plain) <= sys.float_info.max and all(_RULES[k](plain, v) for k, v in limits.items())
     ):
         as_array(value, name, **limits)
     return float(value)

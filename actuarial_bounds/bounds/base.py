@@ -18,10 +18,14 @@ class Settings:
     Attributes:
         conditioning: The caller's choice of Λ, if any.
         effort: 0 by default. With ``rtol`` it rises for methods that can refine.
+        probabilities: Whether ``Tail.exceedance_bound`` is worth extra work.
+        searching: Whether only ``Tail.exceedance`` will be read, so that any true bound will do.
     """
 
     conditioning: ConditioningStrategy | None = None
     effort: int = 0
+    probabilities: bool = True
+    searching: bool = False
 
 
 class BoundMethod(ABC):

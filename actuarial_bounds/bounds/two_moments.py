@@ -11,9 +11,10 @@ from actuarial_bounds.sums.discounts import GaussianDiscounts
 
 
 class TwoMomentUpper(BoundMethod):
-    """E[(S − d)₊] ≤ (x + √(x² + Var S))/2 with x = E[S] − d, since E|S − d| ≤ √E[(S − d)²].
+    """The largest premium that the mean and the variance of the sum allow.
 
-    It is wide, but it gives a return model that states only two moments a finite bracket.
+    With x = E[S] − d it is (x + √(x² + Var S))/2, since E|S − d| ≤ √E[(S − d)²]. It is wide, but it
+    gives a return model that states only two moments a finite bracket.
     """
 
     name = "two_moment_upper"
@@ -29,14 +30,19 @@ class TwoMomentUpper(BoundMethod):
 
     def stop_loss(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> FloatArray:
         assert isinstance(total, DiscountedSum)
-        sizes = np.abs(total.payments.mean) + total.payments.deviation
-        terms = sizes @ np.abs(total.discounts.covariance) @ sizes + total.payment_variance()
-        variance = total.variance() + ROUND_OFF * terms
+        variance = total.memo("largest variance", None, lambda: _largest_variance(total))
         excess = total.mean() + ROUND_OFF * total.magnitude() - retentions
         root = np.hypot(excess, np.sqrt(variance))
         # Written so that nothing cancels far above the mean.
         gap = variance / (2 * np.maximum(root + np.abs(excess), np.finfo(float).tiny))
         return np.asarray(np.maximum(excess, 0) + gap)
+
+
+def _largest_variance(total: DiscountedSum) -> float:
+    """The variance, plus the round-off of its terms before they cancel."""
+    sizes = np.abs(total.payments.mean) + total.payments.deviation
+    terms = (sizes @ np.sqrt(np.abs(np.diag(total.discounts.covariance)))) ** 2
+    return total.variance() + ROUND_OFF * float(terms + total.payment_variance())
 
 
 @hookimpl

@@ -12,6 +12,8 @@ from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail
 
 _ELEMENTARY = "the sum's mean and range"
+#: The squares of smaller amounts underflow, so a method may take them for certain.
+_UNDERFLOW = 1e-145
 
 
 @frozen(eq=False)
@@ -33,9 +35,10 @@ def gather(runs: Sequence[Run], retentions: FloatArray, tails: Sequence[Tail]) -
         if run.side == "approximation":
             continue
         # A plugin's closed form is exact but for its last digits.
-        outward = 1 + np.sign(tail.stop_loss) * (ROUND_OFF if run.side == "upper" else -ROUND_OFF)
-        premiums[run.side][repr(run.name)] = tail.stop_loss * outward
-        if tail.exceedance_bound is not None:
+        outward = 1 if run.side == "upper" else -1
+        widened = tail.stop_loss * (1 + outward * np.sign(tail.stop_loss) * ROUND_OFF)
+        premiums[run.side][repr(run.name)] = widened + outward * _UNDERFLOW
+        if tail.exceedance_bound is not None and run.total.magnitude() * ROUND_OFF > _UNDERFLOW:
             chances[run.side][repr(run.name)] = tail.exceedance_bound
     lower, upper = _best(premiums, retentions, "stop-loss premium")
     least, most = _best(chances, retentions, "tail probability")

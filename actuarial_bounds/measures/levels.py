@@ -17,7 +17,7 @@ from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
 
 #: A search stops once more retentions could narrow the bracket by no more than this share.
-_SLACK = 0.03
+_SLACK = 0.05
 _MOST_ROUNDS = 12
 #: 1 − level is rounded by at most this much.
 _LEVEL_ERROR = 2.0**-53
@@ -150,7 +150,11 @@ def _probe_ends(
         outward = outermost - inward * span * [1, 4, 16]
         # An end of the range that no point has reached yet is best approached from the points.
         unreached = inward * (outward[:, -1] - end) > 0
-        step = np.where(unreached, 0, doubt)[:, None] * [0.25, 0.5, 0.75]
+        step = np.where(unreached[:, None], 0, np.minimum(doubt[:, None], 64 * span)) * [
+            0.25,
+            0.5,
+            0.75,
+        ]
         probes.append(np.where(unreached[:, None], outward, end[:, None] + inward * step))
         doubts.append(doubt)
     return np.concatenate(probes, axis=1), np.maximum(*doubts)
@@ -215,7 +219,7 @@ def _probe_lowest(
 ) -> FloatArray:
     """Midpoints of the intervals where f might be lowest, or points further out."""
     points = curve.retentions
-    worst = np.argsort(np.where(np.diff(points, axis=1) > 0, between, np.inf), axis=1)[:, :6]
+    worst = np.argsort(np.where(np.diff(points, axis=1) > 0, between, np.inf), axis=1)[:, :4]
     probes = np.take_along_axis((points[:, 1:] + points[:, :-1]) / 2, worst, axis=1)
     span = np.maximum(points[:, -1] - points[:, 0], 1e-3 * scale)
     outside = beyond <= between.min(axis=1)

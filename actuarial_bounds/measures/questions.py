@@ -33,6 +33,7 @@ class Question:
         measure: Brackets it with given runs.
         rising: Whether the true value rises with the point.
         calls: About how many retentions are evaluated for each point.
+        probabilities: Whether it rests on bounds on P(S > d), rather than on premiums alone.
     """
 
     name: str
@@ -42,6 +43,7 @@ class Question:
     measure: Measure
     rising: bool
     calls: int
+    probabilities: bool = True
 
     def points(self, given: object) -> FloatArray:
         """The checked points: one number, or a list of them."""
@@ -61,7 +63,7 @@ class Question:
         """The bracket at a 1-D array of points, and what limits it if ``rtol`` is not met."""
         if not isinstance(conditioning, ConditioningStrategy | None):
             raise InputError(f"conditioning must be a ConditioningStrategy, not {conditioning!r}.")
-        runs = select(total, methods, Settings(conditioning))
+        runs = select(total, methods, Settings(conditioning, probabilities=self.probabilities))
         if not runs:
             raise InputError("No registered method applies to this risk.")
         measure = partial(_in_batches, self.measure, 20_000 // self.calls**2 * self.calls)
@@ -94,7 +96,18 @@ def _in_batches(measure: Measure, size: int, runs: Sequence[Run], points: FloatA
 _AMOUNTS: Limits = {"at_least": -1e150, "at_most": 1e150}
 _LEVELS: Limits = {"above": 0, "below": 1}
 
-STOP_LOSS = Question("stop_loss", "retentions", "retention", _AMOUNTS, bracket_stop_loss, False, 1)
-QUANTILE = Question("quantile", "levels", "level", _LEVELS, bracket_quantile, True, 30)
-TVAR = Question("tvar", "levels", "level", _LEVELS, bracket_tvar, True, 30)
-CDF = Question("cdf", "values", "threshold", _AMOUNTS, bracket_cdf, True, 10)
+STOP_LOSS = Question(
+    "stop_loss",
+    "retentions",
+    "retention",
+    _AMOUNTS,
+    bracket_stop_loss,
+    rising=False,
+    calls=1,
+    probabilities=False,
+)
+TVAR = Question(
+    "tvar", "levels", "level", _LEVELS, bracket_tvar, rising=True, calls=30, probabilities=False
+)
+QUANTILE = Question("quantile", "levels", "level", _LEVELS, bracket_quantile, rising=True, calls=30)
+CDF = Question("cdf", "values", "threshold", _AMOUNTS, bracket_cdf, rising=True, calls=10)

@@ -10,12 +10,14 @@ from attrs import define, field
 from actuarial_bounds.errors import CrossedBoundsError
 from actuarial_bounds.measures.bracket import Bracket, Figure
 from actuarial_bounds.measures.runs import Run
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 
 #: The most work for one call, in the nominal seconds of ``BoundMethod.cost``.
 BUDGET = 30.0
 #: The most for one step toward a width that is predicted to be out of reach.
-_FORLORN_STEP = 2.0
+_FORLORN_STEP = 8.0
+#: The same where round-off, or a value lost in its own bracket, rules the width out.
+_HOPELESS_STEP = 0.5
 #: Methods that cannot refine go first, and only if they cost less than this.
 _CHEAP = 0.02
 _MOST_EFFORT = 40
@@ -47,12 +49,12 @@ class _Route:
         if self.effort < 0:
             cost = self.cost(0, points)
             return (False, cost, 0) if cost <= budget else None
-        if self.stalls >= 2:
+        if self.stalls >= 3:
             return None
         wanted = best > rtol
         widths = np.minimum(self.widths[wanted], 1e6)
         needs = self.effort + np.maximum(
-            np.ceil(np.log(1.1 * widths / rtol) / np.log(self.narrowing)), 1
+            np.ceil(np.log(1.1 * widths / rtol) / np.log(self.narrowing)), 1 + 2 * self.stalls
         )
         costs: dict[int, float] = {}
         for effort in range(self.effort + 1, min(int(needs.max()), _MOST_EFFORT) + 1):
@@ -65,17 +67,20 @@ class _Route:
         if (within := needs[needs <= max(costs) + 1]).size:
             effort = min(int(within.max()), max(costs))
             return False, costs[effort], effort
-        effort = max((e for e, cost in costs.items() if cost <= _FORLORN_STEP), default=self.effort)
+        hopeless = rtol < 8 * ROUND_OFF or (widths > 1e3).all()
+        allowed = _HOPELESS_STEP if hopeless else _FORLORN_STEP
+        effort = max((e for e, cost in costs.items() if cost <= allowed), default=self.effort)
         hoped = widths / self.narrowing ** (effort - self.effort) / np.minimum(best[wanted], 1e6)
         return (True, float(hoped.min()), effort) if hoped.min() < 0.8 else None
 
-    def record(self, effort: int, wanted: BoolArray, widths: FloatArray) -> None:
+    def record(self, effort: int, cost: float, wanted: BoolArray, widths: FloatArray) -> None:
         declared = self.runs[0].method.narrowing
         if self.effort < 0:
             self.widths, self.narrowing = np.full(len(wanted), np.inf), declared
         else:
             gain = np.max(np.minimum(self.widths[wanted], 1e6) / np.clip(widths, 1e-300, 1e6))
-            self.stalls = self.stalls + 1 if gain < 1.02 else 0
+            # Some methods need a run-up before they gain, but a costly stall is final.
+            self.stalls = 0 if gain > 1.02 else self.stalls + (3 if cost > 4 * _HOPELESS_STEP else 1)
             observed = max(gain, 1) ** (1 / (effort - self.effort))
             self.narrowing = float(np.clip(observed, declared**0.5, declared))
         self.effort = effort
@@ -132,8 +137,8 @@ def refine(
             one_sided = len({run.side for run in route.runs}) < 2
             partners = [*first, *_latest(routes, but=route)] if one_sided else []
             found = measure([*route.at(effort), *partners], points[wanted])
-            spent += route.cost(effort, count)
-            route.record(effort, wanted, found.relative_width())
+            spent += (cost := route.cost(effort, count))
+            route.record(effort, cost, wanted, found.relative_width())
             bracket = _intersect(bracket, found, wanted)
     order = [run.name for run in runs if run.name in bracket.figures]
     figures = {name: bracket.figures[name] for name in order}

@@ -89,13 +89,17 @@ class Run:
 
     def exceedance(self, retentions: FloatArray, tail: Tail | None = None) -> FloatArray:
         """Its figure for P(S > d): the one it gives, or else its stop-loss curve's slope."""
-        given = (tail or self.tail(retentions)).exceedance
+        given = (tail or self._searching.tail(retentions)).exceedance
         if given is None:
             step = np.maximum(_SLOPE_STEP * spread(self.total), 1e-8 * np.abs(retentions))
             around = self.tail(np.concatenate([retentions - step, retentions + step])).stop_loss
             before, after = np.split(np.minimum(around, np.finfo(float).max / 4), 2)
             given = np.where(np.isinf(around[: len(before)]), 2 * step, before - after) / (2 * step)
         return np.clip(given, 0, 1)
+
+    @cached_property
+    def _searching(self) -> "Run":
+        return evolve(self, settings=evolve(self.settings, searching=True))
 
     @cached_property
     def _parts(self) -> list["Run"] | None:

@@ -31,7 +31,9 @@ def select(total: RandomSum, methods: Methods, settings: Settings) -> list[Run]:
         run = Run(known[given] if isinstance(given, str) else given, total, settings)
         if reason := run.why_not():
             raise InputError(f"The method {run.name!r} does not apply: {reason.rstrip('.')}.")
-        if chosen.setdefault(run.name, run).method != run.method:
+        if (
+            earlier := chosen.setdefault(run.name, run)
+        ) is not run and earlier.method != run.method:
             raise InputError(f"methods holds two different methods named {run.name!r}.")
     if not chosen:
         raise InputError("methods must name at least one method, or be None for the default.")

@@ -1,5 +1,7 @@
 """A present value: payments times discount factors."""
 
+from functools import cached_property
+
 import numpy as np
 from attrs import frozen
 
@@ -31,14 +33,21 @@ class DiscountedSum(RandomSum):
 
     def investment_variance(self) -> float:
         """Var E[S | V]: the variance of the diversified sum."""
-        return max(float(self.payments.mean @ self.discounts.covariance @ self.payments.mean), 0.0)
+        return self._variances[0]
 
     def payment_variance(self) -> float:
         """E Var(S | V): what the payments' own randomness adds."""
+        return self._variances[1]
+
+    @cached_property
+    def _variances(self) -> tuple[float, float]:
+        means, factors = self.payments.mean, self.discounts
+        investment = max(float(means @ factors.covariance @ means), 0.0)
         if self.payments.is_certain:
-            return 0.0
-        products = self.discounts.covariance + np.outer(self.discounts.mean, self.discounts.mean)
-        return max(float(np.vdot(self.payments.covariance, products)), 0.0)
+            return investment, 0.0
+        covariance = self.payments.covariance
+        lives = np.vdot(covariance, factors.covariance) + factors.mean @ covariance @ factors.mean
+        return investment, max(float(lives), 0.0)
 
     def support(self) -> tuple[float, float]:
         least, most = self.payments.limits

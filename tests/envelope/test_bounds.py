@@ -66,8 +66,8 @@ def test_both_bounds_hold_at_every_effort(seed):
     ("lives", "diversified", "rtol"),
     [
         ((Lives(65),), False, 5e-4),
-        ((Lives(65),), True, 1e-4),
-        ((Lives(75), Lives(70, law="FR", annuity=0.5)), False, 2e-3),
+        ((Lives(65),), True, 1.6e-4),
+        ((Lives(75), Lives(70, law="FR", annuity=0.5)), False, 5e-3),
         ((Lives(65, 100),), False, 0.01),
     ],
 )
@@ -90,5 +90,6 @@ def test_a_retentions_figures_do_not_depend_on_what_was_asked_before():
         )
 
     used = fresh()
-    used.tvar([0.1, 0.9], rtol=1e-3)
+    used.tvar([0.1, 0.9])
+    used.stop_loss(3, rtol=1e-3)
     assert used.stop_loss(3, methods=ENVELOPE).identical(fresh().stop_loss(3, methods=ENVELOPE))

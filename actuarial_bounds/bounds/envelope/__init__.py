@@ -41,18 +41,22 @@ class _EnvelopeMethod(TailMethod):
         assert isinstance(total, DiscountedSum)
         plan = make_plan(total, settings.effort)
 
+        cells = None if settings.searching else plan.cells
+
         def evaluate() -> Figures:
             envelope = total.memo(
                 "envelope", plan.banding, lambda: Envelope(total, plan.banding), 2
             )
-            return envelope.figures(retentions, plan.cells)
+            return envelope.figures(retentions, cells)
 
         # The two sides are asked in turn for the same retentions.
-        return total.memo("envelope figures", (plan, retentions.tobytes()), evaluate, keep=32)
+        return total.memo(
+            "envelope figures", (plan.banding, cells, retentions.tobytes()), evaluate, keep=32
+        )
 
 
 class EnvelopeLower(_EnvelopeMethod):
-    """The premium of the conditional mean, plus the least that the residual can add."""
+    """The premium given the returns' main factor, plus the least that the rest can add."""
 
     name = "envelope_lower"
     side = "lower"
@@ -63,7 +67,7 @@ class EnvelopeLower(_EnvelopeMethod):
 
 
 class EnvelopeUpper(_EnvelopeMethod):
-    """The premium of the conditional mean, plus the most that the residual can add."""
+    """The premium given the returns' main factor, plus the most that the rest can add."""
 
     name = "envelope_upper"
     side = "upper"

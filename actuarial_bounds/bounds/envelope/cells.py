@@ -13,7 +13,10 @@ from scipy.special import ndtri
 
 from actuarial_bounds.bounds.envelope.grid import (
     LENGTHS,
+    MASSES,
     NODES,
+    Crossings,
+    Exercised,
     bending,
     exercise,
     find_crossings,
@@ -23,7 +26,7 @@ from actuarial_bounds.bounds.envelope.moment_gap import MomentGap
 from actuarial_bounds.bounds.envelope.profile import Profile
 from actuarial_bounds.bounds.envelope.residual import Book
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.numerics.normal import mass
+from actuarial_bounds.numerics.normal import density, mass
 
 _MOST_FACTORS = 8
 _MOST_SLICES = 256
@@ -32,14 +35,22 @@ _CHUNK = 2_000_000
 
 @frozen(eq=False)
 class Cells:
-    """A row for each cell, over the nodes from ``first`` on. See ``Profile`` for the names."""
+    """A row for each cell, and a column for each date or for each interval from ``first`` on.
+
+    Attributes:
+        first: The first interval covered.
+        probabilities: The cells'.
+        terms: Each date's mean present value, given the cell.
+        deviations: Bounds on the residual's standard deviation, in multiples of ``unit``.
+        unit: Keeps ``deviations`` within single precision, which halves the table.
+        mean_variance: By interval, the mean of the bounds' squares.
+    """
 
     first: int
     probabilities: FloatArray
     terms: FloatArray
-    means: FloatArray
-    sag: FloatArray
     deviations: FloatArray
+    unit: FloatArray
     mean_variance: FloatArray
 
 
@@ -52,61 +63,82 @@ def build_cells(book: Book, profile: Profile, anchor: float, count: int) -> Cell
     growths = growth(profile.loadings, NODES[first : last + 1])
     bends = bending(profile.loadings, growths, LENGTHS[first:last])
 
+    dates = len(book.terms)
     probabilities = _product([mass(cuts[:-1], cuts[1:])[:, None] for _, cuts in factors], 1)[:, 0]
-    terms = book.terms * _tilts(factors, len(book.terms))
+    terms = book.terms * _tilts(factors, dates)
     products = np.outer(book.terms, book.terms) + (
         0 if book.covariance is None else book.covariance
     )
     products = products * np.exp(residual)
-    squares = np.diag(products) * _tilts([(2 * b, cuts) for b, cuts in factors], len(book.terms))
-    means, sizes = terms @ growths.T, np.sqrt(squares) @ growths.T
-    variances = np.abs(_second_moments(factors, products, growths) - means**2)
-    deviations = np.sqrt(variances + 4 * ROUND_OFF * sizes**2)
+    squares = np.diag(products) * _tilts([(2 * b, cuts) for b, cuts in factors], dates)
     by_date = np.sqrt(np.abs(squares - terms**2) + 4 * ROUND_OFF * squares)
-    deviations = np.maximum(deviations[:, :-1], deviations[:, 1:]) + by_date @ bends.T
-    sag = np.abs(terms) @ bends.T + 4 * ROUND_OFF * np.maximum(sizes[:, :-1], sizes[:, 1:])
-    return Cells(first, probabilities, terms, means, sag, deviations, probabilities @ deviations**2)
+
+    unit = growths[:-1] @ np.sqrt(np.diag(products))
+    deviations, mean_variance = np.empty((len(terms), len(unit)), np.float32), np.empty(len(unit))
+    size = max(2 * _CHUNK // len(terms), 1)
+    for start in range(0, len(unit), size):
+        block, nodes = slice(start, start + size), growths[start : start + size + 1]
+        variances = np.abs(_second_moments(factors, products, nodes) - (terms @ nodes.T) ** 2)
+        ends = np.sqrt(variances + 4 * ROUND_OFF * (np.sqrt(squares) @ nodes.T) ** 2)
+        bounds = np.maximum(ends[:, :-1], ends[:, 1:]) + by_date @ bends[block].T
+        deviations[:, block] = np.nextafter((bounds / unit[block]).astype(np.float32), np.inf)
+        mean_variance[block] = probabilities @ bounds**2
+    return Cells(first, probabilities, terms, deviations, unit, mean_variance)
 
 
 def bound_with_cells(
-    cells: Cells, profile: Profile, retention: float, gaps: FloatArray, crude: FloatArray
-) -> tuple[float, float] | None:
-    """Bounds on what the premium adds to the one-factor E[(S − d)·1_A], or None if cells are no use.
+    cells: Cells, profile: Profile, retention: float, gaps: FloatArray
+) -> tuple[float, float, float] | None:
+    """What the premium adds to the one-factor E[(S − d)·1_A]: two bounds, and an estimate.
 
-    Args:
-        cells: The cells of this profile.
-        profile: One row's profile.
-        retention: Its retention.
-        gaps: The one-factor bounds on each interval's gap.
-        crude: By interval, the gap that the two-moment bound allows for each unit of variance.
+    ``gaps`` are the one-factor bounds by interval. They stand wherever cells would not do better.
     """
-    covered = slice(cells.first, cells.first + cells.sag.shape[1])
-    better = np.flatnonzero(gaps[covered] > crude[covered] * cells.mean_variance)
+    distance = np.abs(profile.means - retention)
+    softening = profile.norms[0, :-1] + np.abs(np.diff(profile.means)) / 8 + 1e-300
+    gap_by_variance = MASSES / (2 * (distance[:-1] + distance[1:] + softening))
+    covered = slice(cells.first, cells.first + len(cells.unit))
+    better = np.flatnonzero(gaps[covered] > gap_by_variance[covered] * cells.mean_variance)
     if not len(better):
         return None
-    start, stop = better[0], better[-1] + 1
-    window = slice(cells.first + start, cells.first + stop)
+    columns = slice(better[0], better[-1] + 1)
+    window = slice(cells.first + columns.start, cells.first + columns.stop)
     nodes = NODES[window.start : window.stop + 1]
+    growths = growth(profile.loadings, nodes)
+    sags = bending(profile.loadings, growths, LENGTHS[window])
+    sags += 4 * ROUND_OFF * np.maximum(growths[:-1], growths[1:])
 
-    def exercised(terms: FloatArray, excess: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def exercised(terms: FloatArray, excess: FloatArray, crossings: Crossings) -> Exercised:
         retentions, ends = np.full(len(excess), retention), (nodes[0], nodes[-1])
-        found = exercise(
-            terms, profile.loadings, retentions, excess, find_crossings(excess, nodes), ends
-        )
-        return found.premium, found.error
+        return exercise(terms, profile.loadings, retentions, excess, crossings, ends)
 
     whole = profile.means[None, window.start : window.stop + 1] - retention
-    replaced, error = (float(figure[0]) for figure in exercised(profile.terms[None], whole))
-    gain, gap = -replaced, gaps[: window.start].sum() + gaps[window.stop :].sum()
-    size = max(_CHUNK // 16 // max(len(nodes), len(profile.terms)), 1)
+    replaced = exercised(profile.terms[None], whole, find_crossings(whole, nodes))
+    gain, error = -replaced.premium[0], replaced.error[0]
+    gap, likely = gaps[: window.start].sum() + gaps[window.stop :].sum(), 0.0
+    size = max(_CHUNK // 64 // max(len(nodes), len(profile.terms) // 4), 1)
     for rows in (slice(k, k + size) for k in range(0, len(cells.probabilities), size)):
-        excess, chances = cells.means[rows, start : stop + 1] - retention, cells.probabilities[rows]
-        premiums, errors = exercised(cells.terms[rows], excess)
-        sag, deviations = cells.sag[rows, start:stop], cells.deviations[None, rows, start:stop]
-        gain += chances @ premiums
-        error += 4 * chances @ errors
-        gap += chances @ MomentGap(excess, sag, deviations, window).premium().sum(axis=1)
-    return gain - error, gain + error + gap
+        terms, chances = cells.terms[rows], cells.probabilities[rows]
+        excess = terms @ growths.T - retention
+        crossings = find_crossings(excess, nodes)
+        found = exercised(terms, excess, crossings)
+        deviations = cells.deviations[rows, columns] * cells.unit[columns]
+        moments = MomentGap(excess, np.abs(terms) @ sags.T, deviations[None], window)
+        bounds = moments.premium().sum(axis=1)
+        gain += chances @ found.premium
+        error += 4 * chances @ found.error
+        gap += chances @ bounds
+        likely += chances @ np.minimum(_likely_gaps(excess, nodes, deviations, crossings), bounds)
+    return gain - error, gain + error + gap, gain + likely
+
+
+def _likely_gaps(
+    excess: FloatArray, nodes: FloatArray, deviations: FloatArray, crossings: Crossings
+) -> FloatArray:
+    """To second order, each crossing adds the density of the mean times half the variance."""
+    at = crossings.rows, crossings.intervals
+    slopes = np.abs(excess[at[0], at[1] + 1] - excess[at]) / np.diff(nodes)[at[1]]
+    gaps = density(crossings.places) * deviations[at] * (deviations[at] / (2 * slopes))
+    return np.bincount(crossings.rows, gaps, len(excess))
 
 
 #: A factor's loadings, and the cuts between its slices.

@@ -11,8 +11,8 @@ from actuarial_bounds.sums.discounts import GaussianDiscounts
 #: Cells pay only where the lives cause less than this share of the residual's variance.
 CELL_THRESHOLD = 0.25
 _MOST_STRATA = 8192
-#: The most figures in one table of cells: 130 MB.
-_MOST_CELL_FIGURES = 2**24
+#: The most bytes in one table of cells.
+TABLE_BYTES = 2**27
 
 
 @frozen
@@ -44,7 +44,7 @@ def make_plan(total: DiscountedSum, effort: int) -> Plan:
             banding = choose_bands(total, limit)
     if not effort or lives * banding.variance_left >= CELL_THRESHOLD * returns:
         return Plan(banding, 0)
-    return Plan(banding, min(256 * 2**effort, _MOST_CELL_FIGURES // (dates + 200)))
+    return Plan(banding, min(256 * 2**effort, TABLE_BYTES // (8 * dates + 400)))
 
 
 def _residual_variances(total: DiscountedSum) -> tuple[float, float]:
