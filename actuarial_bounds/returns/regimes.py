@@ -93,7 +93,7 @@ class _Regimes(ReturnModel):
                 + 2 * offset * (mean * variance + factor * shift)
                 + chance * (mean**2 * variance + shift**2)
             ) @ move
-            mean = (mean * chance + offset) @ factor
+            mean = float((mean * chance + offset) @ factor)
             offset, chance = (offset * factor + chance * shift) @ move, chance @ move
             held, joint = held @ move, (joint * factor + held * shift) @ move
             now = reached == done

@@ -40,7 +40,8 @@ class BookChain:
         # Binomial probabilities are formed from logarithms about as large as the last of these.
         round_off = 2.0**-49 * (factorials[-1] + 64)
         tallies, chances = np.array([self.counts]), np.ones(1)
-        amounts, moves, astray = [], [], []
+        amounts, astray = [], []
+        moves: list[FloatArray] = []
         for date in range(len(self.sizes)):
             single = self._single_moves(date)
             bases = self._bases(date)
@@ -55,7 +56,8 @@ class BookChain:
             codes, targets = np.unique(codes[going], return_inverse=True)
             shape = len(chances), len(codes)
             cells = sources[going] * len(codes) + targets
-            moves.append(np.bincount(cells, weights[going], math.prod(shape)).reshape(shape))
+            move = np.bincount(cells, weights[going], math.prod(shape))
+            moves.append(np.asarray(move, dtype=float).reshape(shape))
             tallies, chances = codes[:, None] // places % bases, chances @ moves[-1]
             amounts.append(tallies @ np.concatenate([chain.amounts[date] for chain in self.chains]))
         own = sum(n * chain.astray for chain, n in zip(self.chains, self.counts, strict=True))
@@ -69,7 +71,7 @@ class BookChain:
             max(map(len, chain.amounts)) * math.log2(count + 1)
             for chain, count in zip(self.chains, self.counts, strict=True)
         )
-        return digits < 62 and self.sizes @ self.sizes <= MOST_MOVES
+        return digits < 62 and float(self.sizes @ self.sizes) <= MOST_MOVES
 
     def _bases(self, date: int) -> IntArray:
         """A joint state is a number with a digit for each single state: how many are in it."""

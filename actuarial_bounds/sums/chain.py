@@ -37,7 +37,7 @@ class PaymentChain:
     @cached_property
     def chances(self) -> list[FloatArray]:
         """For each date, the probability of each state."""
-        chances = [np.ones(1)]
+        chances: list[FloatArray] = [np.ones(1)]
         for move in self.moves:
             chances.append(chances[-1] @ move)
         return chances[1:]

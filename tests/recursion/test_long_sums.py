@@ -143,3 +143,13 @@ def test_a_large_book_under_regimes_gets_a_narrow_default_bracket():
 def test_mean_reversion_is_declined_with_the_reason():
     with pytest.raises(ab.InputError, match="steps are independent"):
         annuities(ab.OrnsteinUhlenbeck(0.05, 0.1, 1e-6)).tvar(0.9, methods=RECURSION)
+
+
+@pytest.mark.parametrize("factor", [1e-6, 3.7, 1e12])
+@pytest.mark.parametrize("count", [1, 10**5])
+def test_brackets_scale_with_the_amounts(factor, count):
+    books = [annuities(REGIMES, count, amount=amount, term=10) for amount in (1, factor)]
+    for measure in ("tvar", "quantile"):
+        plain, scaled = (getattr(book, measure)([0.5, 0.99], methods=RECURSION) for book in books)
+        assert scaled.lower.values == pytest.approx(factor * plain.lower.values, rel=1e-9)
+        assert scaled.upper.values == pytest.approx(factor * plain.upper.values, rel=1e-9)

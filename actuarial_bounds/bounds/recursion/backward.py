@@ -52,7 +52,8 @@ def stages(
     chain: PaymentChain, amounts: list[FloatArray], increments: Increments, nodes: FloatArray
 ) -> Iterator[Stage]:
     """The stages in order of time, up to the chain's end, given each date's amounts and nodes."""
-    done, before = 0, np.ones(1)
+    done = 0
+    before: FloatArray = np.ones(1)
     for paid, move, chances, reached, count in zip(
         amounts, chain.moves, chain.chances, increments.reached, nodes.tolist(), strict=True
     ):

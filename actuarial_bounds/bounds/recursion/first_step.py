@@ -60,17 +60,17 @@ class ChanceTable:
 
 def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) -> ChanceTable:
     """The table for the sum that ``curves`` describe."""
-    pieces = [np.empty((3, 0))]
+    pieces: list[FloatArray] = [np.empty((3, 0))]
     length, omitted = min(int(_LENGTH * 2**effort), _MOST_LENGTH), _OMITTED / 2**effort
     points, beyond = curves.beyond
     likely = points[(beyond > omitted) & (beyond < 1 - curves.atom - omitted)]
-    for sign in (-1, 1):
-        sizes = sign * (likely - curves.origin)
+    for unit in (-curves.size, curves.size):
+        sizes = (likely - curves.origin) / unit
         if not branches or not (sizes > 0).any():
             continue
         # A sum of both signs has no least size.
         low = sizes.min() if sizes.min() > 0 else np.median(sizes[sizes > 0]) / 16
-        pieces.append(_one_sign(branches, sign, math.log(low), math.log(sizes.max()), length))
+        pieces.append(_one_sign(branches, unit, math.log(low), math.log(sizes.max()), length))
     retentions, least, most = np.hstack(pieces)
     return ChanceTable(
         retentions + curves.origin,
@@ -80,40 +80,39 @@ def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) ->
 
 
 def _one_sign(
-    branches: Sequence[Branch], sign: int, low: float, high: float, length: int
+    branches: Sequence[Branch], unit: float, low: float, high: float, length: int
 ) -> FloatArray:
-    """Retentions of this sign with logarithms from low to high, and the two bounds at each."""
+    """Retentions from unit·exp(low) to unit·exp(high), and the two bounds at each."""
     reach = find_reach(tuple(branch.law for branch in branches), ROUND_OFF)
     spacing = max((high - low + reach.high - reach.low) / (length - 16), 2.0**-30)
     first, count = math.floor(low / spacing) - 3, math.floor((high - low) / spacing) + 8
     average, error = np.zeros((2, count))
     for branch in branches:
-        own = _averages(branch, reach, sign, spacing, range(first, first + count), length)
+        own = _averages(branch, reach, unit, spacing, range(first, first + count), length)
         average += branch.chance * own[0]
         error += branch.chance * own[1]
     # For retention n and W in cell k, d/W is in cell n − k − 1, between the secants on either side.
     inner, outer = slice(None, -2), slice(2, None)
-    above, below = (inner, outer) if sign > 0 else (outer, inner)
-    retentions = sign * np.exp(np.arange(first + 2, first + count) * spacing)
+    above, below = (inner, outer) if unit > 0 else (outer, inner)
+    retentions = unit * np.exp(np.arange(first + 2, first + count) * spacing)
     table = np.array([retentions, (average - error)[below], (average + error)[above]])
-    return table[:, ::sign]
+    return table if unit > 0 else table[:, ::-1]
 
 
 def _averages(
-    branch: Branch, reach: Reach, sign: int, spacing: float, wanted: range, length: int
+    branch: Branch, reach: Reach, unit: float, spacing: float, wanted: range, length: int
 ) -> tuple[FloatArray, FloatArray]:
     """Σₖ P(W in cell k)·(the secant over cell n − k) for each n, and a bound on its error."""
     lowest, highest = math.floor(reach.low / spacing), math.floor(reach.high / spacing)
     cells = cell_moments(branch.law, np.arange(lowest, highest + 2) * spacing)[0]
     chances, growth = cells[1:-1], math.expm1(spacing)
-    points = sign * np.exp(np.arange(wanted.start - highest, wanted.stop - lowest + 1) * spacing)
+    logarithms = np.arange(wanted.start - highest, wanted.stop - lowest + 1) * spacing
+    points = unit * np.exp(logarithms)
     lower, upper = branch.lower(points), branch.upper(points)
     secants = -np.diff(lower + upper) / (2 * growth * points[:-1])
 
-    rounding = UNIT * (
-        8 * np.abs(upper) + (8 + 2 * np.abs(np.log(np.abs(points)))) * np.abs(points)
-    )
-    doubts = ((upper - lower) / 2 + rounding) / np.abs(points)
+    doubts = ((upper - lower) / 2 + 8 * UNIT * np.abs(upper)) / np.abs(points)
+    doubts += UNIT * (8 + 2 * np.abs(logarithms).max())
     # Summing by parts moves the differences from the curve's error onto the law of W.
     bends = np.abs(np.append(chances * (1 + growth), 0) - np.append(0, chances)) / growth
     bends += 4 * UNIT * np.append(chances, 0) / growth

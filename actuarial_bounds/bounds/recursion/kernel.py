@@ -117,4 +117,4 @@ def cell_moments(law: StepLaw, points: FloatArray) -> FloatArray:
             f"{type(law).__name__}.partial_moments must give two figures for each interval: "
             "probabilities that sum to 1, and finite, positive parts of the mean discount factor."
         )
-    return np.maximum(moments[:, ::-1], 0)
+    return np.asarray(np.maximum(moments[:, ::-1], 0))

@@ -48,9 +48,7 @@ class _Recursion(TailMethod):
             direct = _chances(total, settings.effort).bound(self.side, retentions)
             chance = np.minimum(chance, direct) if upper else np.maximum(chance, direct)
         return Tail(
-            stop_loss=curves.upper(retentions)
-            if upper
-            else np.maximum(curves.lower(retentions), 0),
+            stop_loss=np.maximum((curves.upper if upper else curves.lower)(retentions), 0),
             exceedance=curves.exceedance(retentions),
             exceedance_bound=chance,
             estimate=curves.estimate(retentions),
@@ -129,7 +127,7 @@ def _chances(total: DiscountedSum, effort: int) -> ChanceTable:
 
 
 def _solution(route: Route, effort: int) -> Solution:
-    return route.total.memo("recursion", effort, lambda: route.run(effort), keep=3)
+    return route.total.memo("recursion", effort, lambda: route.run(effort), keep=2)
 
 
 def _route(total: DiscountedSum, effort: int) -> Route:

@@ -20,8 +20,8 @@ from actuarial_bounds.sums.discounted import DiscountedSum
 #: The nodes at effort 0 for one or two states, over the root of the number of steps. The error
 #: then hardly depends on that number, within these limits on it.
 _NODES, _FEW_STEPS, _MANY_STEPS = 560, 16, 700
-#: The most nodes of all states, regimes and signs on one date, which keeps memory under 1 GB.
-_MOST_NODES = 2**21
+#: The most nodes on one date, for one state and for all. They keep memory under 1 GB.
+_MOST_EACH, _MOST_NODES = 2**20, 2**22
 #: Nominal seconds: for a stage, a node, a node times a state, and a pair of joint states.
 _STAGE_COST, _NODE_COST, _MIXING_COST, _JOINING_COST = 1.8e-4, 4e-8, 1e-10, 2.5e-8
 #: For a kernel, each of its nodes times its normals, and each node of the final curves.
@@ -37,7 +37,6 @@ class Solution:
     curves: Curves
     increments: Increments
     undiscounted: Lattice | None
-    scale: float
     astray: float
 
     def branches(self) -> list[Branch]:
@@ -49,7 +48,7 @@ class Solution:
             chance, law = self.increments.initial[regime], self.increments.steps[0].laws[regime]
             factor = mean_factor(law)
             slack = (self.astray / chance + ROUND_OFF * self.curves.size) / factor
-            bounds = NodeLaw.read(self.undiscounted, regime, self.scale).bounds(0, slack)
+            bounds = NodeLaw.read(self.undiscounted, regime, self.curves.size).bounds(0, slack)
             branches.append(Branch(chance, law, factor, *bounds))
         return branches
 
@@ -76,7 +75,7 @@ class Route:
         """Nominal seconds for the pass, or None if it would take too much memory."""
         each, states = self.nodes(effort), self.book.sizes
         nodes = each * self._rows * self._signs
-        if nodes.max() > _MOST_NODES:
+        if each.max() * self._signs > _MOST_EACH or nodes.max() > _MOST_NODES:
             return None
         steps = np.maximum(np.diff(self.increments.reached, prepend=0), 1)
         cost = steps @ (_STAGE_COST + nodes * (_NODE_COST + states * _MIXING_COST))
@@ -93,9 +92,9 @@ class Route:
         tolerance = max(0.04 / nodes.max() ** 2 / (len(self.increments.steps) + 1), 2.0**-48)
         chain = self.book.joined(tolerance / 100)
         size = self.total.magnitude() or 1.0
-        scale = 2.0 ** round(math.log2(size))
 
-        amounts = [paid / scale for paid in chain.amounts]
+        # In these units the nodes, and so the bracket, scale with the amounts.
+        amounts = [paid / size for paid in chain.amounts]
         # A sure payment at time 0 is added at the end, so that it does not blur the nodes.
         sure = bool(self.increments.reached[0] == 0 and payments.deviation[0] == 0)
         origin = float(payments.mean[0]) if sure else 0.0
@@ -107,16 +106,16 @@ class Route:
         least, most = payments.limits
         worst = (np.maximum(most, 0) - np.minimum(least, 0)) * self.total.discounts.mean
         astray = float(np.cumsum(chain.astray) @ worst)
-        mean = origin + scale * float(law.totals[MEAN, 0, 0])
+        mean = origin + size * float(law.totals[MEAN, 0, 0])
         if abs(mean - self.total.mean()) > astray + 1e-9 * size:
             raise InputError(
                 f"returns: the model's increments give a mean present value of {mean:.12g}, but "
                 f"its discount_mean gives {self.total.mean():.12g}."
             )
-        curves = NodeLaw.read(law, 0, scale).curves(
+        curves = NodeLaw.read(law, 0, size).curves(
             origin, astray + ROUND_OFF * size, chain.chance_of_nothing(start=int(sure)), size
         )
-        return Solution(curves, self.increments, undiscounted, scale, astray)
+        return Solution(curves, self.increments, undiscounted, astray)
 
     @cached_property
     def _shares(self) -> FloatArray:
