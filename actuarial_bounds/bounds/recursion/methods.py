@@ -42,17 +42,15 @@ class _Recursion(TailMethod):
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         assert isinstance(total, DiscountedSum)
         curves = _curves(total, settings.effort)
-        upper = self.side == "upper"
-        chance = curves.exceedance_bound(self.side, retentions)
-        if getattr(settings, "probabilities", True):
+        bound = curves.upper if self.side == "upper" else curves.lower
+        premiums, chances = np.maximum(bound(retentions), 0), curves.exceedance(retentions)
+        if settings.searching:
+            return Tail(premiums, chances)
+        proven = curves.exceedance_bound(self.side, retentions)
+        if settings.probabilities:
             direct = _chances(total, settings.effort).bound(self.side, retentions)
-            chance = np.minimum(chance, direct) if upper else np.maximum(chance, direct)
-        return Tail(
-            stop_loss=np.maximum((curves.upper if upper else curves.lower)(retentions), 0),
-            exceedance=curves.exceedance(retentions),
-            exceedance_bound=chance,
-            estimate=curves.estimate(retentions),
-        )
+            proven = (np.minimum if self.side == "upper" else np.maximum)(proven, direct)
+        return Tail(premiums, chances, proven, estimate=curves.estimate(retentions))
 
     def runs_by_default(self, total: RandomSum) -> bool:
         assert isinstance(total, DiscountedSum)
