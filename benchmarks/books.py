@@ -1,18 +1,15 @@
 """Real books: monthly couples, term insurance, and a million policies from CSV to bracket."""
 
-import multiprocessing
-import resource
-import sys
 import tempfile
 from collections.abc import Iterable
-from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import actuarial_bounds as ab
-from benchmarks.harness import SAMPLES, Row, timed, width
+from benchmarks.harness import SAMPLES, Row, timed, width, with_peak_memory
 from tests.books import simulation
 
 LEVEL = 0.995
@@ -73,7 +70,9 @@ def _million_policies() -> Iterable[Row]:
     with tempfile.TemporaryDirectory() as folder:
         small, large = (_write_book(Path(folder), size) for size in (100_000, 1_000_000))
         reading, _ = timed(lambda: pd.read_csv(large))
-        (short, _), (long, peak) = (_in_a_fresh_process(path) for path in (small, large))
+        (short, _), (long, peak) = (
+            with_peak_memory(partial(_time_to_bracket, path)) for path in (small, large)
+        )
     case = "A million policies, CSV to bracket"
     yield Row(f"{case}: peak memory", f"{peak / 1e9:.2f} GB", "< 2 GB", peak < 2e9)
     for baseline, seconds, most in (("100,000 policies", short, 12), ("pandas' read", reading, 20)):
@@ -96,14 +95,6 @@ def _write_book(folder: Path, size: int) -> Path:
     return path
 
 
-def _in_a_fresh_process(path: Path) -> tuple[float, float]:
-    # A process forked from a small server does not inherit this one's peak memory.
-    with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
-        return pool.submit(_time_and_peak, path).result()
-
-
-def _time_and_peak(path: Path) -> tuple[float, float]:
+def _time_to_bracket(path: Path) -> float:
     tables = _annuitant_tables()
-    seconds, _ = timed(lambda: _bracket(path, tables))
-    unit = 1 if sys.platform == "darwin" else 1024
-    return seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit
+    return timed(lambda: _bracket(path, tables))[0]
