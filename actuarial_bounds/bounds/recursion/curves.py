@@ -15,6 +15,7 @@ from actuarial_bounds.bounds.recursion.lattice import (
     Lattice,
 )
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.atoms import Atoms
 from actuarial_bounds.sums.tail import Side
 
 #: The lengths of the secants tried, as shares of the sum's size near a retention.
@@ -33,11 +34,9 @@ class Polyline:
 
     @classmethod
     def of_law(cls, points: FloatArray, chances: FloatArray) -> Self:
-        """The curve of masses at points, summed from the top so that nothing cancels."""
-        order = np.argsort(points, kind="stable")
-        points, chances = points[order], chances[order]
-        rises = np.cumsum(chances[:0:-1]) * np.diff(points)[::-1]
-        return cls(points, np.concatenate([np.cumsum(rises)[::-1], [0.0]]))
+        """The curve of masses at points in any order."""
+        atoms = Atoms.of(points, chances)
+        return cls(atoms.points, atoms.premiums)
 
     def __call__(self, retentions: FloatArray) -> FloatArray:
         before = np.maximum(self.knots[0] - retentions, 0)
