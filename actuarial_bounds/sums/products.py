@@ -19,7 +19,7 @@ from actuarial_bounds.sums.payments import Contract, ListedPayments, certain_pay
 from actuarial_bounds.sums.tail import Side, Tail
 
 #: How many cells of U there are for the payments alone, and for each of two factors.
-_CELLS_ALONE, _CELLS_EACH = 96, 32
+_CELLS_ALONE, _CELLS_EACH = 96, 48
 #: The cells' ends are even in normal scores, over this range of P(X > x).
 _SCORES = (-6.0, 4.0)
 

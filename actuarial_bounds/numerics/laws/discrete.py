@@ -85,6 +85,7 @@ class DiscreteLaw(Law):
         atom = np.minimum(following, len(self.values) - 1)
         value = self._premiums[atom] + self._from[following] * (self.values[atom] - points)
         error = 2 * self.relative_error * value + NEGLIGIBLE + self.lump_error[1]
+        error += self.lump_error[0] * np.abs(np.clip(points, self.values[0], self.values[-1]))
         # Lumping changes only the premiums inside the lumped tail, by at most that tail's own.
         for lump, inside in ((-1, points > self.listed[1]), (0, points < self.listed[0])):
             if inside.any():

@@ -54,9 +54,10 @@ class RightTail:
             return 0.0, 0.0
         area = float((self.chances[-1] + self.noise) * (self.knots[-1] - self.knots[0]))
         newer, older = (area / (power - 1) if power > 1 else area for power in self.decay)
-        if self.chances[-1] < 1e6 * self.noise or not newer:
+        if self.chances[-1] <= 1e3 * self.noise:
             return newer, max(newer, older, area, _LEAST_REMAINDER)
-        return newer, 2 * abs(newer - older) + 1e-9 * newer
+        roughness = 1e-9 + 8 * self.noise / self.chances[-1] * (1 + newer / area)
+        return newer, 2 * abs(newer - older) + roughness * newer
 
     @cached_property
     def table(self) -> Figure:

@@ -52,24 +52,22 @@ def _widen(
 def _with_lump(law: DiscreteLaw, mean: float) -> DiscreteLaw:
     """The list with one more atom, which stands for the rest of its right tail."""
     values, masses, last = law.values, law.probabilities, float(law.values[-1])
-    # What the total and the mean leave over is the rest, unless round-off drowns it.
-    rest, rest_error = 1 - masses.sum(), law.precision
-    excess = mean - masses @ values - rest * last
-    excess_error = law.precision * (masses @ np.abs(values) + last)
     # A tail that falls at least as a power is no heavier than that power continued.
     half = len(values) // 2
     power = math.log(masses[half] / masses[-1]) / math.log((len(values) - 1) / half)
-    if power > 2:
-        continued = masses[-1] * len(values) / (power - 1)
-        if continued < rest_error:
-            rest, rest_error = continued, 2 * continued
-        if (continued := continued * len(values) / (power - 2)) < excess_error:
-            excess, excess_error = continued, 2 * continued
-    rest = max(rest, masses[-1])
+    continued = masses[-1] * len(values) / (power - 1) if power > 2 else math.inf
+    # Otherwise the rest is what the total and the mean leave over.
+    rest, rest_error = max(1 - masses.sum(), masses[-1]), law.precision + masses[-1]
+    if continued < law.precision:
+        rest, rest_error = max(continued, masses[-1]), 2 * max(continued, masses[-1])
+    excess = mean - masses @ values - rest * last
+    excess_error = law.precision * (masses @ np.abs(values))
+    if power > 2 and (continued := continued * len(values) / (power - 2)) < excess_error:
+        excess, excess_error = continued, 2 * continued + rest_error * last
     return evolve(
         law,
         values=np.append(values, last + max(excess / rest, 1.0)),
         probabilities=np.append(masses, rest),
         listed=(-math.inf, last),
-        lump_error=(rest_error, excess_error + rest * (excess < rest)),
+        lump_error=(rest_error, excess_error + max(rest - excess, 0.0)),
     )

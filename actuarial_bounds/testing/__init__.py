@@ -1,0 +1,26 @@
+"""Checks for your own models and bounds.
+
+Each function returns nothing if all is well and raises ``CheckError``, an ``AssertionError``, if
+not. So they serve in any test framework, or in a script.
+
+Examples:
+    >>> from actuarial_bounds.returns.brownian import Brownian
+    >>> check_return_model(Brownian(drift=0.05, volatility=0.1))
+"""
+
+from actuarial_bounds.testing.bounds import check_bound, check_conditioning_strategy
+from actuarial_bounds.testing.cases import KnownCase, known_cases
+from actuarial_bounds.testing.failure import CheckError
+from actuarial_bounds.testing.lives import check_cash_flow, check_mortality_model
+from actuarial_bounds.testing.returns import check_return_model
+
+__all__ = [
+    "CheckError",
+    "KnownCase",
+    "check_bound",
+    "check_cash_flow",
+    "check_conditioning_strategy",
+    "check_mortality_model",
+    "check_return_model",
+    "known_cases",
+]
