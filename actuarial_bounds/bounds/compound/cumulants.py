@@ -77,7 +77,8 @@ class Compound:
         Round-off at d is in proportion to exp(K(θ) − θd). Tilting further than needed would only
         widen the window, above all for a heavy tail.
         """
-        tilts = np.append(0.0, np.geomspace(0.3 / end, 300 / self.claims.values[-1], 60))
+        largest = self.claims.values[-1] or end
+        tilts = np.append(0.0, np.geomspace(0.3 / end, 300 / largest, 48))
         cumulants = np.array([self.cumulant(tilt) for tilt in tilts])
         near, far = (cumulants - tilts * retention for retention in (start, end))
         allowed = math.log(8)

@@ -1,6 +1,7 @@
 """Choosing a lattice for a band of retentions: its step, its cap on claims and its tilt."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 from attrs import frozen
@@ -11,7 +12,7 @@ from actuarial_bounds.numerics.laws.base import Law
 from actuarial_bounds.numerics.laws.discrete import DiscreteLaw
 
 #: Bands toward 0 shrink by this factor, and there are this many of them.
-_SHRINK, _LOW_BANDS = 16.0, 4
+_SHRINK, _LOW_BANDS = 64.0, 4
 _HIGH_BANDS = 200
 #: Claims are capped, at the latest, where the chance that any exceeds the cap is this.
 _RARE = 1e-24
@@ -57,7 +58,7 @@ class Grid:
         return np.asarray(nearest - (self.amount(nearest) > amounts))
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Bands:
     """A fixed ladder of bands, so that a retention's answer does not depend on what else is asked.
 
@@ -82,8 +83,7 @@ class Bands:
 
     def find(self, retentions: FloatArray) -> np.typing.NDArray[np.intp]:
         """The band of each retention."""
-        ends = [self.end(band) for band in range(-_LOW_BANDS, _HIGH_BANDS)]
-        return np.searchsorted(ends, retentions) - _LOW_BANDS
+        return np.searchsorted(self._ends, retentions) - _LOW_BANDS
 
     def grid(self, band: int, points: int) -> Grid:
         """A grid on which the band's transform has about this many points."""
@@ -99,13 +99,22 @@ class Bands:
         cells = math.ceil(cap * divisions / unit) + 1
         return Grid(unit, divisions, cells, counts, tilt * unit / divisions, end, sure, band < 0)
 
+    @cached_property
+    def _ends(self) -> FloatArray:
+        return np.array([self.end(band) for band in range(-_LOW_BANDS, _HIGH_BANDS)])
+
+    @cached_property
+    def _capped_claim(self) -> tuple[float, float]:
+        """A fairly large claim, and a lower bound on the mean of claims capped at it."""
+        large = float(self.claim.exceeded(0.1 * self.claim.survival(0.0).value))
+        return large, float(self.claim.layers(np.linspace(0, large, 33)).lower.sum())
+
     def _counts(self, end: float) -> tuple[Weights, bool]:
         """The count, capped at k claims where P(X₁ + … + Xₖ ≤ end) is negligible.
 
         For claims capped at c, with mean m, that chance is at most exp(−(km − end)²/(2kmc)).
         """
-        large = float(self.claim.exceeded(0.1 * self.claim.survival(0.0).value))
-        capped_mean = float(self.claim.layers(np.array([0.0, large])).lower[0])
+        large, capped_mean = self._capped_claim
         margin = _SURE * large
         total = end + margin + math.sqrt(margin) * math.sqrt(margin + 2 * end)
         enough = float(np.ceil(total / capped_mean)) if capped_mean else math.inf
@@ -120,8 +129,8 @@ class Bands:
     def _sketch(self, cap: float) -> Weights:
         """The capped claim on a few hundred nodes, to plan with."""
         nodes = np.union1d(np.linspace(0, cap, 129), np.geomspace(1e-8 * cap, 0.99 * cap, 129))
-        chances = np.minimum.accumulate(self.claim.layers(nodes).value / np.diff(nodes))
-        return Weights.of(nodes, -np.diff(np.minimum(chances, 1), prepend=1, append=0))
+        chances = np.minimum.accumulate(self.claim.survival((nodes[1:] + nodes[:-1]) / 2).value)
+        return Weights.of(nodes, -np.diff(chances, prepend=1, append=0))
 
     def _step(self, wanted: float, cap: float) -> tuple[float, float]:
         """A step near the one wanted, with nodes on the claim's atoms or on its greatest value."""

@@ -186,12 +186,14 @@ class Lattices:
         count: The law of the number of claims.
         claim: The law of a claim.
         points: About how long each transform is.
+        close_in: Whether small retentions get finer lattices of their own.
     """
 
     total: RandomSum
     count: DiscreteLaw
     claim: Law
     points: int
+    close_in: bool = True
 
     def premium(
         self, bound: Callable[[Lattice, FloatArray], FloatArray], retentions: FloatArray
@@ -232,6 +234,7 @@ class Lattices:
             "compound bands", self.claim, lambda: Bands.of(self.count, self.claim), keep=9
         )
         found = bands.find(retentions[positive])
+        found = found if self.close_in else np.maximum(found, 0)
         for band in np.unique(found):
             chosen = positive[found == band]
             figures[chosen] = bound(self._lattice(bands, int(band)), retentions[chosen])
@@ -240,10 +243,10 @@ class Lattices:
     def _lattice(self, bands: Bands, band: int) -> Lattice:
         small = self.points <= 2**17
         return self.total.memo(
-            "small lattices" if small else "large lattices",
+            f"lattices of {self.points} points" if small else "large lattices",
             (self.claim, band, self.points),
             lambda: Lattice(self.count, self.claim, bands.grid(band, self.points)),
-            keep=48 if small else 6,
+            keep=2**21 // self.points if small else 6,
         )
 
 

@@ -39,15 +39,15 @@ class _ClassBound(TailMethod):
         assert isinstance(total, CompoundClaims)
         given = self._claims(total.severity)
         claims = total.memo("claim classes", given, lambda: given)
-        is_lower, points = self.side == "lower", lattice_points(total)
-        extreme = Lattices(total, total.count, self._extreme(claims, total.severity), points)
+        is_lower, points = self.side == "lower", lattice_points(total) // 2
+        law = self._extreme(claims, total.severity)
+        extreme = Lattices(total, total.count, law, points, close_in=False)
         premiums = extreme.premium(Lattice.lower if is_lower else Lattice.upper, retentions)
         chances: FloatArray | None = None
         if total.severity.law is None:
-            envelope = claims.smallest if is_lower else claims.largest
-            chances = Lattices(total, total.count, envelope, points // 4).chance(
-                Lattice.least if is_lower else Lattice.most, retentions
-            )
+            law = claims.smallest if is_lower else claims.largest
+            envelope = Lattices(total, total.count, law, points // 4, close_in=False)
+            chances = envelope.chance(Lattice.least if is_lower else Lattice.most, retentions)
         return Tail(premiums, extreme.chance(Lattice.exceedance, retentions), chances)
 
     def _extreme(self, claims: RangeClass, severity: Severity) -> Law:
