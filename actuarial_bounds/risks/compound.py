@@ -10,7 +10,7 @@ from actuarial_bounds.numerics.laws.base import EPSILON, Law
 from actuarial_bounds.numerics.laws.discrete import atoms
 from actuarial_bounds.risks import distributions
 from actuarial_bounds.risks.base import Risk
-from actuarial_bounds.risks.distributions import Distribution
+from actuarial_bounds.risks.distributions import Distribution, freeze, identity, label
 from actuarial_bounds.sums.compound import CompoundClaims, Severity
 from actuarial_bounds.validation import number
 
@@ -72,7 +72,7 @@ def _check_count(_: object, __: Any, count: Distribution) -> None:
     if not whole or np.any(getattr(getattr(count, "dist", None), "xk", 0) % 1):
         raise InputError(
             "count must be a discrete distribution on the whole numbers, such as "
-            f"scipy.stats.poisson(10), not {distributions.label(count)}."
+            f"scipy.stats.poisson(10), not {label(count)}."
         )
 
 
@@ -103,8 +103,10 @@ class CompoundSum(Risk):
         0.210 0.362
     """
 
-    count: Distribution = distributions.distribution_field(_check_count)
-    severity: Distribution | SeverityMoments = distributions.distribution_field(_check_severity)
+    count: Distribution = field(converter=freeze, validator=_check_count, eq=identity, repr=label)
+    severity: Distribution | SeverityMoments = field(
+        converter=freeze, validator=_check_severity, eq=identity, repr=label
+    )
 
     def describe(self) -> CompoundClaims:
         count = distributions.describe_atoms(self.count, "count")

@@ -7,7 +7,6 @@ from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
-from attrs import field
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
@@ -16,7 +15,6 @@ from actuarial_bounds.numerics.laws.continuous import ContinuousLaw, continuous_
 from actuarial_bounds.numerics.laws.discrete import DiscreteLaw, atoms
 from actuarial_bounds.numerics.laws.integrals import Curve
 from actuarial_bounds.numerics.laws.whole_numbers import MOST_ATOMS, list_whole_numbers
-from actuarial_bounds.validation import Validator
 
 #: A frozen scipy.stats distribution such as ``gamma(2)``, or a random variable like ``Normal()``.
 Distribution = Any
@@ -24,19 +22,14 @@ Distribution = Any
 _NEWER_NAMES = {"sf": "ccdf", "isf": "iccdf", "ppf": "icdf", "var": "variance"}
 
 
-def distribution_field(validator: Validator, **options: Any) -> Any:
-    """An attrs field for a distribution, or a list of them, that compares and prints by value."""
-    return field(converter=_freeze, validator=validator, eq=identity, repr=label, **options)
-
-
-def _freeze(given: Any) -> Any:
-    """Lists become tuples, and a family with no shapes, such as ``rv_histogram``, is frozen."""
+def freeze(given: Any) -> Any:
+    """An attrs converter: lists become tuples, and a family with no shapes is frozen."""
     if isinstance(given, Iterable) and not isinstance(given, str | bytes | dict):
-        return tuple(_freeze(item) for item in given)
+        return tuple(freeze(item) for item in given)
     return given() if hasattr(given, "freeze") and given.numargs == 0 else given
 
 
-def identity(given: Distribution) -> Hashable:
+def identity(given: Distribution) -> Any:
     """A key that is equal for equal distributions, which scipy compares only by identity."""
     if isinstance(given, tuple):
         return tuple(identity(item) for item in given)
@@ -48,7 +41,7 @@ def identity(given: Distribution) -> Hashable:
         return type(family), tuple(_parameters(given).items()), *data, *sorted(own)
     if _is_newer(given):
         return type(given), repr(given), given.icdf(np.linspace(0.01, 0.99, 15)).tobytes()
-    return given  # type: ignore[no-any-return]
+    return given
 
 
 def label(given: Distribution) -> str:

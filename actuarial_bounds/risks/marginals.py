@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from attrs import frozen
+from attrs import field, frozen
 
 from actuarial_bounds.risks import distributions
 from actuarial_bounds.risks.base import Risk
-from actuarial_bounds.risks.distributions import Distribution
+from actuarial_bounds.risks.distributions import Distribution, freeze, identity, label
 from actuarial_bounds.sums.marginals import Marginals
 
 
@@ -33,7 +33,9 @@ class MarginalSum(Risk):
         0.7979 1.5958
     """
 
-    marginals: tuple[Distribution, ...] = distributions.distribution_field(_check_marginals)
+    marginals: tuple[Distribution, ...] = field(
+        converter=freeze, validator=_check_marginals, eq=identity, repr=label
+    )
 
     def describe(self) -> Marginals:
         return Marginals(tuple(distributions.describe_laws(self.marginals, "marginals")))

@@ -10,7 +10,7 @@ from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.risks import distributions
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.discounting import describe_discounts
-from actuarial_bounds.risks.distributions import Distribution
+from actuarial_bounds.risks.distributions import Distribution, freeze, identity, label
 from actuarial_bounds.sums.products import ProductSum
 from actuarial_bounds.validation import instance_of, numbers, to_tuples
 
@@ -54,10 +54,12 @@ class RandomPayments(Risk):
     """
 
     times: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0))
-    payments: tuple[Distribution, ...] = distributions.distribution_field(_check_marginals)
+    payments: tuple[Distribution, ...] = field(
+        converter=freeze, validator=_check_marginals, eq=identity, repr=label
+    )
     returns: ReturnModel = field(validator=instance_of(ReturnModel))
-    factors: tuple[Distribution, ...] | None = distributions.distribution_field(
-        _check_marginals, default=None
+    factors: tuple[Distribution, ...] | None = field(
+        converter=freeze, validator=_check_marginals, eq=identity, repr=label, default=None
     )
 
     def describe(self) -> ProductSum:

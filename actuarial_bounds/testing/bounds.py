@@ -6,7 +6,7 @@ import numpy as np
 from attrs import astuple
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
-from actuarial_bounds.conditioning import ConditioningStrategy, Terms
+from actuarial_bounds.conditioning import ConditioningStrategy, Summands
 from actuarial_bounds.measures.runs import Run
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.tail import Tail
@@ -120,13 +120,13 @@ def check_conditioning_strategy(strategy: ConditioningStrategy) -> None:
             demand(inside, "a bracket that uses it misses the true premium.")
 
 
-def _sample_terms() -> dict[str, Terms]:
-    def terms(times: Sequence[float], amounts: Sequence[float], volatility: float) -> Terms:
+def _sample_terms() -> dict[str, Summands]:
+    def terms(times: Sequence[float], amounts: Sequence[float], volatility: float) -> Summands:
         dates, paid = np.array(times, dtype=float), np.array(amounts, dtype=float)
         covariance = volatility**2 * np.minimum.outer(dates, dates)
         lifetimes = np.tri(len(dates) + 1, len(dates), -1) * paid
         probabilities = np.full(len(lifetimes), 1 / len(lifetimes))
-        return Terms(dates, -0.05 * dates, covariance, probabilities, lifetimes, paid)
+        return Summands(dates, -0.05 * dates, covariance, probabilities, lifetimes, paid)
 
     return {
         "an annuity": terms(range(1, 41), [1] * 40, 0.1),

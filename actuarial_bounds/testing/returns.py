@@ -40,8 +40,11 @@ def check_return_model(
     with checking(type(model).__name__):
         discounts = describe_discounts(model, dates)
         _check_moments(model, dates, discounts)
-        paths = [model.sample(dates, 10, np.random.default_rng(seed)) for _ in range(2)]
-        demand(np.array_equal(*paths), "sample must draw only from the generator that it is given.")
+        once, again = [model.sample(dates, 10, np.random.default_rng(seed)) for _ in range(2)]
+        demand(
+            np.array_equal(once, again),
+            "sample must draw only from the generator that it is given.",
+        )
         returns = as_array(model.sample(dates, size, np.random.default_rng(seed)), "sample")
         demand(returns.shape == (size, len(dates)), "sample must have the shape (size, times).")
         factors = np.exp(-returns)

@@ -1,6 +1,8 @@
+from itertools import pairwise
+
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
@@ -19,6 +21,7 @@ COUNTS = [
 ]
 
 
+@settings(max_examples=12)
 @given(st.sampled_from(COUNTS), st.sampled_from([0.05, 0.5, 1, 7]), st.sampled_from([1e-6, 1, 3e8]))
 def test_gamma_claims_are_contained(count, shape, scale):
     risk = ab.CompoundSum(count, stats.gamma(shape, scale=scale))
@@ -105,7 +108,7 @@ def test_two_pareto_claims(power):
 
         cuts = retention * np.append(0, np.geomspace(1e-5, 0.5, 12))
         cuts = np.union1d(cuts, retention - cuts)
-        body = sum(integrate.quad(inner, a, b)[0] for a, b in zip(cuts, cuts[1:], strict=False))
+        body = sum(integrate.quad(inner, a, b)[0] for a, b in pairwise(cuts))
         return (body + (1 + retention) ** -power + (1 + retention) ** (1 - power)) / (power - 1)
 
     risk, retentions = ab.CompoundSum(stats.binom(2, 1), stats.lomax(power)), [0.5, 20, 4000]

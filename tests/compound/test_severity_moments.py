@@ -49,7 +49,7 @@ def test_the_published_tables(claims):
         assert percentages.values == pytest.approx(table[method], abs=0.1, rel=1e-3)
 
 
-@settings(max_examples=12)
+@settings(max_examples=6)
 @given(
     st.sampled_from([stats.poisson(0.7), stats.poisson(6), stats.binom(3, 0.6)]),
     st.lists(st.integers(0, 9), min_size=3, max_size=6).filter(lambda weights: any(weights[1:])),

@@ -16,7 +16,8 @@ _SECONDS_A_POINT = 1e-6
 def lattice_points(total: RandomSum, effort: int = 0) -> int:
     """About how long a transform is. Each claim adds error, so many claims start finer."""
     assert isinstance(total, CompoundClaims)
-    return 2 ** (15 + effort + (total.count.mean > 100) + (total.count.mean > 1000))
+    doublings = 15 + effort + (total.count.mean > 100) + (total.count.mean > 1000)
+    return 1 << doublings
 
 
 @frozen

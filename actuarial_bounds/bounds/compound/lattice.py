@@ -208,7 +208,7 @@ class Lattices:
     ) -> FloatArray:
         """``Lattice.least``, ``Lattice.exceedance`` or ``Lattice.most`` at any retentions."""
         least, estimate, most = self.total.memo("any claim", self.claim, self._any_claim, keep=9)
-        at_zero = {Lattice.least: least, Lattice.most: most}.get(bound, estimate)
+        at_zero = least if bound is Lattice.least else most if bound is Lattice.most else estimate
         chances = self._by_band(bound, retentions, np.full_like(retentions, at_zero))
         return np.where(retentions < 0, 1.0, np.minimum(chances, at_zero))
 

@@ -84,9 +84,8 @@ class Transform:
         self._length = fft.next_fast_len(math.ceil(self._window.end) - self._start + 2, real=True)
         self._claim_cumulant = claims.cumulant(tilt)
         self._first = int(counts.values[0])
-        self._counts = np.bincount(
-            (counts.values - self._first).astype(int), counts.tilted(self._claim_cumulant)
-        )
+        self._counts = np.zeros(int(counts.values[-1]) - self._first + 1)
+        self._counts[counts.values.astype(int) - self._first] = counts.tilted(self._claim_cumulant)
         self._spectrum, self._noise, _ = self._transform(masses)
         exponents = 700 + abs(self._log_scale) + tilt * (self._start + self._length)
         exponents += counts.values[-1] * abs(self._claim_cumulant)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from attrs import frozen
+from scipy.special import logit
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
@@ -59,8 +60,7 @@ class _Term:
 
     def floor(self, chances: FloatArray) -> FloatArray:
         """About the quantile at each level."""
-        chances = np.clip(chances, 1e-300, 1 - 1e-16)
-        return np.interp(np.log(chances) - np.log1p(-chances), _LOG_ODDS, self.quantiles)
+        return np.asarray(np.interp(logit(np.clip(chances, 0, 1)), _LOG_ODDS, self.quantiles))
 
     def chance_above(self, points: FloatArray) -> FloatArray:
         """About P(X > x)."""

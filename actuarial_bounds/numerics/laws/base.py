@@ -88,4 +88,4 @@ class Law(ABC):
         points = np.empty_like(chances)
         points[high] = self.exceeded(chances[high])
         points[~high] = -self.mirrored.exceeded(chances[~high])
-        return points
+        return np.asarray(points)

@@ -61,7 +61,7 @@ def _with_lump(law: DiscreteLaw, mean: float) -> DiscreteLaw:
     if continued < law.precision:
         rest, rest_error = max(continued, masses[-1]), 2 * max(continued, masses[-1])
     excess = mean - masses @ values - rest * last
-    excess_error = law.precision * (masses @ np.abs(values))
+    excess_error = law.precision * float(masses @ np.abs(values))
     if power > 2 and (continued := continued * len(values) / (power - 2)) < excess_error:
         excess, excess_error = continued, 2 * continued + rest_error * last
     return evolve(

@@ -100,8 +100,8 @@ class MomentsLower(_MomentBound):
         if 0 < width < math.inf:
             inside = np.clip(retentions, known.lowest, known.highest)
             above, beyond = known.mean - known.lowest, known.mean - inside
-            error = known.variance_error + 2 * width * known.mean_error
-            error += ROUND_OFF * abs(above * beyond)
+            error = ROUND_OFF * np.abs(above * beyond)
+            error += known.variance_error + 2 * width * known.mean_error
             bounded = (known.variance + above * beyond - error) / width
             premium = np.maximum(premium, bounded * (retentions < known.highest))
         inward = 1 - ROUND_OFF
