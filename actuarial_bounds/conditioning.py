@@ -175,7 +175,7 @@ class Geometric(ConditioningStrategy):
     """
 
     def weights(self, terms: Summands) -> FloatArray:
-        return (terms.full_amounts != 0).astype(float)
+        return np.where(terms.full_amounts != 0, 1.0, 0.0)
 
 
 @frozen

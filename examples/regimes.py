@@ -1,8 +1,8 @@
 """The two tables of Kukush and Pupashenko, *Bounds for a sum of random variables under a mixture
 of normals*, beside ours.
 
-The printed figures are not those of the mixture that the paper states. They are much nearer those of
-one normal law with drift 7% and variance 0.01, so both are shown.
+The printed figures are not those of the mixture that the paper states. They are much nearer those
+of one normal law with drift 7% and variance 0.01, so both are shown.
 
 Run it as ``python examples/regimes.py``.
 """

@@ -2,12 +2,11 @@
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.bounds.improved_comonotonic import comonotonic_below
+from actuarial_bounds.bounds.lifetimes import least, mix
 from actuarial_bounds.bounds.lognormal import (
     LognormalMethod,
     conditioned,
-    least,
     lifetimes_of,
-    mix,
     strategies_to_try,
 )
 from actuarial_bounds.bounds.retention_error_bound import with_error_term
@@ -27,9 +26,9 @@ class BestPerLifetime(LognormalMethod):
 
     name = "best_per_lifetime"
     side = "upper"
-    seconds = 3e-2, 2e-5
+    seconds, growth = (5e-2, 8e-4), 2 / 3
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         candidates = []
         for strategy in strategies_to_try(settings):
             given = conditioned(total, strategy)

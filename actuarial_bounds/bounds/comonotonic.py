@@ -23,7 +23,7 @@ class GaussianComonotonic(LognormalMethod):
 
     by_default = True
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         lifetimes = lifetimes_of(total)
         exact = bool(lifetimes.random.sum(axis=1).max() <= 1)
         return lifetimes.tail(lifetimes.comonotonic, retentions, "upper", exact)

@@ -2,12 +2,8 @@
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.bounds.dispatch import DispatchingMethod
-from actuarial_bounds.bounds.lognormal import (
-    LognormalMethod,
-    conditioned,
-    is_gaussian,
-    is_listed,
-)
+from actuarial_bounds.bounds.lifetimes import is_listed
+from actuarial_bounds.bounds.lognormal import LognormalMethod, conditioned, is_gaussian
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
@@ -32,7 +28,7 @@ class GaussianConditional(LognormalMethod):
     serves_books = True
     by_default = True
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         given = conditioned(total, settings.conditioning)
         exact = is_listed(total) and bool(given.exact.all())
         return given.lifetimes.tail(given.means, retentions, "lower", exact)

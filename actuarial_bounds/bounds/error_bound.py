@@ -4,14 +4,8 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
-from actuarial_bounds.bounds.lognormal import (
-    Conditioned,
-    LognormalMethod,
-    conditioned,
-    from_above,
-    is_listed,
-    mix,
-)
+from actuarial_bounds.bounds.lifetimes import is_listed, mix
+from actuarial_bounds.bounds.lognormal import Conditioned, LognormalMethod, conditioned, from_above
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.chords import CHORD_ROUND_OFF, chord_weights
@@ -36,17 +30,15 @@ class ErrorBound(LognormalMethod):
     side = "upper"
     serves_books = True
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         given = conditioned(total, settings.conditioning)
         figures = from_above(given.means, retentions)
         figures[0] += deviations(total, given).up_to(np.full((len(given.slopes), 1), np.inf)) / 2
         return mix(given.lifetimes.probabilities, figures)
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
-        assert isinstance(total, DiscountedSum)
-        premiums = super().cost(total, effort, points)
-        once = super().cost(total, effort, len(total.times) // 3 + 100)
-        return None if premiums is None or once is None else premiums + once
+        # The conditional variances cost as much as this many retentions.
+        return super().cost(total, effort, points + 100)
 
 
 @frozen(eq=False)
@@ -119,7 +111,7 @@ def _tabulate(total: RandomSum, given: Conditioned) -> Deviations:
         allowance = round_off(2 * len(dates))
         separate = np.sqrt(np.abs(matrix.diagonal()) + allowance * sizes**2)
         slack = allowance * ((sizes + separate) @ means) ** 2
-        together = np.sqrt(np.abs(np.vecdot(matrix @ means, means, axis=0)) + slack)
+        together = np.sqrt(np.abs((matrix @ means * means).sum(axis=0)) + slack)
         heights[row], own[row, dates] = unit * (together + separate @ means), unit * separate
     return Deviations(nodes, heights, OneFactorSums(own, given.slopes))
 

@@ -5,14 +5,13 @@ from scipy.special import ndtr
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.bounds.dispatch import DispatchingMethod
+from actuarial_bounds.bounds.lifetimes import least, mix
 from actuarial_bounds.bounds.lognormal import (
     Conditioned,
     LognormalMethod,
     conditioned,
     from_above,
     is_gaussian,
-    least,
-    mix,
 )
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
@@ -22,7 +21,7 @@ from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail
 
-#: The error aimed at for each cell, as a share of the premium. The total is about 20 times this.
+#: The error aimed at for each cell, as a share of the premium. The total is about 30 times this.
 _CELL_ERROR = 1.5e-6
 #: Beyond this many payments over all lifetimes, cells are wider so that the work grows slowly.
 _MANY_TERMS = 4000
@@ -40,9 +39,9 @@ class ImprovedComonotonic(DispatchingMethod):
 class GaussianImprovedComonotonic(LognormalMethod):
     """Equations 9 to 11 of Darkiewicz and others, lifetime by lifetime."""
 
-    seconds = 5e-3, 1.2e-5
+    seconds, growth = (5e-3, 4e-4), 2 / 3
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         given = conditioned(total, settings.conditioning)
         nowhere = np.full((len(given.slopes), len(retentions)), np.inf)
         return mix(given.lifetimes.probabilities, comonotonic_below(given, retentions, nowhere))

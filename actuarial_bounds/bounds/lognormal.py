@@ -1,4 +1,4 @@
-"""What the papers' methods share: a sum under Gaussian returns, lifetime by lifetime."""
+"""A sum under Gaussian returns, lifetime by lifetime and given Λ."""
 
 from functools import cached_property
 from typing import ClassVar
@@ -6,7 +6,8 @@ from typing import ClassVar
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.bounds.base import Settings, TailMethod
+from actuarial_bounds.bounds.base import Settings
+from actuarial_bounds.bounds.lifetimes import LifetimeMethod, listed_outcomes
 from actuarial_bounds.conditioning import ConditioningStrategy, LifetimeDependent, Summands, Taylor
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.numerics.lognormal import round_off
@@ -14,17 +15,10 @@ from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import GaussianDiscounts
-from actuarial_bounds.sums.payments import Contract
 from actuarial_bounds.sums.tail import Side, Tail
 
-NEEDS_GAUSSIAN = "it needs a present value under Gaussian returns"
-NEEDS_ONE_LIFE = (
-    "it needs one life or certain payments, since an upper bound of the diversified book is not "
-    "one of a finite book"
-)
-
 #: A method joins the default bracket if one retention costs less than this many seconds.
-_QUICK = 0.1
+_QUICK = 0.01
 
 _TAYLOR = LifetimeDependent(Taylor())
 
@@ -121,28 +115,10 @@ class Conditioned:
         return np.where(self.exact[:, None], 0, np.sqrt(np.abs(variances - self.slopes**2) + slack))
 
 
-def mix(probabilities: FloatArray, figures: FloatArray) -> Tail:
-    """An upper bound from its premiums and probabilities, stacked, by lifetime and retention."""
-    premiums, exceedance = probabilities @ figures
-    return Tail(premiums * (1 + round_off(len(probabilities))), np.minimum(exceedance, 1))
-
-
-def least(*candidates: FloatArray) -> FloatArray:
-    """Of stacked premiums and probabilities, those with the least premium at each place."""
-    stacked = np.array(candidates)
-    return np.take_along_axis(stacked, stacked[:, :1].argmin(axis=0)[None], axis=0)[0]
-
-
 def from_above(sums: OneFactorSums, retentions: FloatArray) -> FloatArray:
     """The premiums, rounded up, stacked on the probabilities, by row and retention."""
     found = sums.premiums(retentions)
     return np.array([found.value + found.error, found.exceedance])
-
-
-def listed_outcomes(total: RandomSum) -> Contract:
-    """One life's payments by lifetime, or else the mean payments as a single outcome."""
-    assert isinstance(total, DiscountedSum)
-    return total.payments.outcomes or Contract(np.ones(1), total.payments.mean[None, :])
 
 
 def lifetimes_of(total: RandomSum) -> Lifetimes:
@@ -188,28 +164,23 @@ def strategies_to_try(settings: Settings) -> tuple[ConditioningStrategy | None, 
     return (None, _TAYLOR) if settings.conditioning is None else (settings.conditioning,)
 
 
-def is_listed(total: RandomSum) -> bool:
-    """Whether the payments are one life's or certain, so that the lifetimes are the whole sum."""
-    return isinstance(total, DiscountedSum) and total.payments.outcomes is not None
-
-
-class LognormalMethod(TailMethod):
+class LognormalMethod(LifetimeMethod):
     """A method of the papers for Gaussian returns.
 
     Attributes:
-        serves_books: Whether it holds for a finite book, and not only for one life.
         by_default: Whether it joins the default bracket when it is quick.
-        seconds: Its cost for a call, and for each retention and payment of each lifetime.
+        seconds: Its cost for a call, and for each retention and random payment of each lifetime.
+        growth: The power of the number of those payments that the cost grows with.
     """
 
-    serves_books: ClassVar[bool] = False
     by_default: ClassVar[bool] = False
-    seconds: ClassVar[tuple[float, float]] = 5e-4, 8e-8
+    seconds: ClassVar[tuple[float, float]] = 1e-3, 1e-7
+    growth: ClassVar[float] = 1
 
     def why_not(self, total: RandomSum) -> str | None:
         if not is_gaussian(total):
-            return NEEDS_GAUSSIAN
-        return None if self.serves_books or is_listed(total) else NEEDS_ONE_LIFE
+            return "it needs a present value under Gaussian returns"
+        return super().why_not(total)
 
     def runs_by_default(self, total: RandomSum) -> bool:
         return self.by_default and self._seconds(total, 1) < _QUICK
@@ -219,4 +190,4 @@ class LognormalMethod(TailMethod):
 
     def _seconds(self, total: RandomSum, points: int) -> float:
         call, term = self.seconds
-        return call + term * points * np.count_nonzero(lifetimes_of(total).terms.outcomes)
+        return float(call + term * points * lifetimes_of(total).random.sum() ** self.growth)

@@ -18,11 +18,11 @@ class MomentMatched(LognormalMethod):
     side = "approximation"
     seconds = 1e-3, 2e-7
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         given = conditioned(total, settings.conditioning)
         lifetimes = given.lifetimes
-        bounds = [(lifetimes.probabilities, sums) for sums in (given.means, lifetimes.comonotonic)]
-        return matched(total, *bounds, retentions=retentions)
+        lower, upper = ((lifetimes.probabilities, s) for s in (given.means, lifetimes.comonotonic))
+        return matched(total, lower, upper, retentions)
 
 
 #: The probabilities of several one-factor sums, and the sums.

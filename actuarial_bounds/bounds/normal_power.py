@@ -45,7 +45,7 @@ class NormalPowerConditional(NormalPowerMethod):
 
     name = "normal_power_conditional"
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         return Tail(*mixture_tail(_conditional(total, settings), retentions))
 
 
@@ -54,7 +54,7 @@ class NormalPowerComonotonic(NormalPowerMethod):
 
     name = "normal_power_comonotonic"
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         return Tail(*mixture_tail(_comonotonic(total), retentions))
 
 
@@ -64,7 +64,7 @@ class NormalPowerMatched(NormalPowerMethod):
     name = "normal_power_matched"
     seconds = 2e-3, 2e-7 * len(_SCORES)
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         return matched(total, _conditional(total, settings), _comonotonic(total), retentions)
 
 

@@ -4,13 +4,8 @@ import numpy as np
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.bounds.improved_comonotonic import comonotonic_below
-from actuarial_bounds.bounds.lognormal import (
-    LognormalMethod,
-    conditioned,
-    least,
-    mix,
-    strategies_to_try,
-)
+from actuarial_bounds.bounds.lifetimes import least, mix
+from actuarial_bounds.bounds.lognormal import LognormalMethod, conditioned, strategies_to_try
 from actuarial_bounds.bounds.thresholds import thresholds
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
@@ -27,9 +22,9 @@ class PartiallyExact(LognormalMethod):
 
     name = "partially_exact"
     side = "upper"
-    seconds = 1e-2, 2e-5
+    seconds, growth = (1e-2, 7e-4), 2 / 3
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         tails = []
         for strategy in strategies_to_try(settings):
             given = conditioned(total, strategy)

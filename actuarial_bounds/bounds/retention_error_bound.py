@@ -2,7 +2,8 @@
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.bounds.error_bound import ErrorBound, deviations
-from actuarial_bounds.bounds.lognormal import Conditioned, conditioned, from_above, is_listed, mix
+from actuarial_bounds.bounds.lifetimes import is_listed, mix
+from actuarial_bounds.bounds.lognormal import Conditioned, conditioned, from_above
 from actuarial_bounds.bounds.thresholds import thresholds
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
@@ -19,9 +20,9 @@ class RetentionErrorBound(ErrorBound):
 
     name = "retention_error_bound"
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         if not is_listed(total):
-            return super().tail(total, retentions, settings)
+            return super().figures(total, retentions, settings)
         given = conditioned(total, settings.conditioning)
         premiums = mix(
             given.lifetimes.probabilities, with_error_term(total, given, retentions)

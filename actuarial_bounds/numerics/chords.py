@@ -16,6 +16,8 @@ _NARROWEST = 1e-3
 #: Their relative round-off at that width, with room to spare.
 CHORD_ROUND_OFF = 1e-9
 
+Integrand = Callable[[IntArray, FloatArray], FloatArray]
+
 
 def chord_weights(left: FloatArray, right: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The weights on f(left) and f(right) that integrate the chord against φ over each cell."""
@@ -26,7 +28,7 @@ def chord_weights(left: FloatArray, right: FloatArray) -> tuple[FloatArray, Floa
 
 
 def convex_integrals(
-    function: Callable[[IntArray, FloatArray], FloatArray],
+    function: Integrand,
     ends: FloatArray,
     tolerance: Callable[[FloatArray], FloatArray],
 ) -> FloatArray:
@@ -39,29 +41,16 @@ def convex_integrals(
         tolerance: Given the present bounds on the first integrals, the error that one cell of each
             problem may keep. It steers the work, and has no part in the proof.
     """
-    count = len(ends)
-    edges = np.minimum(_EDGES, np.clip(ends, -REACH, REACH)[:, None])
-    values = function(np.repeat(np.arange(count), len(_EDGES)), edges.ravel())
-    values = values.reshape(len(values), *edges.shape)
+    count, cells = len(ends), _first_cells(function, ends)
     problems = np.repeat(np.arange(count), len(_EDGES) - 1)
-    # By end (left, right), then: the point, its weight, the function's values.
-    cells = np.stack(
-        [
-            np.concatenate([[edges[:, end], edges[:, end]], values[:, :, end]]).reshape(
-                len(values) + 2, -1
-            )
-            for end in (slice(None, -1), slice(1, None))
-        ]
-    )
-    cells[:, 1] = chord_weights(*cells[:, 0])
     gaps = cells[:, 2].max(axis=0)
     while True:
-        bounds = np.bincount(problems, (cells[:, 1] * cells[:, 2]).sum(axis=0), count)
-        loose = gaps * cells[:, 1].sum(axis=0) > tolerance(bounds)[problems]
+        shares = (cells[:, 1:2] * cells[:, 2:]).sum(axis=0)
+        integrals = np.array([np.bincount(problems, share, count) for share in shares], dtype=float)
+        loose = gaps * cells[:, 1].sum(axis=0) > tolerance(integrals[0])[problems]
         split = np.flatnonzero(loose & (cells[1, 0] - cells[0, 0] > 2 * _NARROWEST))
         if not len(split):
-            shares = (cells[:, 1:2] * cells[:, 2:]).sum(axis=0)
-            return np.array([np.bincount(problems, share, count) for share in shares])
+            return integrals
         first, second = cells[:, :, split], cells[:, :, split]
         middles = first[:, 0].mean(axis=0)
         middle = np.concatenate([[middles, middles], function(problems[split], middles)])
@@ -71,3 +60,13 @@ def convex_integrals(
         cells[:, :, split] = first
         cells = np.concatenate([cells, second], axis=2)
         problems, gaps = np.append(problems, problems[split]), np.append(gaps, gaps[split])
+
+
+def _first_cells(function: Integrand, ends: FloatArray) -> FloatArray:
+    """A table by end of the cell, field and cell. The fields are point, weight, and the values."""
+    edges = np.minimum(_EDGES, np.clip(ends, -REACH, REACH)[:, None])
+    values = function(np.repeat(np.arange(len(ends)), len(_EDGES)), edges.ravel())
+    fields = np.concatenate([[edges, edges], values.reshape(-1, *edges.shape)])
+    cells = np.stack([fields[:, :, :-1], fields[:, :, 1:]]).reshape(2, len(fields), -1)
+    cells[:, 1] = chord_weights(*cells[:, 0])
+    return cells

@@ -46,7 +46,6 @@ def rising_roots(
         roots[unsolved] = points = following
         going = last > np.where(trusted, tolerance, tolerance**2)
         if not going.all():
-            unsolved, points, low, high, last, before_last = (
-                array[going] for array in (unsolved, points, low, high, last, before_last)
-            )
+            unsolved, points, low, high = unsolved[going], points[going], low[going], high[going]
+            last, before_last = last[going], before_last[going]
     return roots

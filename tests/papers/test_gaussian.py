@@ -4,6 +4,7 @@ import tracemalloc
 
 import numpy as np
 import pytest
+import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
@@ -11,6 +12,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 import actuarial_bounds as ab
+from actuarial_bounds.bounds import lifetimes
 from tests.papers.cases import MALE, annuitants, figure, payments
 
 UPPER = [
@@ -176,3 +178,10 @@ def test_monthly_payments_take_little_memory():
         assert tracemalloc.get_traced_memory()[1] < 200e6
     finally:
         tracemalloc.stop()
+
+
+def test_long_lists_of_retentions_are_worked_on_in_parts(monkeypatch):
+    book, retentions = annuitants(RETURNS, cash_flow=ab.LifeInsurance()), np.linspace(0, 1, 9)
+    whole = book.cdf(retentions, methods=["conditional", "comonotonic"])
+    monkeypatch.setattr(lifetimes, "_MOST_PAIRS", 150)
+    xr.testing.assert_allclose(book.cdf(retentions, methods=["conditional", "comonotonic"]), whole)

@@ -25,7 +25,7 @@ from actuarial_bounds.validation import as_number, number
 MOST_SAMPLES = 10_000_000
 
 
-def _check_samples(_: object, __: object, samples: object) -> None:
+def _check_samples(_: object, __: object, samples: int | None) -> None:
     if samples is not None:
         as_number(samples, "samples", whole=True, at_least=REPLICATES, at_most=MOST_SAMPLES)
 

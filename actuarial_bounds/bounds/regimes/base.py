@@ -6,13 +6,8 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from actuarial_bounds.bounds.base import TailMethod
-from actuarial_bounds.bounds.lognormal import (
-    NEEDS_ONE_LIFE,
-    is_gaussian,
-    is_listed,
-    listed_outcomes,
-)
+from actuarial_bounds.bounds.lifetimes import LifetimeMethod, listed_outcomes
+from actuarial_bounds.bounds.lognormal import is_gaussian
 from actuarial_bounds.bounds.regimes.occupation import Joint, Occupations, has_normal_steps
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.numerics.lognormal import batches
@@ -71,15 +66,22 @@ class Horizon(NamedTuple):
     def nodes(self, count: int, reach: float) -> FloatArray:
         """Values of Λ out to ``reach`` deviations of every likely group, closest in the middle."""
         last = self.joints[-1]
-        means, variances = last.mean_before, last.variance_before + NOISE
-        centre = last.weights @ means
-        spread = np.sqrt(last.weights @ (variances + (means - centre) ** 2))
-        # Weighing by the discount factor, as a premium does, moves a group down by its variance.
-        room = reach**2 + 2 * np.log(last.weights) + 2 * np.maximum(centre - means, 0)
-        far = np.sqrt(variances * np.maximum(room, 1))
-        ends = np.array([(means - variances - far)[room > 0].min(), (means + far)[room > 0].max()])
-        scores = np.linspace(*np.arcsinh((ends - centre) / (2 * spread)), count)
-        return np.asarray(centre + 2 * spread * np.sinh(scores))
+        deviations = np.sqrt(last.variance_before + NOISE)
+        return -spanning_points(last.weights, -last.mean_before, deviations, reach, count)[::-1]
+
+
+def spanning_points(
+    weights: FloatArray, means: FloatArray, deviations: FloatArray, reach: float, count: int
+) -> FloatArray:
+    """Points across a log discount factor's mixture of normals, as far as a normal's ``reach``."""
+    centre = weights @ means
+    spread = 2 * np.sqrt(weights @ (deviations**2 + (means - centre) ** 2))
+    # Weighing by the discount factor, as a premium does, moves each normal up by its variance.
+    room = reach**2 + 2 * np.log(weights) + 2 * np.maximum(means - centre, 0)
+    far, likely = deviations * np.sqrt(np.maximum(room, 1)), room > 0
+    ends = np.array([(means - far)[likely].min(), (means + deviations**2 + far)[likely].max()])
+    low, high = np.arcsinh((ends - centre) / spread)
+    return np.asarray(centre + spread * np.sinh(np.linspace(low, high, count)))
 
 
 def horizons(total: RandomSum) -> Iterator[Horizon]:
@@ -119,16 +121,14 @@ def in_cells(
     return total
 
 
-class RegimeMethod(TailMethod):
-    """A bound for a Markov chain of normal regimes. The recursion is sharper, so it is asked for.
+class RegimeMethod(LifetimeMethod):
+    """A bound for a Markov chain of normal regimes. It runs only when asked for.
 
     Attributes:
-        serves_books: Whether it holds for a finite book, and not only for one life.
         conditions: Whether it conditions on Λ, and so needs joint laws.
         seconds: Its cost at the least, and for each group of paths.
     """
 
-    serves_books: ClassVar[bool] = False
     conditions: ClassVar[bool] = True
     seconds: ClassVar[tuple[float, float]]
 
@@ -138,14 +138,12 @@ class RegimeMethod(TailMethod):
             return "it needs returns that are normal in each regime"
         if not groups.is_homogeneous:
             return "it needs regimes that are the same in every period"
-        if not self.serves_books and not is_listed(total):
-            return NEEDS_ONE_LIFE
         if (size := self._size(total)) > MOST_GROUPS:
             return (
                 f"these regimes and dates give {size:.2g} groups of paths, and its limit is "
                 f"{MOST_GROUPS:,}. The default methods have no such limit"
             )
-        return None
+        return super().why_not(total)
 
     def runs_by_default(self, total: RandomSum) -> bool:
         return False

@@ -33,7 +33,7 @@ class RegimeConditional(RegimeMethod):
     serves_books = True
     seconds = 0.6, 3e-6
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         def build() -> Atoms:
             return Atoms.of(*np.hstack([_conditional_means(part) for part in horizons(total)]))
 

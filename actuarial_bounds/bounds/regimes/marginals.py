@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from actuarial_bounds.bounds.regimes.base import ALLOWANCE
+from actuarial_bounds.bounds.regimes.base import ALLOWANCE, spanning_points
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.lognormal import batches
 
@@ -49,7 +49,7 @@ def split_mixture(
     kept = (weights > _NEGLIGIBLE) | (means > _NEGLIGIBLE * means.sum())
     mean, left_out = means.sum(), means[~kept].sum()
     weights, means, medians, deviations = (a[kept] for a in (weights, means, medians, deviations))
-    logs = _log_strikes(weights, medians, deviations, scores[-1], count)
+    logs = spanning_points(weights, medians, deviations, scores[-1], count)
     above, received = np.zeros((2, count))
     for part in batches(len(weights), count):
         distances = (medians[part, None] - logs) / deviations[part, None]
@@ -61,19 +61,3 @@ def split_mixture(
     quantiles = np.exp(np.interp(scores, found, logs))
     calls = np.interp(quantiles, strikes, calls)
     return Split(quantiles, calls, calls + quantiles * (1 + ALLOWANCE) - mean)
-
-
-def _log_strikes(
-    weights: FloatArray, medians: FloatArray, deviations: FloatArray, reach: float, count: int
-) -> FloatArray:
-    """Points out to the score ``reach`` on either side, closest together in the middle."""
-    centre = weights @ medians
-    spread = np.sqrt(weights @ (deviations**2 + (medians - centre) ** 2))
-    room = reach**2 + 2 * np.log(weights)
-    likely = (room > 0) | (weights == weights.max())
-    far = deviations * np.sqrt(np.maximum(room, 1))
-    ends = np.array([(medians - far)[likely].min(), (medians + far)[likely].max()])
-    return np.asarray(
-        centre
-        + 2 * spread * np.sinh(np.linspace(*np.arcsinh((ends - centre) / (2 * spread)), count))
-    )

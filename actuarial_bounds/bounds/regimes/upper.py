@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from actuarial_bounds.bounds.base import Settings
 from actuarial_bounds.bounds.comonotonic import Comonotonic
 from actuarial_bounds.bounds.improved_comonotonic import ImprovedComonotonic
-from actuarial_bounds.bounds.lognormal import least, listed_outcomes, mix
+from actuarial_bounds.bounds.lifetimes import least, listed_outcomes, mix
 from actuarial_bounds.bounds.regimes.base import (
     NOISE,
     Horizon,
@@ -59,9 +59,9 @@ class RegimeComonotonic(RegimeMethod):
     """The comonotonic sum of the terms, each a mixture of lognormals, lifetime by lifetime."""
 
     conditions = False
-    seconds = 0.02, 1e-4
+    seconds = 0.25, 3e-6
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         return mix(listed_outcomes(total).probabilities, _comonotonic(total).at(retentions))
 
 
@@ -83,9 +83,9 @@ def _comonotonic(total: RandomSum) -> _Curves:
 class RegimeImprovedComonotonic(RegimeMethod):
     """Section 5 of Kukush and Pupashenko: comonotonic given the return up to the last payment."""
 
-    seconds = 1.5, 2e-5
+    seconds = 3.0, 2e-5
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         parts = total.memo("regime nodes", None, lambda: [_GivenNodes(h) for h in horizons(total)])
         # The bound is below the plain comonotonic one, which has less quadrature to pay for.
         figures = _comonotonic(total).at(retentions)
