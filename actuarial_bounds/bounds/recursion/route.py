@@ -20,6 +20,8 @@ from actuarial_bounds.sums.discounted import DiscountedSum
 #: The nodes at effort 0 for one or two states, over the root of the number of steps. The error
 #: then hardly depends on that number, within these limits on it.
 _NODES, _FEW_STEPS, _MANY_STEPS = 560, 16, 700
+#: With fewer nodes, rounding outward would widen their range from date to date.
+_FEWEST_NODES = 32
 #: The most nodes on one date, for one state and for all. They keep memory under 1 GB.
 _MOST_EACH, _MOST_NODES = 2**20, 2**22
 #: Nominal seconds: for a stage, a node, a node times a state, and a pair of joint states.
@@ -69,7 +71,8 @@ class Route:
         """
         crowding = max(self._rows @ self._shares / self._shares.sum() / 2, 1)
         steps = min(max(len(self.increments.steps), _FEW_STEPS), _MANY_STEPS)
-        return np.asarray(_NODES * 2.0**effort * math.sqrt(steps / crowding) * self._shares)
+        nodes = _NODES * 2.0**effort * math.sqrt(steps / crowding) * self._shares
+        return np.asarray(np.maximum(nodes, _FEWEST_NODES))
 
     def cost(self, effort: int) -> float | None:
         """Nominal seconds for the pass, or None if it would take too much memory."""
@@ -123,7 +126,7 @@ class Route:
         remaining = np.cumsum(values[::-1])[::-1]
         if not remaining[0]:
             return np.ones_like(remaining)
-        return np.asarray(np.maximum(np.cbrt(remaining / remaining[0]), 1 / 8))
+        return np.asarray(np.maximum(np.cbrt(remaining / remaining[0]), 1 / 32))
 
     @cached_property
     def _kernels(self) -> tuple[int, int]:
