@@ -4,7 +4,7 @@ from abc import abstractmethod
 from typing import ClassVar
 
 import numpy as np
-from attrs import asdict, evolve
+from attrs import asdict
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.numerics.arrays import FloatArray
@@ -43,9 +43,11 @@ class LifetimeMethod(TailMethod):
         pairs = len(retentions) * len(listed_outcomes(total).probabilities)
         parts = np.array_split(retentions, min(1 + pairs // _MOST_PAIRS, len(retentions) or 1))
         tails = [self.figures(total, part, settings) for part in parts]
-        arrays = (name for name, value in asdict(tails[0]).items() if isinstance(value, np.ndarray))
-        joined = {name: np.concatenate([getattr(tail, name) for tail in tails]) for name in arrays}
-        return evolve(tails[0], **joined)
+        joined = asdict(tails[0])
+        for name, value in joined.items():
+            if isinstance(value, np.ndarray):
+                joined[name] = np.concatenate([getattr(tail, name) for tail in tails])
+        return Tail(**joined)
 
 
 def is_listed(total: RandomSum) -> bool:

@@ -17,8 +17,9 @@ from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import GaussianDiscounts
 from actuarial_bounds.sums.tail import Side, Tail
 
-#: A method joins the default bracket if one retention costs less than this many seconds.
-_QUICK = 0.01
+#: A method joins the default bracket if one retention costs less than this many seconds. It is
+#: given longer when the returns' steps are not independent, as it then has fewer rivals.
+_QUICK, _QUICK_WITHOUT_STEPS = 0.01, 0.05
 
 _TAYLOR = LifetimeDependent(Taylor())
 
@@ -183,7 +184,10 @@ class LognormalMethod(LifetimeMethod):
         return super().why_not(total)
 
     def runs_by_default(self, total: RandomSum) -> bool:
-        return self.by_default and self._seconds(total, 1) < _QUICK
+        assert isinstance(total, DiscountedSum)
+        if not self.by_default or (seconds := self._seconds(total, 1)) >= _QUICK_WITHOUT_STEPS:
+            return False
+        return seconds < _QUICK or total.discounts.increments is None
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
         return None if effort else self._seconds(total, points)

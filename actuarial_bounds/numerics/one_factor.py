@@ -184,7 +184,7 @@ class OneFactorSums:
         rising = heights[rows, 1] >= heights[rows, 0]
         cut = np.flatnonzero(heights.min(axis=1)[rows] <= levels)
         roots = self._crossings(rows[cut], levels[cut], start[cut], end[cut], rising[cut])
-        start, end = (np.where(np.abs(edge) < REACH, edge, edge * np.inf) for edge in (start, end))
+        start, end = (edge * np.where(np.abs(edge) < REACH, 1, np.inf) for edge in (start, end))
         start[cut] = np.where(rising[cut], roots, start[cut])
         end[cut] = np.where(rising[cut], end[cut], roots)
 

@@ -64,6 +64,12 @@ def test_a_sum_that_crosses_four_times():
     assert found.exceedance[0, 2] == pytest.approx(1 - inside, rel=1e-10)
 
 
+def test_a_turning_point_at_zero():
+    weights, slopes = np.ones(2), np.array([-0.5, 0.5])
+    found = OneFactorSums(weights[None], slopes[None]).premiums(np.array([1.0, 3]))
+    np.testing.assert_allclose(found.value[0], [1, exact(weights, slopes, 3)[0]], rtol=1e-10)
+
+
 def test_variance_equals_the_double_sum():
     weights, slopes = np.array([1.0, -2, 3]), np.array([-0.5, 1, 3])
     expected = weights @ np.expm1(np.outer(slopes, slopes)) @ weights
