@@ -25,14 +25,16 @@ def describe_discounts(model: ReturnModel, times: FloatArray) -> Discounts:
     count = len(times)
     mean = _checked(model, "mean", model.mean(times), (count,))
     covariance = _checked(model, "covariance", model.covariance(times), (count, count))
-    if not is_covariance(covariance):
+    discounts = GaussianDiscounts(-mean, covariance)
+    # Independent increments prove it a covariance, and are far quicker to check.
+    if discounts.increments is None and not is_covariance(covariance):
         raise InputError(f"{type(model).__name__}.covariance is not positive semi-definite.")
     if (2 * np.abs(mean) + 2 * np.diag(covariance)).max() > _LARGEST_EXPONENT:
         raise InputError(
             f"returns: the discount factors of {model!r} are too extreme to compute with over "
             f"{times[-1]:g} years. Rates are decimals: 5% is 0.05."
         )
-    return GaussianDiscounts(-mean, covariance)
+    return discounts
 
 
 @frozen(eq=False, slots=False)

@@ -29,11 +29,10 @@ def test_residual_norms_bound_the_exact_moments(seed):
     bounds = residual.norms(coefficients)[0].bounds
 
     nodes, weights = np.polynomial.hermite_e.hermegauss(40)
-    variances, directions = np.linalg.eigh(residual.covariance)
+    covariance = book.log_covariance - np.outer(residual.loadings, residual.loadings)
+    variances, directions = np.linalg.eigh(covariance)
     normals = np.array(list(itertools.product(nodes, nodes)))
-    logs = (
-        normals @ (directions[:, 1:] * np.sqrt(variances[1:])).T - np.diag(residual.covariance) / 2
-    )
+    logs = normals @ (directions[:, 1:] * np.sqrt(variances[1:])).T - np.diag(covariance) / 2
     masses = np.outer(weights, weights).ravel() / (2 * np.pi)
     moments = np.zeros_like(bounds)
     for lived in map(list, itertools.product(range(outcomes), repeat=copies)):
@@ -87,3 +86,15 @@ def test_strata_keep_the_payments_mean_and_covariance(limit):
     assert chances.sum() == pytest.approx(1, abs=1e-12)
     assert mean == pytest.approx(total.payments.mean, abs=1e-12)
     assert second - np.outer(mean, mean) == pytest.approx(total.payments.covariance, abs=1e-10)
+
+
+def test_the_residual_variance_on_more_dates_than_one_block():
+    total = portfolio_of(Case(0.05, 0.1, lives=(Lives(5, 20),))).description
+    book = open_book(total.payments, total.discounts)
+    loadings = steer(book.terms, book.log_covariance, 2.0)
+    coefficients = np.random.default_rng(0).normal(size=len(loadings))
+    left = np.exp(book.log_covariance - np.outer(loadings, loadings))
+    means = np.outer(book.terms, book.terms)
+    variance = coefficients @ ((means + book.covariance) * left - means) @ coefficients
+    norms, _ = Residual(book, loadings).norms(coefficients[None])
+    assert norms.bounds[0, 0] ** 2 == pytest.approx(variance, rel=1e-7)

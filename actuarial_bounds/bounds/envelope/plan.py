@@ -51,8 +51,11 @@ def _residual_variances(total: DiscountedSum) -> tuple[float, float]:
     """What the lives and the returns leave unexplained by one factor, on average over it."""
     discounts = total.discounts
     assert isinstance(discounts, GaussianDiscounts)
-    terms = total.payments.mean * discounts.mean
-    loadings = steer(terms, discounts.log_covariance, 0.0)
+    # It only guides the plan, so a long list of dates is thinned.
+    starts = np.arange(0, len(total.times), 1 + len(total.times) // 150)
+    terms = np.add.reduceat(total.payments.mean * discounts.mean, starts)
+    covariance = discounts.log_covariance[np.ix_(starts, starts)]
+    loadings = steer(terms, covariance, 0.0)
     explained = np.outer(loadings, loadings)
-    left = np.exp(explained) * np.expm1(discounts.log_covariance - explained)
+    left = np.exp(explained) * np.expm1(covariance - explained)
     return total.payment_variance(), max(float(terms @ left @ terms), 0.0)

@@ -5,7 +5,6 @@ coefficients u depend on the factor. It splits into the returns' part Σ uᵢ·E
 lives' part, which given R is a sum of independent, bounded terms with mean 0.
 """
 
-from collections.abc import Callable
 from math import comb
 
 import numpy as np
@@ -16,6 +15,7 @@ from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 
 #: The moments that are bounded. Norms have a row for each.
 ORDERS = (2, 4, 8)
+_BLOCK = 96
 _HERMITE_NODES, _HERMITE_WEIGHTS = roots_hermitenorm(9)
 _HERMITE_WEIGHTS = _HERMITE_WEIGHTS / _HERMITE_WEIGHTS.sum()
 
@@ -46,81 +46,96 @@ class Residual:
 
     def __init__(self, book: Book, loadings: FloatArray) -> None:
         self.book, self.loadings = book, loadings
-        self.covariance = book.log_covariance - np.outer(loadings, loadings)
+        self._variances = np.diag(book.log_covariance) - loadings**2
 
     def trend(self, coefficients: FloatArray) -> float:
         """The regression on the residual of its derivative along the factor."""
-        grown = np.expm1(self.covariance)
-        covariances = self.book.terms * (grown @ (self.book.terms * coefficients))
-        if self.book.covariance is not None:
-            covariances += (self.book.covariance * (grown + 1)) @ coefficients
-        variance = covariances @ coefficients
-        slope = covariances @ (self.loadings * coefficients) / variance if variance > 0 else 0.0
+        rows = np.array([coefficients * (1 + way * self.loadings) for way in (0, 1, -1)])
+        variance, more, less = self._forms(rows, ORDERS[:1])[2:, :3].sum(axis=0)
+        slope = (more - less) / (4 * variance) if variance > 0 else 0.0
         return float(np.clip(slope, self.loadings.min(), self.loadings.max()))
 
     def norms(self, coefficients: FloatArray) -> tuple[Norms, FloatArray]:
         """The norms for each row of coefficients, and by order the norms of each date's term."""
         count = len(coefficients)
-        sizes = np.abs(coefficients)
-
-        def form(matrix: FloatArray) -> FloatArray:
-            whole = np.einsum("ki,ki->k", coefficients @ matrix, coefficients)
-            return np.concatenate([whole, np.diag(matrix)])
-
-        def spread(weights: FloatArray) -> FloatArray:
-            return np.concatenate([sizes @ weights, weights])
-
-        def peak(weights: FloatArray) -> FloatArray:
-            # The largest of n terms is at most their 16-norm, whose moments Minkowski bounds.
-            scaled = sizes * weights
-            top = np.maximum(scaled.max(axis=1), np.finfo(float).tiny)
-            powers = np.square(np.square(np.square(np.square(scaled / top[:, None]))))
-            return np.concatenate([top * powers.sum(axis=1) ** (1 / 16), weights])
-
         with np.errstate(over="ignore", invalid="ignore"):
-            bounds, error, lives = self._bounds(form, spread, peak)
-        bounds[np.isnan(bounds)] = np.inf
-        return Norms(bounds[:, :count], error[:count], lives[:count]), bounds[:, count:]
-
-    def _bounds(
-        self,
-        form: Callable[[FloatArray], FloatArray],
-        spread: Callable[[FloatArray], FloatArray],
-        peak: Callable[[FloatArray], FloatArray],
-    ) -> tuple[FloatArray, FloatArray, FloatArray]:
-        book, residual = self.book, self.covariance
-        products = np.outer(book.terms, book.terms)
-        variances, before = np.diag(residual), np.diag(book.log_covariance)
-        linear, square = form(products * residual), form(products * residual**2 / 2)
-        rows, errors, lives_variances = [], [], []
-        for order in ORDERS:
-            # Hypercontractivity: the p-norm is at most the 2-norm with covariance (p − 1) times R's.
-            stretched = (order - 1) * residual
-            inflation = np.exp((order - 1) * variances / 2)
-            grown = np.expm1(stretched)
-            sizes = np.abs(book.terms) * np.sqrt((order - 1) * before) * inflation
-            lives = np.zeros_like(linear)
-            if book.covariance is not None:
-                lives = form(book.covariance * (grown + 1))
-                sizes = sizes + np.sqrt(np.abs(np.diag(book.covariance))) * inflation
-            error = ROUND_OFF * spread(sizes) ** 2
-            returns = np.abs(form(products * grown)) + error
-            errors.append(2 * error)
-            lives_variances.append(lives)
-            if order == 2:
-                rows.append(np.sqrt(returns + np.abs(lives)))
-                continue
-            higher = np.abs(returns - (order - 1) * linear - (order - 1) ** 2 * square) + error
-            parabola = _parabola_norm(np.abs(linear) + errors[0], np.abs(square) + errors[0], order)
-            norm = np.minimum(np.sqrt(returns), parabola + np.sqrt(higher))
-            if book.covariance is not None:
-                largest = np.fmin(
-                    spread(book.deviation * inflation),
-                    book.total_deviation * peak(book.discounts * np.exp(7.5 * variances)),
+            sizes = np.abs(coefficients)
+            linear, square, *rest = np.abs(self._forms(coefficients, ORDERS))
+            errors = [self._round_off(sizes, order) for order in ORDERS]
+            rows = [np.sqrt(rest[0] + rest[1] + errors[0])]
+            for index, order in enumerate(ORDERS[1:], start=1):
+                returns, lives = (
+                    rest[2 * index] + errors[index],
+                    rest[2 * index + 1] + errors[index],
                 )
-                norm = _with_lives(norm, np.sqrt(np.abs(lives) + error), largest, order)
-            rows.append(norm)
-        return np.array(rows), errors[0], lives_variances[0]
+                higher = np.abs(returns - (order - 1) * linear - (order - 1) ** 2 * square)
+                parabola = _parabola_norm(linear + errors[0], square + errors[0], order)
+                norm = np.minimum(np.sqrt(returns), parabola + np.sqrt(higher + errors[index]))
+                if self.book.covariance is not None:
+                    norm = _with_lives(
+                        norm, np.sqrt(lives), self._largest_life(sizes, order), order
+                    )
+                rows.append(norm)
+        bounds = np.nan_to_num(rows, nan=np.inf, posinf=np.inf)
+        return Norms(bounds[:, :count], 2 * errors[0][:count], rest[1][:count]), bounds[:, count:]
+
+    def _forms(self, coefficients: FloatArray, orders: tuple[int, ...]) -> FloatArray:
+        """Quadratic forms, with a column for each row of coefficients and then for each date alone.
+
+        The first two are the variances of the returns' linear and quadratic parts. Then, for each
+        order p, come the returns' and the lives' variances with R's covariance stretched p − 1
+        times, which by hypercontractivity bound their squared p-norms.
+        """
+        book, count = self.book, len(coefficients)
+        weighted = coefficients * book.terms
+        forms = np.zeros((2 + 2 * len(orders), count + len(book.terms)))
+        # Blocks of rows stay in the cache, and symmetry spares the columns before each.
+        for start in range(0, len(book.terms), _BLOCK):
+            rows, columns = slice(start, start + _BLOCK), slice(start, None)
+            block = book.log_covariance[rows, columns]
+            block = block - np.outer(self.loadings[rows], self.loadings[columns])
+            matrices = {0: block, 1: block * block / 2}
+            for index, order in enumerate(orders, start=1):
+                matrices[2 * index] = grown = np.expm1((order - 1) * block)
+                if book.covariance is not None:
+                    matrices[2 * index + 1] = book.covariance[rows, columns] * (grown + 1)
+            for index, matrix in matrices.items():
+                of_lives = index > 1 and index % 2
+                vectors = coefficients if of_lives else weighted
+                forms[index, count:][rows] = np.diag(matrix) * (
+                    1 if of_lives else book.terms[rows] ** 2
+                )
+                matrix[:, _BLOCK:] *= 2
+                forms[index, :count] += np.vecdot(vectors[:, columns] @ matrix.T, vectors[:, rows])
+        return forms
+
+    def _round_off(self, sizes: FloatArray, order: int) -> FloatArray:
+        """What rounding can do to this order's forms: |Mᵢⱼ| ≤ √(Mᵢᵢ·Mⱼⱼ) bounds their terms."""
+        book = self.book
+        roots = np.abs(book.terms) * np.sqrt((order - 1) * np.diag(book.log_covariance))
+        if book.covariance is not None:
+            roots += np.sqrt(np.abs(np.diag(book.covariance)))
+        return ROUND_OFF * _added(sizes, roots * self._growth_norms(order)) ** 2
+
+    def _largest_life(self, sizes: FloatArray, order: int) -> FloatArray:
+        """The norm of a bound on any one contract's part: by its dates, or by its largest factor."""
+        by_date = _added(sizes, self.book.deviation * self._growth_norms(order))
+        # The largest of n terms is at most their 16-norm, whose own 16-norm is known exactly.
+        weights = self.book.discounts * self._growth_norms(16)
+        terms = sizes * weights
+        top = np.maximum(terms.max(axis=1), np.finfo(float).tiny)
+        powers = np.square(np.square(np.square(np.square(terms / top[:, None]))))
+        peak = np.concatenate([top * powers.sum(axis=1) ** (1 / 16), weights])
+        return np.fmin(by_date, self.book.total_deviation * peak)
+
+    def _growth_norms(self, order: int) -> FloatArray:
+        """‖Uᵢ‖ₚ for each date."""
+        return np.exp((order - 1) * self._variances / 2)
+
+
+def _added(sizes: FloatArray, weights: FloatArray) -> FloatArray:
+    """Σ |uᵢ|·weightsᵢ for each row of coefficients, and then for each date alone."""
+    return np.concatenate([sizes @ weights, weights])
 
 
 def _parabola_norm(linear: FloatArray, square: FloatArray, order: int) -> FloatArray:
