@@ -1,19 +1,9 @@
-"""Proven lower and upper bounds on the tail of a present value."""
+"""Proven lower and upper bounds on the tail of a present value.
 
-import importlib
-import re
-from pathlib import Path
-from typing import Any
+The public names are listed in ``__init__.pyi``. They load on first use, which keeps the command
+line's help and the start of a worker quick.
+"""
 
-from actuarial_bounds.version import __version__ as __version__
+import lazy_loader
 
-
-def __getattr__(name: str) -> Any:
-    """Find a top-level class or function by name, importing only the module that defines it."""
-    root = Path(__file__).parent
-    definition = re.compile(rf"^(class {name}\b|def {name}\(|{name} =)", re.MULTILINE)
-    for path in sorted(root.rglob("*.py")):
-        if not name.startswith("_") and definition.search(path.read_text(encoding="utf-8")):
-            parts = path.relative_to(root.parent).with_suffix("").parts
-            return getattr(importlib.import_module(".".join(parts)), name)
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -137,11 +137,7 @@ def _manager() -> pluggy.PluginManager:
     manager.add_hookspecs(Hooks)
     built_in = [found.name for found in pkgutil.iter_modules(bounds.__path__, f"{PROJECT}.bounds.")]
     for name in [*built_in, f"{PROJECT}.io.formats", f"{PROJECT}.studies.models"]:
-        try:
-            _add(manager, importlib.import_module(name), name)
-        except ModuleNotFoundError:
-            if name in built_in:
-                raise
+        _add(manager, importlib.import_module(name), name)
     for entry in importlib.metadata.entry_points(group=PROJECT):
         source = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name
         try:

@@ -1,4 +1,4 @@
-"""The three simulations that the library is timed against, for yearly payments and Brownian returns.
+"""The three simulations to time the library against, for yearly payments and Brownian returns.
 
 Each takes a number of paths and returns estimates and the widths of their 99% intervals.
 """

@@ -51,5 +51,6 @@ def run() -> Iterable[Row]:
             (quick, plain), (slow, refined) = (
                 timed(partial(tvar, book, returns, r), 1) for r in (None, rtol)
             )
-            measured = f"{width(plain):.1e} in {quick:.2f} s; with rtol={rtol:.0e}, {width(refined):.1e} in {slow:.2f} s"
+            measured = f"{width(plain):.1e} in {quick:.2f} s; "
+            measured += f"with rtol={rtol:.0e}, {width(refined):.1e} in {slow:.2f} s"
             yield Row(f"{book}, {market}: 99.5% TVaR", measured)

@@ -16,7 +16,7 @@ from actuarial_bounds.measures.questions import QUANTILE, TVAR, Question
 from actuarial_bounds.measures.runs import Run
 from actuarial_bounds.measures.selection import Methods
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.risks.base import Risk
+from actuarial_bounds.risks.base import Risk, ask
 
 _MEASURES = {"quantile": QUANTILE, "tvar": TVAR}
 
@@ -51,7 +51,7 @@ def risk_capital(
         raise unknown_name("measure", measure, _MEASURES)
     whole = _MEASURES[measure]
     question = evolve(whole, name=f"risk_capital({measure})", measure=partial(_above_mean, whole))
-    result = risk._ask(question, levels, methods, conditioning, rtol)
+    result = ask(risk, question, levels, methods, conditioning, rtol)
     return result.assign_attrs(best_estimate=risk.mean())
 
 

@@ -16,7 +16,7 @@ from actuarial_bounds.measures.questions import STOP_LOSS
 from actuarial_bounds.measures.runs import Run, spread
 from actuarial_bounds.measures.selection import Methods
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.risks.base import Risk
+from actuarial_bounds.risks.base import Risk, ask
 from actuarial_bounds.validation import as_number
 
 #: Points within the layer, as shares of it, and outside, as multiples of the best secant's length.
@@ -56,7 +56,7 @@ def layer_premium(
     limit = as_number(limit, "limit", above=0, at_most=1e150)
     calls = len(_INSIDE) + 2 * len(_OUTSIDE)
     question = evolve(STOP_LOSS, name="layer_premium", measure=partial(_layer, limit), calls=calls)
-    result = risk._ask(question, retentions, methods, conditioning, rtol)
+    result = ask(risk, question, retentions, methods, conditioning, rtol)
     return result.assign_attrs(limit_of_cover=limit)
 
 

@@ -22,6 +22,7 @@ from actuarial_bounds.measures.questions import CDF, QUANTILE
 from actuarial_bounds.measures.runs import Run
 from actuarial_bounds.measures.selection import Methods
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.risks.base import ask
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.validation import as_number
 
@@ -56,7 +57,7 @@ def required_capital(
     """
     _check_plan(plan)
     question = evolve(_SUCCESS, name="required_capital", measure=_capital)
-    return plan._ask(question, probabilities, methods, conditioning, rtol)
+    return ask(plan, question, probabilities, methods, conditioning, rtol)
 
 
 def safe_spending(
@@ -92,7 +93,7 @@ def safe_spending(
     measure = partial(_multiple, capital)
     question = evolve(_SUCCESS, name="safe_spending", measure=measure, rising=False)
     with np.errstate(invalid="ignore"):  # The width of a bracket on unlimited spending is ∞ − ∞.
-        result = plan._ask(question, probabilities, methods, conditioning, rtol)
+        result = ask(plan, question, probabilities, methods, conditioning, rtol)
     return result.assign_attrs(capital=capital)
 
 
@@ -129,7 +130,7 @@ def ruin_probability(
         measure=_ruin,
         rising=False,
     )
-    return plan._ask(question, capitals, methods, conditioning, rtol)
+    return ask(plan, question, capitals, methods, conditioning, rtol)
 
 
 def _capital(runs: Sequence[Run], probabilities: FloatArray) -> Bracket:

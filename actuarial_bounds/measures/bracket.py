@@ -75,7 +75,7 @@ def choose_estimate(
     # Declared estimates compete with each other whatever their side.
     tiers = np.broadcast_to(np.maximum(ranks, 2)[:, None], gaps.shape)
     best = np.lexsort((np.array(doubts), tiers), axis=0)[:1]
-    return np.take_along_axis(candidates, best, axis=0)[0]
+    return np.asarray(np.take_along_axis(candidates, best, axis=0)[0])
 
 
 def gaps_to_other_side(

@@ -105,6 +105,9 @@ def _first_curve(
     uppers = [found for found in own if found.run.side == "upper"] or own
     best = np.argmin([found.tvar for found in uppers], axis=0)[None]
     minimiser = np.take_along_axis(np.array([found.quantile for found in uppers]), best, 0)[0]
+    # A quantile on an atom at the bottom of the range is pinned down by that very point.
+    lowest, scale = runs[0].total.support()[0], spread(runs[0].total)
+    centre = np.where(centre - lowest < 1e-7 * scale, lowest, centre)
     curve = Curve(runs, np.stack([centre, minimiser], axis=1))
     at_centre = (curve.retentions == centre[:, None]).argmax(axis=1)[:, None]
     premium_gap, chance_gap = (
@@ -112,7 +115,6 @@ def _first_curve(
         for gap in (curve.upper - curve.lower, curve.most - curve.least)
     )
     # The density near the quantile is about 2·min(α, 1 − α)/spread.
-    scale = spread(runs[0].total)
     reach = np.minimum(np.sqrt(premium_gap * scale), chance_gap * scale / 4)
     reach = np.clip(reach, 4e-8 * scale, scale)
     curve.extend(centre[:, None] + reach[:, None] * [-2.5, -1, -0.3, 0.3, 1, 2.5])

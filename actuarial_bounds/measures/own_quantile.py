@@ -54,7 +54,7 @@ class OwnQuantile:
 def own_quantiles(runs: Sequence[Run], excess: FloatArray) -> list[OwnQuantile]:
     """Each run's quantiles, where ``excess`` is 1 − level. A root found starts the next search."""
     total = runs[0].total
-    start = np.clip(total.mean() - spread(total) * ndtri(excess), *total.support())
+    start: FloatArray = np.clip(total.mean() - spread(total) * ndtri(excess), *total.support())
     by_family: dict[str | None, FloatArray] = {}
     found = []
     for run in runs:

@@ -40,7 +40,7 @@ def largest_expectation(
     quartic[:, 0] += (values - quartic @ _POWERS + rounding).max(axis=1)
     constant, _, square, biquadrate = quartic.T
     expected = constant + square + np.abs(square) * variance_error + biquadrate * fourth
-    # Between nodes h apart, q dips below its chord by at most q''·h²/8, and h ≤ step·e^step·√(1+X²).
+    # Between nodes h ≤ step·e^step·√(1 + X²) apart, q dips below its chord by at most q''·h²/8.
     curvature = 4 * np.maximum(square, 0) + 12 * biquadrate * (3 + fourth)
     dip = _STEP**2 * np.exp(4 * _STEP) / 8 * curvature * (1 + variance_error)
     beyond = (ceiling + np.abs(quartic[:, :3]) @ _POWERS[:3, -1]) * eighth / NODES[-1] ** 8

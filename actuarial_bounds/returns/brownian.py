@@ -41,7 +41,7 @@ class Brownian(GaussianReturnModel):
         return cls(math.log1p(as_number(rate, "rate", above=-1)), 0.0)
 
     def mean(self, times: FloatArray) -> FloatArray:
-        return self.drift * np.asarray(times, dtype=float)
+        return np.asarray(np.multiply(self.drift, times), dtype=float)
 
     def covariance(self, times: FloatArray) -> FloatArray:
         return np.asarray(self.volatility**2 * np.minimum.outer(times, times), dtype=float)

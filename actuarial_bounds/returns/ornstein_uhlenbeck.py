@@ -30,7 +30,7 @@ class OrnsteinUhlenbeck(GaussianReturnModel):
     reversion: float = field(validator=number(at_least=0))
 
     def mean(self, times: FloatArray) -> FloatArray:
-        return self.drift * np.asarray(times, dtype=float)
+        return np.asarray(np.multiply(self.drift, times), dtype=float)
 
     def covariance(self, times: FloatArray) -> FloatArray:
         earlier = np.minimum.outer(times, times)

@@ -55,7 +55,7 @@ class Risk(ABC):
         rtol: float | None = None,
     ) -> xr.Dataset:
         """The stop-loss premium E[(S − d)₊], along the dimension ``retention``."""
-        return self._ask(STOP_LOSS, retentions, methods, conditioning, rtol)
+        return ask(self, STOP_LOSS, retentions, methods, conditioning, rtol)
 
     def quantile(
         self,
@@ -68,7 +68,7 @@ class Risk(ABC):
 
         Convex order does not bound quantiles, so each method's own ``value`` is an approximation.
         """
-        return self._ask(QUANTILE, levels, methods, conditioning, rtol)
+        return ask(self, QUANTILE, levels, methods, conditioning, rtol)
 
     def tvar(
         self,
@@ -78,7 +78,7 @@ class Risk(ABC):
         rtol: float | None = None,
     ) -> xr.Dataset:
         """The mean of the quantiles above each level, along the dimension ``level``."""
-        return self._ask(TVAR, levels, methods, conditioning, rtol)
+        return ask(self, TVAR, levels, methods, conditioning, rtol)
 
     def cdf(
         self,
@@ -91,25 +91,27 @@ class Risk(ABC):
 
         Convex order does not bound probabilities, so each method's ``value`` is an approximation.
         """
-        return self._ask(CDF, values, methods, conditioning, rtol)
+        return ask(self, CDF, values, methods, conditioning, rtol)
 
-    def _ask(
-        self,
-        question: Question,
-        given: ArrayLike,
-        methods: Methods,
-        conditioning: ConditioningStrategy | None,
-        rtol: float | None,
-    ) -> xr.Dataset:
-        points = question.points(given)
-        bracket, limits = question.answer(
-            self.description, np.atleast_1d(points), methods, conditioning, rtol
-        )
-        attributes = {
-            "measure": question.name,
-            "risk": repr(self),
-            "methods": ", ".join(bracket.figures),
-            "conditioning": "default" if conditioning is None else repr(conditioning),
-            **warn_if_wide(bracket, rtol, limits),
-        }
-        return to_dataset(bracket, question.dimension, points, rtol, attributes)
+
+def ask(
+    risk: Risk,
+    question: Question,
+    given: ArrayLike,
+    methods: Methods,
+    conditioning: ConditioningStrategy | None,
+    rtol: float | None,
+) -> xr.Dataset:
+    """Put a question to a risk, and label the answer."""
+    points = question.points(given)
+    bracket, limits = question.answer(
+        risk.description, np.atleast_1d(points), methods, conditioning, rtol
+    )
+    attributes = {
+        "measure": question.name,
+        "risk": repr(risk),
+        "methods": ", ".join(bracket.figures),
+        "conditioning": "default" if conditioning is None else repr(conditioning),
+        **warn_if_wide(bracket, rtol, limits),
+    }
+    return to_dataset(bracket, question.dimension, points, rtol, attributes)

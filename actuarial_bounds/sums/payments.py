@@ -150,4 +150,4 @@ def certain_payments(amounts: FloatArray) -> Payments:
 def _centred(contract: Contract) -> FloatArray:
     # Measuring from one outcome first leaves exact zeros on the dates that are certain.
     shifted = contract.amounts - contract.amounts[0]
-    return shifted - contract.probabilities @ shifted
+    return np.asarray(shifted - contract.probabilities @ shifted)

@@ -93,7 +93,7 @@ class Envelope:
         gaps = rows.bound_by_moments()
         rows.bound_at_crossings(self._shares(rows.widths) * len(self._strata) >= _NEGLIGIBLE)
         allowance = cells * self._shares(rows.widths)
-        for row in np.flatnonzero(allowance >= _LEAST_CELLS):
+        for row in np.flatnonzero(allowance >= _LEAST_CELLS).tolist():
             key = int(keys[row])
             table = self._cell_table(key, allowance[row])
             if table and (
@@ -108,7 +108,7 @@ class Envelope:
         return np.ravel(weighted / (weighted.sum(axis=1, keepdims=True) + 1e-300))
 
     def _keys(self, retentions: FloatArray) -> IntArray:
-        """For each retention and stratum, the stratum and the anchor nearest its likeliest crossing."""
+        """By retention and stratum, a key for it and the anchor nearest its likeliest crossing."""
         above = self._guides > retentions[:, None, None]
         likelihood = (above[:, :, 1:] != above[:, :, :-1]) * MASSES
         uncrossed = np.where(above[:, :, 0], 0, len(NODES) - 1)
@@ -121,7 +121,7 @@ class Envelope:
         return build_profile(book, _ANCHORS[anchor])
 
     def _cell_table(self, key: int, allowance: float) -> Cells | None:
-        """The cells of a stratum and anchor, unless the lives' randomness would swamp their gain."""
+        """The cells of a stratum and anchor, unless the lives' randomness would swamp the gain."""
         profile = self._profile(key)
         stratum, anchor = divmod(key, len(_ANCHORS))
         node = np.searchsorted(NODES, _ANCHORS[anchor])

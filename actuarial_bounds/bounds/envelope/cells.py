@@ -138,7 +138,7 @@ def _likely_gaps(
     at = crossings.rows, crossings.intervals
     slopes = np.abs(excess[at[0], at[1] + 1] - excess[at]) / np.diff(nodes)[at[1]]
     gaps = density(crossings.places) * deviations[at] * (deviations[at] / (2 * slopes))
-    return np.bincount(crossings.rows, gaps, len(excess))
+    return np.bincount(crossings.rows, gaps, len(excess)).astype(float)
 
 
 #: A factor's loadings, and the cuts between its slices.
@@ -196,7 +196,7 @@ def _product(tables: list[FloatArray], columns: int) -> FloatArray:
 
 def _tilts(factors: list[Factor], columns: int) -> FloatArray:
     """By cell, the mean of exp(b·Z − b²/2) over the factors, for each of their loadings b."""
-    tables = []
+    tables: list[FloatArray] = []
     for loadings, cuts in factors:
         shifted = cuts[:, None] - loadings
         tables.append(mass(shifted[:-1], shifted[1:]) / mass(cuts[:-1], cuts[1:])[:, None])

@@ -51,7 +51,7 @@ class _Site:
 
     @property
     def places(self) -> FloatArray:
-        return NODES[self.intervals] + self.shares * LENGTHS[self.intervals]
+        return np.asarray(NODES[self.intervals] + self.shares * LENGTHS[self.intervals])
 
     @property
     def rising(self) -> BoolArray:
@@ -71,13 +71,13 @@ class _Reach:
 def bound_crossing_gap(
     profile: Profile, excess: FloatArray, intervals: IntArray, shares: FloatArray
 ) -> CrossingGap:
-    """Bound the gap round one crossing of each row, at ``shares`` of the way along ``intervals``."""
+    """Bound the gap round a crossing of each row, ``shares`` of the way along ``intervals``."""
     with np.errstate(all="ignore"):
         rows, site = _locate(profile, excess, intervals, shares)
-        flanks = [_Flank(site, way) for way in (-1, 1)]
-        usable = np.flatnonzero(flanks[0].usable & flanks[1].usable)
-        premium = _by_side(site, *(flank.premium() for flank in flanks), usable)
-        chance = _by_side(site, *(flank.chance() for flank in flanks), usable)
+        left, right = _Flank(site, -1), _Flank(site, 1)
+        usable = np.flatnonzero(left.usable & right.usable)
+        premium = _by_side(site, left.premium(), right.premium(), usable)
+        chance = _by_side(site, left.chance(), right.chance(), usable)
     moments = site.variance_error, site.norms[:, 1] ** 4, site.norms[:, 2] ** 8
     ceilings = [2 * _SHIFTS[-1] * (premium[0].whole + premium[1].whole), np.zeros(len(usable))]
     ceilings += [chance[0].whole + chance[1].whole] * 2
@@ -89,7 +89,7 @@ def bound_crossing_gap(
         ).reshape(4, len(usable))
     )
     window = np.zeros((len(rows), len(MASSES)), dtype=bool)
-    for flank in flanks:
+    for flank in (left, right):
         window[np.nonzero(flank.kept)[0], flank.intervals[flank.kept]] = True
     premium_charge, chance_charge = (a.charge + b.charge for a, b in (premium, chance))
     return CrossingGap(
@@ -106,7 +106,7 @@ def _locate(
     profile: Profile, excess: FloatArray, intervals: IntArray, shares: FloatArray
 ) -> tuple[IntArray, _Site]:
     """The rows whose δ the moment problem can cover. δ is the detrended residual's chord."""
-    each, ends = np.arange(len(excess))[:, None], intervals[:, None] + [0, 1]
+    each, ends = np.arange(len(excess))[:, None], np.column_stack([intervals, intervals + 1])
     places = NODES[intervals] + shares * LENGTHS[intervals]
     trend = np.exp(profile.trend[:, None] * (places[:, None] - NODES[ends]))
     norms = profile.norms[each, :, ends] * trend[:, :, None]
@@ -119,8 +119,8 @@ def _locate(
     deviation = np.sqrt(variance)
     ratios = (weights[:, :, None] * norms).sum(axis=1) / deviation[:, None]
     rows = np.flatnonzero((ratios[:, 2] < 20) & (error < 0.1 * variance))
-    figures = (excess, intervals, shares, deviation, ratios, error / variance)
-    return rows, _Site(profile.take(rows), *(figure[rows] for figure in figures))
+    figures = (figure[rows] for figure in (shares, deviation, ratios, error / variance))
+    return rows, _Site(profile.take(rows), excess[rows], intervals[rows], *figures)
 
 
 def _by_side(site: _Site, left: _Reach, right: _Reach, rows: IntArray) -> tuple[_Reach, _Reach]:
@@ -217,7 +217,7 @@ class _Flank:
         return _Reach(*self._overcome(_CHANCE_MARGIN, flat), whole, whole / _CHANCE_MARGIN**8)
 
     def _overcome(self, margin: float, trend: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """The mass where each shift exceeds the highest, and the lowest, that the barrier can be."""
+        """The mass where each shift exceeds the barrier at its highest, and at its lowest."""
         masses, real = [], self._lengths > 0
         for sign in (1, -1):
             barrier = self._heights + sign * (self._sag + margin * self._strays)

@@ -49,7 +49,7 @@ def find_crossings(excess: FloatArray, nodes: FloatArray = NODES) -> Crossings:
 
 @frozen(eq=False)
 class Exercised:
-    """E[(S − d)·1_A] within ``error``, and P(A), for A the set where the broken line is positive."""
+    """E[(S − d)·1_A] within ``error``, and P(A). A is where the broken line is positive."""
 
     premium: FloatArray
     error: FloatArray

@@ -28,7 +28,7 @@ def point_values(
     rise = excess[rows, crossings.intervals + 1] - excess[rows, crossings.intervals]
     deviation = before + crossings.shares * (after - before)
     with np.errstate(all="ignore"):
-        # A residual that is small beside one interval's rise calls for an expansion at the crossing.
+        # A residual that is small beside one interval's rise needs an expansion at the crossing.
         slope = (terms * loadings).sum(axis=1)
         slope = np.where(slope / rise * lengths > 0.5, slope, rise / lengths)
         miss, width = (terms.sum(axis=1) - retentions[rows]) / slope, np.abs(deviation / slope)

@@ -1,8 +1,8 @@
 """Bounds on the moments of what the first factor leaves unexplained.
 
-The residual is Δ = Σ uᵢ·(Cᵢ·Uᵢ − E[Cᵢ]), where Uᵢ = exp(Rᵢ − Var Rᵢ/2) for a normal vector R, and the
-coefficients u depend on the factor. It splits into the returns' part Σ uᵢ·E[Cᵢ]·(Uᵢ − 1) and the
-lives' part, which given R is a sum of independent, bounded terms with mean 0.
+The residual is Δ = Σ uᵢ·(Cᵢ·Uᵢ − E[Cᵢ]), where Uᵢ = exp(Rᵢ − Var Rᵢ/2) for a normal vector R, and
+the coefficients u depend on the factor. It splits into the returns' part Σ uᵢ·E[Cᵢ]·(Uᵢ − 1) and
+the lives' part, which given R is a sum of independent, bounded terms with mean 0.
 """
 
 from math import comb
@@ -34,7 +34,7 @@ class Book:
 
 @frozen(eq=False)
 class Norms:
-    """Upper bounds on ‖Δ‖ₚ by order and row. The first order is within ``variance_error`` of exact."""
+    """Upper bounds on ‖Δ‖ₚ by order and row. ‖Δ‖₂² is exact but for ``variance_error``."""
 
     bounds: FloatArray
     variance_error: FloatArray
@@ -118,7 +118,7 @@ class Residual:
         return ROUND_OFF * _added(sizes, roots * self._growth_norms(order)) ** 2
 
     def _largest_life(self, sizes: FloatArray, order: int) -> FloatArray:
-        """The norm of a bound on any one contract's part: by its dates, or by its largest factor."""
+        """The norm of a bound on one contract's part: by its dates, or by the largest factor."""
         by_date = _added(sizes, self.book.deviation * self._growth_norms(order))
         # The largest of n terms is at most their 16-norm, whose own 16-norm is known exactly.
         weights = self.book.discounts * self._growth_norms(16)
@@ -164,7 +164,9 @@ def _with_lives(
     cumulants = [variance * largest**k for k in range(order - 1)]
     for k in range(2, order + 1):
         moments.append(
-            sum(comb(k - 1, j + 1) * cumulants[j] * moments[k - 2 - j] for j in range(k - 1))
+            np.sum(
+                [comb(k - 1, j + 1) * cumulants[j] * moments[k - 2 - j] for j in range(k - 1)], 0
+            )
         )
     moment = sum(comb(order, k) * returns ** (order - k) * moments[k] for k in range(order + 1))
     return np.asarray(scale * moment ** (1 / order))

@@ -33,7 +33,7 @@ class Rows:
     @property
     def widths(self) -> FloatArray:
         """Those of the brackets on the premium."""
-        return self._most_premium - self._least_premium
+        return np.asarray(self._most_premium - self._least_premium)
 
     def bound_by_moments(self) -> FloatArray:
         """Bound every interval by the residual's moments there. Returns the gaps by interval."""
@@ -68,7 +68,7 @@ class Rows:
         np.fmin.at(self._most_chance, rows, near.most_chance + gained)
 
     def narrow(self, row: int, least: float, most: float, likely: float) -> None:
-        """Take in other bounds on what one row's premium adds, and their estimate if they are narrower."""
+        """Take in other bounds on what a row's premium adds, and their estimate if narrower."""
         if most - least < self.widths[row] / 2:
             self._estimate[row] = self._exercised.premium[row] + likely
         self._least_premium[row] = np.fmax(self._least_premium[row], least)
@@ -77,7 +77,7 @@ class Rows:
     def figures(self) -> FloatArray:
         """By row: the premium's two bounds, the chance's two, and an estimate of each."""
         found, crossings, profile = self._exercised, self._crossings, self._profile
-        # Beyond the nodes the gap is at most |S| + |d|, and d counts only if the line has passed it.
+        # Beyond the nodes the gap is at most |S| + |d|, where d counts only if the line passed it.
         passed = np.minimum(np.abs(self._retentions), np.abs(profile.means[:, [0, -1]]).max(axis=1))
         outside = profile.outside + passed * _OUTSIDE
         sizes = np.bincount(crossings.rows, mass(crossings.places, np.inf), len(passed))
