@@ -153,3 +153,9 @@ def test_brackets_scale_with_the_amounts(factor, count):
         plain, scaled = (getattr(book, measure)([0.5, 0.99], methods=RECURSION) for book in books)
         assert scaled.lower.values == pytest.approx(factor * plain.lower.values, rel=1e-9)
         assert scaled.upper.values == pytest.approx(factor * plain.upper.values, rel=1e-9)
+
+
+@pytest.mark.parametrize("amount", [1e-200, 1e-320])
+def test_amounts_whose_squares_underflow_still_get_a_true_bracket(amount):
+    book = annuities(BROWNIAN, 100_000, amount=amount)
+    assert_contains(book.quantile(0.995, methods=RECURSION), 2024912.07 * amount, 45 * amount)

@@ -90,7 +90,7 @@ class Curves:
         The true curve is convex with slope −P(S > d), and stays convex without its known atom.
         """
         outward = 1 if side == "upper" else -1
-        start = np.clip(retentions, -1e150, 1e150)[:, None]
+        start = retentions[:, None]
         ends = start - outward * (self.size + np.abs(start - self.origin)) * _SECANTS
         low, high = self.lower(start), self.upper(ends)
         kink = np.maximum(self.origin - ends, 0) - np.maximum(self.origin - start, 0)

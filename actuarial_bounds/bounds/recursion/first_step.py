@@ -66,10 +66,10 @@ def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) ->
     likely = points[(beyond > omitted) & (beyond < 1 - curves.atom - omitted)]
     for unit in (-curves.size, curves.size):
         sizes = (likely - curves.origin) / unit
-        if not branches or not (sizes > 0).any():
+        if not branches or not (sizes > ROUND_OFF).any():
             continue
         # A sum of both signs has no least size.
-        low = sizes.min() if sizes.min() > 0 else np.median(sizes[sizes > 0]) / 16
+        low = sizes.min() if sizes.min() > ROUND_OFF else np.median(sizes[sizes > ROUND_OFF]) / 16
         pieces.append(_one_sign(branches, unit, math.log(low), math.log(sizes.max()), length))
     retentions, least, most = np.hstack(pieces)
     return ChanceTable(

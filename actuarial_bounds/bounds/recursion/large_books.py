@@ -27,18 +27,18 @@ _BLUR_POINTS = 7
 def widen(diversified: Curves, total: DiscountedSum) -> Curves:
     """The book's curves, from those of its diversified sum."""
     variances, rests = _noise(total)
-    size = total.magnitude()
+    size = max(total.magnitude(), diversified.size)
     upper = _raised(diversified.upper, variances, rests, size)
     points, chances = _blurred(diversified, total, min(np.sqrt(variances[-1]), 2.5 * rests[0]))
     return Curves(diversified.lower, upper, points, chances, diversified.origin, 0.0, size)
 
 
-def widen_branch(diversified: Branch, total: DiscountedSum) -> Branch:
+def widen_branch(diversified: Branch, total: DiscountedSum, size: float) -> Branch:
     """The same for the value after the first step, in one regime, which may hold all the noise."""
     variances, rests = _noise(total)
     chance, factor = diversified.chance, diversified.factor
     noise = variances / (chance * factor**2), rests / (chance * factor)
-    return evolve(diversified, upper=_raised(diversified.upper, *noise, total.magnitude() / factor))
+    return evolve(diversified, upper=_raised(diversified.upper, *noise, size / factor))
 
 
 def _raised(curve: Polyline, variances: FloatArray, rests: FloatArray, size: float) -> Polyline:

@@ -112,14 +112,14 @@ def _curves(total: DiscountedSum, effort: int) -> Curves:
 
 def _chances(total: DiscountedSum, effort: int) -> ChanceTable:
     def build() -> ChanceTable:
-        route = _route(total, effort)
+        route, curves = _route(total, effort), _curves(total, effort)
         branches = _solution(route, effort).branches()
         if route.total is not total:
             # Noise at time 0 is not discounted by the first step.
-            early = route.increments.reached == 0
-            noisy = total.payments.deviation[early].any()
-            branches = [] if noisy else [widen_branch(branch, total) for branch in branches]
-        return tabulate_chances(branches, _curves(total, effort), effort)
+            if total.payments.deviation[route.increments.reached == 0].any():
+                branches = []
+            branches = [widen_branch(branch, total, curves.size) for branch in branches]
+        return tabulate_chances(branches, curves, effort)
 
     return total.memo("recursion chances", effort, build, keep=2)
 

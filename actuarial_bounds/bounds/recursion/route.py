@@ -24,6 +24,8 @@ _NODES, _FEW_STEPS, _MANY_STEPS = 560, 16, 700
 _FEWEST_NODES = 32
 #: The most nodes on one date, for one state and for all. They keep memory under 1 GB.
 _MOST_EACH, _MOST_NODES = 2**20, 2**22
+#: A sum counts as at least this large, so that the allowance for round-off covers underflow too.
+_LEAST_SIZE = 1e-140
 #: Nominal seconds: for a stage, a node, a node times a state, and a pair of joint states.
 _STAGE_COST, _NODE_COST, _MIXING_COST, _JOINING_COST = 1.8e-4, 4e-8, 1e-10, 2.5e-8
 #: For a kernel, each of its nodes times its normals, and each node of the final curves.
@@ -94,7 +96,7 @@ class Route:
         # Trimming then costs a premium of 1e-5 times the mean about as much as splitting does.
         tolerance = max(0.04 / nodes.max() ** 2 / (len(self.increments.steps) + 1), 2.0**-48)
         chain = self.book.joined(tolerance / 100)
-        size = self.total.magnitude() or 1.0
+        size = max(self.total.magnitude(), _LEAST_SIZE)
 
         # In these units the nodes, and so the bracket, scale with the amounts.
         amounts = [paid / size for paid in chain.amounts]

@@ -20,7 +20,7 @@ _NEGLIGIBLE = 1e-18
 _LARGEST_EXPONENT = 300
 
 
-def _between(least: float, most: float) -> Callable[[object, Any, object], None]:
+def _between(least: float, most: float) -> Callable[[Any, Any, Any], None]:
     def check(_: object, attribute: Any, value: object) -> None:
         if isinstance(value, bool) or not (
             isinstance(value, Real) and least <= float(value) <= most
@@ -36,8 +36,7 @@ def _between(least: float, most: float) -> Callable[[object, Any, object], None]
 class Merton(ab.ReturnModel):
     """Brownian log returns, plus normal jumps at the times of a Poisson process N.
 
-    Y(t) = (drift − intensity·jump_mean)·t + volatility·B(t) + J₁ + … + J_N(t), as in Merton,
-    "Option pricing when underlying stock returns are discontinuous".
+    Y(t) = (drift − intensity·jump_mean)·t + volatility·B(t) + J₁ + … + J_N(t).
 
     Args:
         drift: The mean yearly log return, jumps included.

@@ -7,6 +7,7 @@ from actuarial_bounds_jumps import Merton
 from scipy.integrate import quad
 
 import actuarial_bounds as ab
+from actuarial_bounds.testing import check_return_model
 
 CRASHES = Merton(drift=0.05, volatility=0.08, intensity=0.1, jump_mean=-0.25, jump_volatility=0.1)
 MAN = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
@@ -35,6 +36,10 @@ def test_one_payment_matches_the_fourier_formula(model, years):
     assert (result.lower <= truth + 1e-11).all()
     assert (result.upper >= truth - 1e-11).all()
     assert result.converged.all()
+
+
+def test_it_passes_the_library_s_checks():
+    check_return_model(CRASHES)
 
 
 def test_moments_match_samples():
