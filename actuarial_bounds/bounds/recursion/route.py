@@ -17,9 +17,9 @@ from actuarial_bounds.numerics.increments import Increments, NormalStep
 from actuarial_bounds.sums.book_chain import BookChain
 from actuarial_bounds.sums.discounted import DiscountedSum
 
-#: The nodes at effort 0 for one or two states, over the root of the number of steps. The error
-#: then hardly depends on that number, within these limits on it.
-_NODES, _FEW_STEPS, _MANY_STEPS = 560, 16, 700
+#: The nodes at effort 0 for one or two states are this many times steps^0.6. Each step adds to the
+#: error and widens the range, and this power makes up for both, within these limits on the steps.
+_NODES, _POWER, _FEW_STEPS, _MANY_STEPS = 375, 0.6, 20, 700
 #: With fewer nodes, rounding outward would widen their range from date to date.
 _FEWEST_NODES = 32
 #: The most nodes on one date, for one state and for all. They keep memory under 1 GB.
@@ -73,7 +73,7 @@ class Route:
         """
         crowding = max(self._rows @ self._shares / self._shares.sum() / 2, 1)
         steps = min(max(len(self.increments.steps), _FEW_STEPS), _MANY_STEPS)
-        nodes = _NODES * 2.0**effort * math.sqrt(steps / crowding) * self._shares
+        nodes = _NODES * 2.0**effort * steps**_POWER / math.sqrt(crowding) * self._shares
         return np.asarray(np.maximum(nodes, _FEWEST_NODES))
 
     def cost(self, effort: int) -> float | None:
