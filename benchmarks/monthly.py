@@ -19,7 +19,7 @@ def premium(frequency: int, **options):
 
 
 def run() -> Iterable[Row]:
-    for label, rtol in (("default effort", None), ("to 1e-4", 1e-4)):
+    for label, rtol in (("default effort", None), ("to 1e-3", 1e-3), ("to 1e-4", 1e-4)):
         yearly, monthly = (
             timed(partial(premium, n, methods=RECURSION, rtol=rtol))[0] for n in (1, 12)
         )

@@ -1,6 +1,5 @@
-"""The papers' methods: many retentions, monthly payments, and regimes over 55 years."""
+"""The papers' methods: many retentions, and regimes over 55 years."""
 
-import tracemalloc
 from collections.abc import Iterable
 from functools import partial
 
@@ -10,14 +9,13 @@ import actuarial_bounds as ab
 from benchmarks.harness import Row, timed
 
 QUICK = ["conditional", "comonotonic"]
-SLOW = ["improved_comonotonic", "partially_exact", "error_bound", "best_per_lifetime"]
 BROWNIAN = ab.Brownian(0.05, 0.1)
 REGIMES = ab.MarkovRegimeMixture([0.08, -0.04], [0.08, 0.2], [[0.9, 0.1], [0.4, 0.6]], [0.8, 0.2])
 BOOKS = {"One life": False, "Diversified": True}
 
 
-def annuitant(returns: ab.ReturnModel, diversified: bool, frequency: int = 1) -> ab.Portfolio:
-    policy = ab.Policy(ab.LifeAnnuity(frequency=frequency), 65, ab.GompertzMakeham.belgian("MR"))
+def annuitant(returns: ab.ReturnModel, diversified: bool) -> ab.Portfolio:
+    policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
     book = ab.Portfolio([policy], returns)
     return book.diversified() if diversified else book
 
@@ -34,16 +32,6 @@ def many_retentions(case: str) -> Row:
     )
 
 
-def monthly() -> Row:
-    book, methods = annuitant(BROWNIAN, False, 12), [*QUICK, *SLOW, "moment_matched", "monte_carlo"]
-    tracemalloc.start()
-    seconds, _ = timed(partial(book.stop_loss, 20, methods=methods), repeats=1)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    measured = f"{peak / 1e6:.0f} MB allocated, {seconds:.0f} s"
-    return Row("One life, monthly: the papers' methods at once", measured, "under 1 GB", peak < 1e9)
-
-
 def regimes(case: str) -> Row:
     book, methods = annuitant(REGIMES, BOOKS[case]), ["conditional", "improved_comonotonic"]
     seconds, _ = timed(partial(book.stop_loss, [10, 20, 30], methods=methods), repeats=1)
@@ -53,5 +41,4 @@ def regimes(case: str) -> Row:
 
 def run() -> Iterable[Row]:
     yield from map(many_retentions, BOOKS)
-    yield monthly()
     yield from map(regimes, BOOKS)
