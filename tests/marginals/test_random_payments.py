@@ -37,7 +37,7 @@ def test_a_product_of_lognormals_attains_the_upper_bound(factors, variance):
     truth, found = black(-0.2, variance**0.5, retentions), risk.stop_loss(retentions)
     assert risk.mean() == pytest.approx(np.exp(variance / 2 - 0.2))
     assert contains(found, truth)
-    assert found.upper.values == pytest.approx(truth, rel=0.05)
+    assert found.upper.values == pytest.approx(truth, rel=0.03)
     assert found.lower.values == pytest.approx(black(np.log(risk.mean()) - 0.02, 0.2, retentions))
 
 
