@@ -109,7 +109,7 @@ def describe_law(given: Distribution, name: str) -> Law:
     law = continuous_law(
         _probability(given, "sf", name),
         _probability(given, "cdf", name),
-        _quiet(given, "isf"),
+        _quiet(given, "isf") if _has_inverse(given) else None,
         _quiet(given, "ppf"),
         (float(low), float(high)),
         float(_quiet(given, "mean")()),
@@ -163,6 +163,13 @@ def describe_atoms(given: Distribution, name: str) -> DiscreteLaw:
 
 def _is_classic(given: Any) -> bool:
     return hasattr(getattr(given, "dist", None), "freeze") and hasattr(given, "kwds")
+
+
+def _has_inverse(given: Distribution) -> bool:
+    """Whether the family writes its own quantiles. scipy's fallback solves for one at a time."""
+    if not _is_classic(given):
+        return True
+    return sum("_ppf" in vars(kind) for kind in type(given.dist).__mro__) > 1
 
 
 def _is_newer(given: Any) -> bool:

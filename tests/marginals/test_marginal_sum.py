@@ -93,6 +93,21 @@ def test_one_marginal_is_exact(marginal):
     assert contains(risk.cdf([1, 4], rtol=1e-9), marginal.cdf([1, 4]))
 
 
+def test_a_family_with_no_quantile_function():
+    class Exponential(stats.rv_continuous):
+        def _cdf(self, x):
+            return -np.expm1(-x)
+
+        def _sf(self, x):
+            return np.exp(-x)
+
+        def _stats(self):
+            return 1.0, 1.0, None, None
+
+    found = ab.MarginalSum([Exponential(a=0), stats.expon(scale=2)]).stop_loss([0.5, 30])
+    assert found.upper.values == pytest.approx(3 * np.exp(-np.array([0.5, 30]) / 3), rel=1e-9)
+
+
 def test_retentions_outside_the_range():
     found = ab.MarginalSum([stats.uniform(), stats.expon()]).stop_loss([-1e9, 0, 1e140])
     assert found.lower.values == pytest.approx([1e9 + 1.5, 1.5, 0])

@@ -1,15 +1,20 @@
 """A law given by its survival function."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from attrs import frozen
 from numpy.typing import ArrayLike
+from scipy.optimize.elementwise import find_root
 
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.laws.base import EPSILON, Figure, Law
 from actuarial_bounds.numerics.laws.integrals import Curve, integrate
 from actuarial_bounds.numerics.laws.tails import RightTail, tabulate
+
+#: A noisy survival function would be bisected for long, and no proof needs the exact root.
+_SEARCH: Any = {"tolerances": {"fatol": 1e-13, "xrtol": 1e-14}, "maxiter": 15}
 
 
 @frozen(eq=False, slots=False)
@@ -19,16 +24,16 @@ class ContinuousLaw(Law):
     Attributes:
         right: The tail of X above its median.
         left: The tail of −X above its median.
-        right_inverse: An inverse of P(X > x).
-        left_inverse: An inverse of P(−X > x).
+        right_inverse: An inverse of P(X > x), or None to find roots instead.
+        left_inverse: The same for P(−X > x).
         limits: The least and the greatest value of X.
         stated_mean: The mean from another source, if any, to check the integration by.
     """
 
     right: RightTail
     left: RightTail
-    right_inverse: Curve
-    left_inverse: Curve
+    right_inverse: Curve | None
+    left_inverse: Curve | None
     limits: tuple[float, float]
     stated_mean: float | None
 
@@ -81,8 +86,12 @@ class ContinuousLaw(Law):
     def exceeded(self, chances: ArrayLike) -> FloatArray:
         chances = np.asarray(chances, dtype=float)
         low, high = self._around(chances)
+        wanted = np.maximum(chances, self.right.chances[-1])
+        if self.right_inverse is None:
+            points = find_root(self._miss, (low, high), args=(wanted,), **_SEARCH).x
+        else:
+            points = self.right_inverse(wanted)
         # An inverse formed from 1 − a fails far out, where the table still places the point.
-        points = self.right_inverse(np.maximum(chances, self.right.chances[-1]))
         return np.asarray(np.clip(np.where(np.isnan(points), high, points), low, high))
 
     def top(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -95,6 +104,9 @@ class ContinuousLaw(Law):
         error = premium.error + 4 * EPSILON * chances * np.abs(points)
         beyond = np.where(chances < self.right.chances[-1], premium.value, 0.0)
         return value - error - slope * (high - low) - beyond, value + error
+
+    def _miss(self, points: FloatArray, chances: FloatArray) -> FloatArray:
+        return self.right.survival(points) / np.maximum(chances, 1e-300) - 1
 
     def _around(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Two knots between which P(X > x) passes each chance."""
@@ -124,12 +136,15 @@ class ContinuousLaw(Law):
 def continuous_law(
     survival: Curve,
     distribution: Curve,
-    exceeded: Curve,
+    exceeded: Curve | None,
     quantile: Curve,
     limits: tuple[float, float],
     mean: float | None = None,
 ) -> ContinuousLaw:
-    """The law with these functions, which are scipy's ``sf``, ``cdf``, ``isf`` and ``ppf``."""
+    """The law with these functions, which are scipy's ``sf``, ``cdf``, ``isf`` and ``ppf``.
+
+    Without ``exceeded``, ``quantile`` is taken to be slow and is asked only for the quartiles.
+    """
 
     def mirrored_survival(points: FloatArray) -> FloatArray:
         return distribution(-points)
@@ -141,4 +156,6 @@ def continuous_law(
     scale = high - low or min(limits[1] - limits[0], abs(median) or 1.0)
     right = tabulate(survival, median, high - median or scale, limits[1])
     left = tabulate(mirrored_survival, -median, median - low or scale, -limits[0])
-    return ContinuousLaw(right, left, exceeded, mirrored_exceeded, limits, mean)
+    return ContinuousLaw(
+        right, left, exceeded, mirrored_exceeded if exceeded else None, limits, mean
+    )
