@@ -93,9 +93,8 @@ def test_the_atom_at_zero():
     below = risk.cdf([-1e-9, 0])
     assert contains(below, np.array([0, np.exp(-0.5)]))
     assert (below.upper - below.lower).max() < 1e-11
-    quantile = risk.quantile(0.5)
-    assert quantile.lower == 0
-    assert quantile.upper < 1e-7
+    quantile = risk.quantile(0.5, rtol=1e-6)
+    assert quantile.lower == quantile.upper == 0
 
 
 @pytest.mark.parametrize("power", [1.05, 1.5, 3])

@@ -1,3 +1,6 @@
+import tomllib
+from pathlib import Path
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -7,40 +10,15 @@ from scipy import stats
 import actuarial_bounds as ab
 from tests.compound.exact import contains, whole_claims, width
 
-# Kaas and Goovaerts, "Bounds on stop-loss premiums for compound distributions", Tables 2 to 4.
-# The exact premium is for claims uniform on (1, 3), and the bounds are percentages of it.
-PUBLISHED = {
-    1: {
-        "retention": [2, 4, 6, 10, 16, 20],
-        "exact": [0.8277, 0.2689, 0.07184, 0.003254, 1.366e-5, 2.302e-7],
-        "range_upper": [124.1, 147.2, 149.4, 364.0, 1166.9, 3578.6],
-        "variance_upper": [113.5, 124.2, 134.8, 227.3, 495.0, 807.5],
-        "variance_lower": [89.3, 78.4, 67.3, 46.2, 22.1, 12.5],
-        "range_lower": [88.9, 77.1, 65.0, 42.3, 18.3, 9.5],
-    },
-    10: {
-        "retention": [15, 20, 30, 40, 50],
-        "exact": [5.757, 2.626, 0.2563, 0.009383, 1.449e-4],
-        "range_upper": [105.4, 118.2, 175.9, 380.3, 1028.0],
-        "variance_upper": [103.0, 109.2, 141.1, 218.8, 396.5],
-        "variance_lower": [99.0, 95.6, 81.9, 61.2, 40.2],
-        "range_lower": [99.0, 95.3, 80.7, 59.2, 37.9],
-    },
-    100: {
-        "retention": [180, 200, 220, 240],
-        "exact": [21.77, 8.304, 1.959, 0.2647],
-        "range_upper": [104.4, 117.7, 152.0, 230.0],
-        "variance_upper": [102.2, 109.2, 126.4, 161.6],
-        "variance_lower": [99.1, 96.1, 89.2, 78.1],
-        "range_lower": [99.1, 96.0, 88.9, 77.6],
-    },
-}
+# Tables 2 to 4 of Kaas and Goovaerts, "Bounds on stop-loss premiums for compound distributions".
+TABLES = Path(__file__).parents[2] / "examples" / "compound_sums.toml"
+PUBLISHED = tomllib.loads(TABLES.read_text(encoding="utf-8"))
 METHODS = ["range_lower", "variance_lower", "variance_upper", "range_upper"]
 
 
 @pytest.mark.parametrize("claims", PUBLISHED)
 def test_the_published_tables(claims):
-    table, count = PUBLISHED[claims], stats.poisson(claims)
+    table, count = PUBLISHED[claims], stats.poisson(int(claims))
     exact = ab.CompoundSum(count, stats.uniform(1, 2)).stop_loss(table["retention"], rtol=1e-5)
     assert exact.estimate.values == pytest.approx(table["exact"], rel=5e-4)
     bounds = ab.CompoundSum(count, ab.SeverityMoments(3, 2, 1 / 3)).stop_loss(table["retention"])
@@ -121,5 +99,5 @@ def test_the_variance_is_known_only_if_given():
 
 def test_rtol_cannot_narrow_a_class():
     risk = ab.CompoundSum(stats.poisson(4), ab.SeverityMoments(3, 2, 1))
-    with pytest.warns(ab.BracketWarning):
+    with pytest.warns(ab.BracketWarning, match="known only by its range and moments"):
         assert not risk.stop_loss(10, rtol=1e-3).converged

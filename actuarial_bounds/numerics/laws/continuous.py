@@ -87,6 +87,7 @@ class ContinuousLaw(Law):
         chances = np.asarray(chances, dtype=float)
         low, high = self._around(chances)
         wanted = np.maximum(chances, self.right.chances[-1])
+        points: FloatArray
         if self.right_inverse is None:
             points = find_root(self._miss, (low, high), args=(wanted,), **_SEARCH).x
         else:
