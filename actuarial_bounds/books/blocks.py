@@ -43,6 +43,10 @@ class Chunk:
         """Σ count·size^power for each cohort."""
         return np.add.reduceat(self.counts * self.sizes**power, self.starts)
 
+    def weighted(self, by_leg: FloatArray) -> FloatArray:
+        """From (step, leg, date) to (step, cohort, date), with one row if all cohorts agree."""
+        return (self.mixes[:1] if (self.mixes == self.mixes[0]).all() else self.mixes) @ by_leg
+
     def policies(self) -> Iterator[tuple[int, FloatArray, int]]:
         """Each distinct policy's cohort, weights on the legs and count."""
         for cohort, size, count in zip(self.cohorts(), self.sizes, self.counts, strict=True):

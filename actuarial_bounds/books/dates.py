@@ -25,6 +25,13 @@ def locate(times: FloatArray, merged: FloatArray) -> IntArray:
     return np.searchsorted((merged[1:] + merged[:-1]) / 2, times)
 
 
+def as_slice(positions: IntArray) -> slice | IntArray:
+    """Consecutive positions as a slice, which NumPy reads without copying."""
+    first = int(positions[0])
+    is_run = (positions[1:] == positions[:-1] + 1).all()
+    return slice(first, first + len(positions)) if is_run else positions
+
+
 def check_dates(dates: FloatArray) -> None:
     """Refuse more dates than the covariance matrices can hold."""
     if len(dates) > MOST_DATES:

@@ -30,7 +30,7 @@ ROW = np.dtype(
 Rows = NDArray[Any]
 NO_SPOUSE = -1
 
-Factors = list[tuple[FloatArray, FloatArray]]
+Factors = list[tuple[FloatArray, FloatArray, FloatArray]]
 
 
 @frozen(eq=False)
@@ -56,20 +56,24 @@ class Survival:
         return Survival(self.first[policies, :checks], second, self.shares[policies])
 
     def moments(self) -> tuple[FloatArray, Factors]:
-        """E[Z], and pairs (u, v) with Cov(Z(a), Z(b)) = Σ u[a]·v[b] for checks a ≤ b.
+        """E[Z], and triples (w, u, v) with Cov(Z(a), Z(b)) = Σ w·u[a]·v[b] for checks a ≤ b.
 
         For one life that is q(a)·p(b). With a share it is
         s·qₓ(a)·qᵧ(a)·E[Z(b)] + (1 − s)·qₓ(a)·pₓ(b)·(1 − s·pᵧ(b)). No term is negative.
         """
         dead = 1 - self.first
         if self.second is None:
-            return self.first, [(dead, self.first)]
+            return self.first, [(np.ones_like(self.shares), dead, self.first)]
         spouse = self.shares * self.second
         mean = dead * spouse
         mean += self.first
-        factors: Factors = [(dead * (self.shares - spouse), mean)]
+        both_dead = 1 - self.second
+        both_dead *= dead
+        factors: Factors = [(self.shares, both_dead, mean)]
         if (self.shares < 1).any():
-            factors.append(((1 - self.shares) * dead, self.first * (1 - spouse)))
+            alone = np.subtract(1, spouse, out=spouse)
+            alone *= self.first
+            factors.append((1 - self.shares, dead, alone))
         return mean, factors
 
 

@@ -57,9 +57,17 @@ class Sheet(ABC):
         return list(itertools.islice(self.rows(), HEAD_ROWS))
 
     def find_header(self, known: Callable[[str], bool]) -> int | None:
-        """The number of the first row with the most headings whose ``key`` is known, if any."""
-        scores = [sum(map(known, {key(word) for word in row.words})) for row in self.head]
-        return self.head[scores.index(max(scores))].number if any(scores) else None
+        """The number of the first row with the most headings whose ``key`` is known, if any.
+
+        A cell of digits alone is no heading.
+        """
+        best, most = None, 0
+        for row in self.head:
+            # Under the true header few rows have enough cells with a letter in them to beat it.
+            words = [cell for cell in row.cells if not _is_digits(cell)]
+            if len(words) > most and (score := sum(map(known, set(map(key, words)) - {""}))) > most:
+                best, most = row.number, score
+        return best
 
     def header_above_numbers(self, is_label: Callable[[str], bool] = is_number) -> int | None:
         """The number of the row above the data: 0 if there is none, and None if there is no data.
@@ -141,6 +149,10 @@ class Sheet(ABC):
     def _rows_under(self, header: Row, end: int | None) -> list[Row]:
         rows = itertools.takewhile(lambda row: end is None or row.number < end, self.rows())
         return [row for row in rows if row.number > header.number]
+
+
+def _is_digits(cell: object) -> bool:
+    return not str(cell).strip("0123456789.,+- ")
 
 
 def filled_width(cells: Sequence[Any]) -> int:

@@ -1,7 +1,7 @@
 """From one-year death rates to survival between any two ages."""
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
 from scipy.sparse import csr_array
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
@@ -88,10 +88,12 @@ class Cohorts:
         Regular dates make few kinks, and each life's row is exactly a weighted mean of the rows at
         the two kinks round its age.
         """
-        cohorts = np.arange(len(self.rates))
-        at_kinks = evolve(
-            self, cohort=cohorts.repeat(len(kinks)), fraction=np.tile(kinks, len(cohorts))
-        )._survivors(times)
+        at_end, deaths = self._life_table()
+        year, ahead = self._place(kinks, times)
+        at_kinks = deaths.take(year, axis=1)
+        at_kinks *= ahead
+        at_kinks += at_end.take(year, axis=1)
+        at_kinks = at_kinks.reshape(-1, len(times))
         left = np.searchsorted(kinks, self.fraction, side="right") - 1
         weights = np.stack([kinks[left + 1] - self.fraction, self.fraction - kinks[left]], axis=1)
         weights *= (scale / np.diff(kinks)[left])[:, None]
@@ -105,21 +107,31 @@ class Cohorts:
     def _survivors(self, times: FloatArray) -> FloatArray:
         """The survivors at each life's age + t, out of 1 at its last birthday."""
         rates, years = self.rates, self.rates.shape[1]
-        at_end = np.cumprod(1 - rates, axis=1)
-        at_start = np.concatenate([np.ones((len(rates), 1)), at_end[:, :-1]], axis=1)
-        uniform_deaths = at_start * (np.floor(rates) if self.constant_force else rates)
+        at_end, uniform_deaths = self._life_table()
         force = -np.log1p(-np.where(rates < 1, rates, 0.0)) if self.constant_force else None
         alive = np.empty((len(self.cohort), len(times)))
         step = max(1, _BLOCK // len(times))
         for start in range(0, len(alive), step):
             lives = slice(start, start + step)
-            position = np.minimum(self.fraction[lives, None] + times, years - 1)
-            year = position.astype(np.intp)
-            # Counting back from the next birthday adds positive terms, so nothing cancels.
-            left = (year + 1) - position
-            left[left < _SAME_MOMENT] = 0.0
+            year, left = self._place(self.fraction[lives], times)
             year += (self.cohort[lives] * years)[:, None]
             alive[lives] = at_end.take(year) + left * uniform_deaths.take(year)
             if force is not None:
                 alive[lives] *= np.exp(left * force.take(year))
         return alive
+
+    def _life_table(self) -> tuple[FloatArray, FloatArray]:
+        """The survivors at the end of each year of age, and the deaths spread evenly over it."""
+        rates = self.rates
+        at_end = np.cumprod(1 - rates, axis=1)
+        at_start = np.concatenate([np.ones((len(rates), 1)), at_end[:, :-1]], axis=1)
+        return at_end, at_start * (np.floor(rates) if self.constant_force else rates)
+
+    def _place(self, fractions: FloatArray, times: FloatArray) -> tuple[IntArray, FloatArray]:
+        """By fraction and time, the year of age reached and how much of it is left."""
+        position = np.minimum(fractions[:, None] + times, self.rates.shape[1] - 1)
+        year = position.astype(np.intp)
+        # Counting back from the next birthday adds positive terms, so nothing cancels.
+        left = (year + 1) - position
+        left[left < _SAME_MOMENT] = 0.0
+        return year, left
