@@ -7,7 +7,9 @@ import pandas as pd
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.cells import is_number, key, parse_number, unit_argument, unit_places
+from actuarial_bounds.io.life_tables.headings import is_age
 from actuarial_bounds.io.loader import load_sheet
+from actuarial_bounds.io.notes import start_of_notes
 from actuarial_bounds.io.problems import Problems
 from actuarial_bounds.io.sheet import Sheet
 from actuarial_bounds.io.table import Table
@@ -21,11 +23,12 @@ _MATURITY = re.compile(
 _PERIODS_A_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 365}
 _TENOR = re.compile(r"([\d.,]+) ?(y|yrs?|years?|m|mo|months?|w|wks?|weeks?|d|days?)", re.I)
 _DISCOUNT = re.compile(r"discountfactor|price|^(discount|df|v|vt|p0?t)$")
-_NOT_SPOT = re.compile(r"forward|fwd|^par(yield|rate|$)|swap|^[lqpm]x$")
+_NOT_SPOT = re.compile(r"forward|fwd|^par(yield|rate|$)|swap|^[lqpm]x$|lapse|mortality")
+_SPOT = re.compile(r"spot|zero")
 
 _LONGEST = 1000
-#: A last rate above this is likelier to be a percentage than a decimal.
-_LARGEST_LONG_RATE = 0.25
+#: A last rate above the first, or any rate below the second, is likelier to be a percentage.
+_LARGEST_LONG_RATE, _LOWEST_RATE = 0.25, -0.05
 
 
 def read_yield_curve(
@@ -39,8 +42,8 @@ def read_yield_curve(
 ) -> YieldCurve:
     r"""Read annually compounded spot rates by maturity, from CSV, text or .xlsx.
 
-    Maturities are years, or tenors such as ``6M``. A column headed as discount factors or as
-    continuously compounded rates is converted.
+    Maturities are years, or tenors such as ``6M``. Discount factors and continuously compounded
+    rates are converted, if the heading or title says that they are.
 
     Args:
         path: The file.
@@ -71,6 +74,7 @@ def read_yield_curve(
     name = _rate_column(table, term, column)
     problems = Problems(table.source)
     maturities = _maturities(table, term, problems)
+    unit = unit or _marked_unit(table, name)
     values = table.numbers(name, problems, small=True, places=unit_argument(unit))
     # The rate at maturity 0 says nothing, and a curve may stop before the others in its file.
     given = ~np.isnan(values)
@@ -99,7 +103,8 @@ def _header(sheet: Sheet) -> int | None:
 
 
 def _curve_table(sheet: Sheet) -> Table:
-    table = sheet.table(_header(sheet))
+    header = _header(sheet)
+    table = sheet.table(header, start_of_notes(sheet, header))
     if not _has_eiopa_parameters(sheet):
         return table
     # EIOPA's workbook lists each curve's parameters between the header and the rates.
@@ -114,6 +119,8 @@ def _maturity_column(table: Table) -> str:
 
 
 def _rate_column(table: Table, term: str, column: str | None) -> str:
+    if age := next(filter(is_age, table.names), None):
+        raise InputError(f"{table.source} is not a curve of spot rates: it has ages, in {age!r}.")
     # Unnamed columns before the maturities are row labels.
     labels = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
     names = [
@@ -128,12 +135,33 @@ def _rate_column(table: Table, term: str, column: str | None) -> str:
             f"{table.source} has several curves: {', '.join(names)}. Choose one with column."
         )
     name = names[0] if column is None else table.require(column)
-    if name == term or _NOT_SPOT.search(key(name)) or key(term) in ("age", "x"):
+    if name == term or _NOT_SPOT.search(key(name)):
         raise InputError(
             f"{table.source}: column {name!r} by {term!r} is not a curve of spot rates or "
             "discount factors by maturity."
         )
+    title = " ".join(table.title).lower()
+    is_spot = _SPOT.search(f"{title} {key(name)}") or _DISCOUNT.search(key(name))
+    if re.search(r"forward|\bpar (yield|rate)", title) and not is_spot:
+        raise InputError(
+            f"{table.source} is not a curve of spot rates, to judge by its title. If {name!r} does "
+            "hold them, add 'spot' to its heading."
+        )
     return name
+
+
+def _marked_unit(table: Table, name: str) -> str | None:
+    """The unit of a column's unmarked cells, if the file has any mark of percent or the like."""
+    if unit_places(name) or any("%" in cell for cell in table.text(name)):
+        return "decimal"
+    if unit_places(" ".join(table.title)) != 2 or _DISCOUNT.search(key(name)):
+        return None
+    if not np.any(np.abs(table.numbers(name, small=True)) > _LARGEST_LONG_RATE):
+        raise InputError(
+            f"{table.source}: the title says percent, but {name!r} could hold decimals. Set unit "
+            "to 'percent' or 'decimal'."
+        )
+    return "percent"
 
 
 def _years(cell: str, periods: float) -> float | None:
@@ -160,6 +188,13 @@ def _maturities(table: Table, name: str, problems: Problems) -> FloatArray:
     return years
 
 
+def _is_continuous(table: Table, name: str) -> bool:
+    in_title = re.search(
+        "continuous(ly)?compound|compoundingcontinuous", key(" ".join(table.title))
+    )
+    return "continuous" in key(name) or bool(in_title and "annual" not in key(name))
+
+
 def _spot_rates(
     table: Table, name: str, maturities: FloatArray, values: FloatArray, unit: str | None
 ) -> FloatArray:
@@ -168,16 +203,14 @@ def _spot_rates(
         table.reject(outside, name, "a discount factor is the price of 1: see unit if it is of 100")
         rates = np.expm1(-np.log(values) / maturities)
     else:
-        marked = unit or unit_places(name) or any("%" in cell for cell in table.text(name))
-        doubtful = (np.abs(values) >= 1) | (
-            (maturities == maturities.max()) & (values > _LARGEST_LONG_RATE) & (not marked)
-        )
+        high = (maturities == maturities.max()) & (values > _LARGEST_LONG_RATE)
+        doubtful = (np.abs(values) >= 1) | ((high | (values < _LOWEST_RATE)) & (unit is None))
         if doubtful.any():
             raise InputError(
                 f"{table.source}, row {table.rows[doubtful][0]}, column {name!r}: it reads as "
                 f"{values[doubtful][0]:.0%} a year. Set unit to 'percent' if the rates are "
                 "percentages, or to 'decimal' if they are meant so and are below 100%."
             )
-        rates = np.expm1(values) if "continuous" in key(name) else values
+        rates = np.expm1(values) if _is_continuous(table, name) else values
     table.reject(np.abs(rates) >= 1, name, "this is a rate of 100% a year or more")
     return np.asarray(rates)

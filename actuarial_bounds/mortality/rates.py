@@ -95,7 +95,7 @@ class RateTable(VectorisedModel):
         outliving, lives = np.sum(counts * reaching), np.sum(counts * np.ones(len(ages)))
         if lives and outliving >= NEGLIGIBLE_SHARE * lives:
             raise InputError(
-                f"The table stops at age {end - 1} with a rate below 1, {outliving / lives:.1%} of "
+                f"{self!r} stops at age {end - 1} with a rate below 1, {outliving / lives:.1%} of "
                 "the lives valued outlive it, and a cash flow runs past its end. Close it with "
                 "table.closed(), which makes the next rate 1, or extend it with table.extended(); "
                 "in a study file, add close = true or extend = 120."
@@ -132,7 +132,7 @@ class RateTable(VectorisedModel):
 
     def closed(self) -> "RateTable":
         """This table with a rate of 1 after its last age, unless it is closed already."""
-        return self.extended(self.rate_ages.stop)
+        return self if self.is_closed else self.extended(self.rate_ages.stop)
 
     def extended(self, last_age: int = 120) -> "RateTable":
         """This table continued to a rate of 1 at ``last_age``, unless it is closed already.

@@ -66,6 +66,17 @@ class LifeTable(RateTable):
         return np.broadcast_to(np.array(self.qx, dtype=float), (len(ages), len(self.qx)))
 
 
+@frozen(repr=False, cache_hash=True)
+class AbridgedTable(LifeTable):
+    """A table whose rates from ``open_age`` on only spread one last rate of 1, as for "80+"."""
+
+    open_age: int
+
+    def extended(self, last_age: int = 120) -> RateTable:
+        known = self.ages.index(self.open_age)
+        return LifeTable(self.ages[:known], self.qx[:known], name=self.name).extended(last_age)
+
+
 def tabulate(model: MortalityModel) -> RateTable:
     """A model's one-year rates at whole ages, ending with a rate of 1."""
     ages = np.arange(math.ceil(model.min_age), math.ceil(model.max_age))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from actuarial_bounds.extras import require
 from actuarial_bounds.studies.atomic import check_destination, write_atomically
+from actuarial_bounds.studies.report.page import render_report
 from actuarial_bounds.studies.storage.files import taken
 from actuarial_bounds.studies.study import Study
 
@@ -15,8 +16,6 @@ def claim_report(study: Study, path: Path, force: bool) -> Callable[[xr.Dataset]
     """Raise now if the report could not be written. Returns the function that writes it."""
     for module in ("matplotlib", "jinja2"):
         require(module, "plot")
-    from actuarial_bounds.studies.report import render_report
-
     mark = f"<!-- actuarial-bounds study {study.stamp(path)} -->\n".encode()
 
     def check() -> None:

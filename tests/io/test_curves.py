@@ -31,6 +31,8 @@ def read(tmp_path):
         "currency,term,rate\nEUR,0.5,0.02\nEUR,1,0.025\nEUR,10,0.031\n",
         "Term,Euro\nyears,%\n0.5,2\n1,2.5\n10,3.1\n",
         "Euro,Country\n0.02,0.5\n0.025,1\n0.031,10\n",
+        "Rates in %\nterm,rate\n0.5,2\n1,2.5\n10,3.1\n\nSource: our bank, 2025\n",
+        "Spot and forward rates\nterm,rate\n0.5,0.02\n1,0.025\n10,0.031\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
     ],
 )
@@ -42,7 +44,8 @@ def test_discount_factors_and_continuous_rates_are_converted(read):
     assert read("year,Discount factor\n1,0.98\n5,0.85\n").discount([1, 5]) == pytest.approx(
         [0.98, 0.85]
     )
-    assert read("year,rate (continuous)\n5,0.03\n").discount(5) == pytest.approx(math.exp(-0.15))
+    for header in "year,rate (continuous)", "Continuously compounded\nyear,rate":
+        assert read(f"{header}\n5,0.03\n").discount(5) == pytest.approx(math.exp(-0.15))
 
 
 def test_arguments_settle_what_is_ambiguous(read):
@@ -64,6 +67,11 @@ def test_arguments_settle_what_is_ambiguous(read):
         ("year,rate\n2025,0.03\n", "'2025' is not a maturity"),
         ("t,forward\n1,0.03\n", "not a curve of spot rates"),
         ("age,rate\n60,0.01\n", "not a curve of spot rates"),
+        ("Age last birthday,rate\n60,0.01\n", "it has ages"),
+        ("duration,lapse\n1,0.1\n", "not a curve of spot rates"),
+        ("Forward rates\nt,rate\n1,0.03\n", "to judge by its title"),
+        ("Rates in %\nt,rate\n1,0.1\n2,0.2\n", "title says percent.*unit"),
+        ("t,rate\n1,-0.5\n10,0.1\n", "row 2, column 'rate'.*unit"),
         ("t,price\n1,98\n", "row 2.*price of 1"),
         ("t,rate\n0,0.03\n", "no rate at a maturity above 0"),
         ("t,rate\n", "no table"),

@@ -5,7 +5,6 @@ import json
 import pytest
 
 import actuarial_bounds as ab
-from actuarial_bounds.hooks import unregister
 
 TABLE = ab.LifeTable([60, 61], [0.25, 1])
 
@@ -45,9 +44,22 @@ def test_xtbml_in_any_encoding(saved, declared, encoding):
     assert (table, table.name) == (TABLE, "Génération")
 
 
-def test_a_namespace_and_a_scaling_factor(saved):
-    text = xtbml(part({60: 250, 61: 1000}, scaling=3)).replace("<XTbML>", '<XTbML xmlns="urn:x">')
+def test_a_namespace(saved):
+    text = xtbml(RATES).replace("<XTbML>", '<XTbML xmlns="urn:x">')
     assert ab.read_life_table(saved(text)) == TABLE
+
+
+def test_a_scaling_factor_is_not_guessed(saved):
+    path = saved(xtbml(part({60: 250, 61: 1000}, scaling=3)))
+    with pytest.raises(ab.InputError, match=r"scaling factor '3'.* set unit"):
+        ab.read_life_table(path)
+    assert ab.read_life_table(path, unit="per mille") == TABLE
+
+
+@pytest.mark.parametrize("table", ["smoker", "2", 2.0])
+def test_a_smoker_is_not_a_non_smoker(saved, table):
+    parts = part({60: 0.2, 61: 1}, "Men, non-smoker"), part({60: 0.25, 61: 1}, "Men, smoker")
+    assert ab.read_life_table(saved(xtbml(*parts)), table=table) == TABLE
 
 
 def test_one_of_several_tables_is_chosen_by_whole_words(saved):
@@ -137,4 +149,4 @@ def test_a_plugin_adds_a_format(saved):
         assert ab.read_life_table(path, table="men") == TABLE
         assert ab.read_life_table(saved("age,qx\n60,0.25\n61,1\n")) == TABLE
     finally:
-        unregister(plugin)
+        ab.unregister(plugin)

@@ -1,3 +1,5 @@
+import math
+
 import openpyxl
 import pytest
 
@@ -16,6 +18,11 @@ SAME_TABLE = {
     "blank ends": "age,qx\n59,\n60,0.125\n61,0.5\n62,1\n63,NA\n64,\n",
     "zeros past the end": "age,qx\n60,0.125\n61,0.5\n62,1\n63,0\n",
     "notes": "age,qx\n60,0.125\n61,0.5\n62 and over,1\n\nSource: our records, unadjusted\n",
+    "footnotes": "age,qx\n60,0.125\n61,0.5\n62,1\nSource: us,2020\n© 2020 Erewhon\n1) provisional\n",
+    "ages in words": "age,qx\n60 years,0.125\n61 years,0.5\n62 years and over,1\n",
+    "deaths per thousand": "age;Deaths per 1,000\n60;125\n61;500\n62;1000\n",
+    "from pandas": "Unnamed: 0,age,rate\n0,60,0.125\n1,61,0.5\n2,62,1\n",
+    "beside the force": "age,mux,rate\n60,0.1,0.125\n61,0.4,0.5\n62,2,1\n",
     "text column": "sex,age,qx\nM,60,0.125\nM,61,0.5\nM,62,1\n",
     "one year": "year,age,qx\n2020,60,0.125\n2020,61,0.5\n2020,62,1\n",
     "survivors": "x,lx\n60,1600\n61,1400\n62,700\n63,0\n64,0\n",
@@ -42,6 +49,16 @@ def test_one_table_as_people_save_it(saved, text, encoding):
         ("In percent\nage,qx\n60,0.25\n61,1\n", "Set unit", {"unit": "decimal"}),
         ("age,M,F\n60,0.5,0.25\n61,1,1\n", "'M', 'F'. Choose one with column", {"column": "f"}),
         ("age,qx_m,qx_f\n60,0.5,0.25\n61,1,1\n", "'qx_m', 'qx_f'", {"column": "qx_f"}),
+        ("age,qx,qx_female\n60,0.5,0.25\n61,1,1\n", "'qx', 'qx_female'", {"column": "female"}),
+        ("age,qx,qy\n60,0.5,0.25\n61,1,1\n", "'qx', 'qy'", {"column": "qy"}),
+        ("age,lx,ly\n60,8,4\n61,4,3\n62,0,0\n", "'lx', 'ly'", {"column": "ly"}),
+        ("age,l(x),L(x),ly\n60,4,3,2\n61,3,1,1\n62,0,0,0\n", r"'l\(x\)', 'ly'", {"column": "lx"}),
+        ("age,qx,qx\n60,0.25,0.5\n61,1,1\n", r"'qx \(column 2\)'", {"column": "qx (column 2)"}),
+        (
+            "Males,,,,Females\nage,qx,lx,,age,qx,lx\n60,0.25,4,,60,0.5,4\n61,1,3,,61,1,2\n",
+            r"'qx \(Males\)', 'qx \(Females\)'",
+            {"column": "males"},
+        ),
         ("age,M,age,F\n59,0.1,60,0.25\n60,0.5,61,1\n61,1,,\n", "'M', 'F'", {"column": "F"}),
         ("age,2019,2020\n60,0.5,0.25\n61,1,1\n", "year to one of 2019, 2020", {"year": 2020}),
         ("Year,60,61\n2019,0.5,1\n2020,0.25,1\n", "year to one of 2019, 2020", {"year": 2020}),
@@ -83,6 +100,11 @@ FALLING = "age,rate\n" + "".join(f"{age},{(100 - age) / 4000}\n" for age in rang
         ("Lapse rates\nage,qx\n60,0.1\n61,0.2\n", "not mortality: its title"),
         ("Mortality improvement scale\nage,men\n60,0.01\n61,0.02\n", "not mortality: its title"),
         ("age,ex\n60,20.1\n61,19.3\n", "'ex' is not mortality"),
+        ("age,Retirement rate\n60,0.1\n61,0.2\n", "'Retirement rate' is not mortality"),
+        ("age,force of mortality\n60,0.1\n61,0.2\n", "not a probability.* values='mx'"),
+        ("age,rate\n20,0.15\n21,0.1\n22,0.05\n", "does not rise with old age"),
+        ("sex,age,amount\nM,60,0.1\nM,61,0.2\n", "it lists policies"),
+        ("age,qx\n60,0.1\n61 and over;1\n", "row 3"),
         (FALLING, "does not rise with old age"),
         ("age,qx\n", "no rows"),
         ("Nothing to see", "no table"),
@@ -126,6 +148,7 @@ def test_survivors_that_stop_early_leave_the_table_open(saved):
     assert ab.read_life_table(saved("x,lx\n0,100000\n1,5\n")).qx == (0.99995, 1)
 
 
+@pytest.mark.filterwarnings("ignore:.*last interval")
 def test_abridged_tables(saved):
     stepped = "age,qx\n0,0.1\n1,0.2\n5,0.3\n10,1\n"
     with pytest.raises(ab.InputError, match="values='nqx'"):
@@ -137,6 +160,15 @@ def test_abridged_tables(saved):
     ):
         alive = table.survival(0, [1, 3, 5, 10, 12, 15])
         assert alive == pytest.approx([0.9, 0.9 * 0.8**0.5, 0.72, 0.504, 0.504 * 0.6, 0])
+
+
+def test_a_last_interval_that_many_reach_is_named_and_can_be_extended(saved):
+    with pytest.warns(UserWarning, match="32% of lives reach .* from 80.* none live to 85"):
+        table = ab.read_life_table(saved("age,qx\n65-69,0.2\n70-74,0.2\n75-79,0.5\n80+,1\n"))
+    assert table.closed().survival(65, [15, 20]) == pytest.approx([0.32, 0])
+    growth = (math.log(0.5) / math.log(0.8)) ** 0.1
+    expected = [0.32, 0.32 * 0.5 ** (growth / 5)]
+    assert table.extended().survival(65, [15, 16]) == pytest.approx(expected)
 
 
 def test_every_year_of_central_death_rates(saved):

@@ -1,7 +1,9 @@
 """A sheet's table as columns of figures by age."""
 
 import contextlib
+import itertools
 import re
+from collections import Counter
 from functools import cached_property
 from typing import Self
 
@@ -9,18 +11,22 @@ import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import MISSING, is_number, unit_argument, unit_places
+from actuarial_bounds.io.cells import MISSING, as_text, is_number, unit_argument, unit_places
 from actuarial_bounds.io.life_tables.headings import is_age, is_label, is_year, kind_of
 from actuarial_bounds.io.life_tables.series import Series
+from actuarial_bounds.io.notes import start_of_notes
 from actuarial_bounds.io.problems import Problems
 from actuarial_bounds.io.sheet import Sheet
-from actuarial_bounds.io.table import Table
+from actuarial_bounds.io.table import Table, column_names
 from actuarial_bounds.numerics.arrays import FloatArray
 
-_RANGE = re.compile(r"(\d+)\s*(?:-|–|to)\s*\d+")
-_DRESSED = re.compile(r"(?:\[|≤|<=)?\s*(\d+)\s*(?:\]|\+|(?:and|or|&) (?:over|older|more))?")
-# A note starts with a word or has no digit, unlike a mistyped row.
-_NOTE = re.compile(r"\W*[^\W\d]{3}|\D*$")
+_YEARS = r"(?:\s*(?:years?|yrs?))?"
+_RANGE = re.compile(rf"(\d+)\s*(?:-|–|to)\s*\d+{_YEARS}")
+_DRESSED = re.compile(
+    rf"(?:\[|≤|<=)?\s*(\d+){_YEARS}\s*(?:\]|\+|(?:and|or|&) (?:over|older|more))?", re.IGNORECASE
+)
+# R and pandas write a first column that numbers the rows, and "x + 2" heads a select grid's ages.
+_NO_FIGURES = re.compile(r"column 1|Unnamed: 0|x ?\+ ?\d+")
 
 
 def whole_label(text: str) -> str:
@@ -35,13 +41,26 @@ def find_table(sheet: Sheet) -> Table:
     headed = [r.number for r in sheet.head if len(r.words) > 1 and any(map(is_age, r.words))]
     if headed and header not in headed:
         header = headed[-1]
-    end = None
-    for row in reversed(list(sheet.rows())):
-        is_note = _NOTE.match("".join(row.words)) and not any(map(is_number, row.words))
-        if not is_note or row.number <= (header or 0):
-            break
-        end = row.number
-    return sheet.table(header, end)
+    table = sheet.table(header, start_of_notes(sheet, header))
+    names = _repeated_headings(sheet, header)
+    return evolve(table, columns={names.get(n, n): cells for n, cells in table.columns.items()})
+
+
+def _repeated_headings(sheet: Sheet, header: int | None) -> dict[str, str]:
+    """New names, such as ``qx (Males)``, from the row above the header, or else from the place."""
+    rows = {row.number: list(map(as_text, row.cells)) for row in sheet.head}
+    if header is None or header not in rows:
+        return {}
+    headings = rows[header]
+    above = [*rows.get(header - 1, []), *[""] * len(headings)]
+    labels = list(itertools.accumulate(above, lambda left, own: own or left))
+    counts, pairs = Counter(headings), Counter(zip(headings, labels, strict=False))
+    renamed = {}
+    for at, (name, heading) in enumerate(zip(column_names(headings), headings, strict=True)):
+        if heading and counts[heading] > 1 and not (is_age(heading) or is_year(heading)):
+            label = labels[at] if pairs[heading, labels[at]] == 1 else ""
+            renamed[name] = f"{heading} ({label or f'column {at + 1}'})"
+    return renamed
 
 
 @frozen(eq=False, slots=False)
@@ -98,12 +117,7 @@ class AgeColumns:
     def figures(self) -> list[str]:
         """The columns that may hold rates or survivors."""
         names = [n for n in self.table.names if n not in (self.age, self.year, *self.labels)]
-        # An unnamed column before the ages numbers the rows.
-        return [
-            n
-            for n in names
-            if n != "column 1" and not re.fullmatch(r"x ?\+ ?\d+", n) and not is_age(n)
-        ]
+        return [name for name in names if not _NO_FIGURES.fullmatch(name) and not is_age(name)]
 
     def whole_numbers(self, name: str) -> FloatArray:
         """A column of ages or years, none of them blank."""

@@ -2,15 +2,15 @@
 
 import re
 
-from actuarial_bounds.io.cells import key
+from actuarial_bounds.io.cells import key, unit_places
 from actuarial_bounds.io.table import written_name
 
 #: The kinds of column that give mortality, the most direct first, with their usual keys.
 KINDS = {
-    "qx": {"qx", "q"},
+    "qx": {"qx", "qy", "q"},
     "nqx": {"nqx"},
-    "lx": {"lx", "l", "ix"},
-    "px": {"px", "p"},
+    "lx": {"lx", "ly", "l", "ix"},
+    "px": {"px", "py", "p"},
     "mx": {"mx"},
 }
 _AGE = re.compile(
@@ -22,11 +22,15 @@ _AGE = re.compile(
 _YEAR = re.compile(r"(?:calendar|birth)?years?|period|cohort|yearofbirth|jahr|année")
 _LABELS = {"sex", "gender", "smoker", "country", "table"}
 # A life table's other columns, and the commutation functions.
-_BY_PRODUCTS = re.compile(r"n?[adtenc]x|e|12ax|deaths|exposures?|population|.*expect.*")
-_OTHER_DECREMENTS = "lapse|withdraw|surrender|persisten|turnover|remarr|incidence|morbid"
+_BY_PRODUCTS = re.compile(r"n?[adtencw]x|e|12ax|deaths|exposures?|population|.*expect.*")
+_FORCE = re.compile(r"(?<![a-z])(?:mu|μ|µ)x?(?![a-z])|force.?of.?mort|hazard", re.IGNORECASE)
+_OTHER_DECREMENTS = (
+    "lapse|withdraw|surrender|persisten|turnover|remarr|incidence|morbid|fertility"
+    "|(?<![a-z-])(?:disability|disablement|retirement|termination)[ _]rate"
+)
 _OTHER_RATES = re.compile(
     _OTHER_DECREMENTS + r"|improvement|(?<![a-z])(?:scale|spot)(?![a-z])|interest.?rate|yield"
-    "|discount|premium|inflation|salary",
+    "|discount|premium|inflation|salary|annuity.?factor",
     re.IGNORECASE,
 )
 _WORDED = {
@@ -61,7 +65,18 @@ def names_other_rates(text: str) -> bool:
 def is_not_mortality(heading: str) -> bool:
     """Whether a column is known to hold something other than mortality."""
     by_product = bool(_BY_PRODUCTS.fullmatch(key(written_name(heading))))
-    return by_product or names_other_rates(heading)
+    # "Deaths" are a count, but "Deaths per 1,000" are a rate.
+    return (by_product and not unit_places(heading)) or names_other_rates(heading)
+
+
+def is_force(heading: str) -> bool:
+    """Whether a column holds the force of mortality."""
+    return bool(_FORCE.search(heading))
+
+
+def is_policy_amount(heading: str) -> bool:
+    """Whether a column shows that its file lists policies."""
+    return key(heading) in ("amount", "sumassured")
 
 
 def title_denies_mortality(title: str, headed: bool = False) -> bool:

@@ -7,12 +7,14 @@ import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import key
+from actuarial_bounds.io.cells import as_text, key
 from actuarial_bounds.io.life_tables.columns import AgeColumns, find_table, whole_label
 from actuarial_bounds.io.life_tables.headings import (
     KINDS,
     is_age,
+    is_force,
     is_not_mortality,
+    is_policy_amount,
     is_year,
     kind_of,
     names_other_rates,
@@ -20,7 +22,7 @@ from actuarial_bounds.io.life_tables.headings import (
 )
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.life_tables.series import Series, improvement_scale, life_table
-from actuarial_bounds.io.table import Table, written_name
+from actuarial_bounds.io.table import Table
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.table import LifeTable
 
@@ -58,6 +60,8 @@ class PlainFile:
     def open(cls, request: TableRequest) -> "PlainFile":
         request.allow("column", "year", "table", "values", "unit", "sheet")
         grid = AgeColumns.of(_ages_down(find_table(request.loaded_sheet)))
+        if any(map(is_policy_amount, grid.table.names)) and not any(map(kind_of, grid.figures)):
+            raise InputError(f"{request.source} is not a life table: it lists policies.")
         return cls(request, _one_table(request, grid))
 
     def places(self, scale: bool = False) -> dict[int | None, Place]:
@@ -101,25 +105,29 @@ class PlainFile:
         return improvement_scale(by_year, negated, Path(self.request.source).name)
 
     def _column(self, scale: bool) -> str:
-        source, figures = self.request.source, self.grid.figures
-        if self.request.column is not None:
-            column = self.grid.table.require(self.request.column)
-            if column in (self.grid.age, self.grid.year):
-                raise InputError(f"{source}: column must name figures, not {column!r}.")
-            return column
-        candidates = figures if scale else _mortality_columns(figures)
-        if len(candidates) == 1:
-            return candidates[0]
+        source, wanted, figures = self.request.source, self.request.column, self.grid.figures
+        if wanted is not None:
+            candidates = _columns_called(wanted, figures) or [self.grid.table.require(wanted)]
+        else:
+            candidates = figures if scale else _mortality_columns(figures)
         if not candidates:
             raise InputError(f"{source} has no column of figures beside its ages.")
-        listing = ", ".join(map(repr, candidates))
-        raise InputError(f"{source} has several columns: {listing}. Choose one with column.")
+        if len(candidates) > 1:
+            listing = ", ".join(map(repr, candidates))
+            raise InputError(f"{source} has several columns: {listing}. Choose one with column.")
+        if candidates[0] in (self.grid.age, self.grid.year):
+            raise InputError(f"{source}: column must name figures, not {candidates[0]!r}.")
+        return candidates[0]
 
     def _kind(self, place: Place) -> str:
         """What a column holds, by its heading, or else by the title and the figures' shape."""
         source, column, title = self.request.source, place.column, " ".join(place.grid.table.title)
-        person_years = column[0] == "L" and f"l{column[1:]}" in self.grid.figures
-        if is_not_mortality(column) or person_years:
+        if is_force(column):
+            raise InputError(
+                f"{source}: {column!r} is a force of mortality, not a probability. If it is the "
+                "mean force over each year of age, set values='mx'."
+            )
+        if is_not_mortality(column) or _is_capital_twin(column, self.grid.figures):
             raise InputError(f"{source}: the column {column!r} is not mortality. {_IF_IT_IS}")
         kind = kind_of(column)
         if title_denies_mortality(title, headed=kind is not None):
@@ -144,12 +152,35 @@ def _is_calendar_year(label: str) -> bool:
 
 
 def _mortality_columns(figures: list[str]) -> list[str]:
-    """The most direct of a life table's columns, or else all that may be mortality."""
-    for keys in KINDS.values():
-        if found := [name for name in figures if key(written_name(name)) in keys]:
-            # Beside lx, Lx is the years lived.
-            return [name for name in found if name[0].islower()] or found
-    return [name for name in figures if not is_not_mortality(name)] or figures
+    """The columns of the most direct kind, or else all that may be mortality."""
+    possible = [
+        name
+        for name in figures
+        if not (is_not_mortality(name) or is_force(name) or _is_capital_twin(name, figures))
+    ]
+    for kind in KINDS:
+        if found := [name for name in possible if kind_of(name) == kind]:
+            return found
+    return possible or figures
+
+
+def _columns_called(wanted: object, figures: list[str]) -> list[str]:
+    """The columns that a name may mean: ``lx`` is ``l(x)`` or ``Ix``, ``men`` is ``qx (men)``."""
+    if as_text(wanted) in figures:
+        return [as_text(wanted)]
+    word = key(wanted)
+    own = [name for name in figures if not _is_capital_twin(name, figures)]
+    direct = _mortality_columns(figures)
+    return (
+        [name for name in own if key(name) == word]
+        or [name for name in own if kind_of(name) == word]
+        or [n for n in direct if key(n) in (f"{kind_of(n)}{word}", f"{word}{kind_of(n)}")]
+    )
+
+
+def _is_capital_twin(name: str, figures: list[str]) -> bool:
+    """Beside lx, Lx is the years lived, and beside mx, Mx is a commutation function."""
+    return name[0] in "LM" and name[0].lower() + name[1:] in figures
 
 
 def _looks_like_survivors(place: Place) -> bool:
@@ -163,8 +194,10 @@ def _looks_like_survivors(place: Place) -> bool:
 
 
 def _fails_to_rise(rates: Series) -> bool:
-    adult = rates.values[(rates.ages >= 30) & (rates.values > 0)]
-    return len(adult) > 5 and bool(adult[-1] <= adult[0] or adult[-1] < adult.max() / 2)
+    grown, old = (rates.values[(rates.ages >= age) & (rates.values > 0)] for age in (15, 30))
+    if len(old) > 5:
+        return bool(old[-1] <= old[0] or old[-1] < old.max() / 2)
+    return len(grown) > 1 and bool(grown[-1] < grown[0] / 2)
 
 
 def _one_table(request: TableRequest, grid: AgeColumns) -> AgeColumns:

@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar, runtime_checkable
 from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import key, unit_argument
+from actuarial_bounds.io.cells import as_text, key, unit_argument
 from actuarial_bounds.io.limits import check_limit
 from actuarial_bounds.io.loader import load_sheet
 from actuarial_bounds.io.sheet import Sheet
@@ -67,7 +67,8 @@ class TableRequest:
         for name in _CHOICES:
             if name not in names and getattr(self, name) is not None:
                 raise InputError(
-                    f"{self.source}: {name} does not apply to this file. Leave it out."
+                    f"{self.source}: {name} does not apply to this file. Leave it out"
+                    + (f", or choose with one of {', '.join(names)}." if names else ".")
                 )
 
     @cached_property
@@ -96,12 +97,9 @@ def choose_table(request: TableRequest, labels: Sequence[str]) -> int:
     wanted = request.table
     if wanted is None:
         matches = list(range(len(labels)))
-    elif isinstance(wanted, Integral):
-        matches = [index for index in range(len(labels)) if index + 1 == wanted]
     else:
-        matches = [index for index, label in enumerate(labels) if key(label) == key(wanted)] or [
-            index for index, label in enumerate(labels) if _words(wanted) <= _words(label)
-        ]
+        named = [] if isinstance(wanted, Integral) else _named(wanted, labels)
+        matches = named or [at for at in range(len(labels)) if str(at + 1) == as_text(wanted)]
     if len(matches) == 1:
         return matches[0]
     if wanted is None:
@@ -129,5 +127,11 @@ def choose_year(request: TableRequest, by_year: Mapping[int | None, Item]) -> It
     raise InputError(f"{request.source} {problem}. Set year to one of {listing}.")
 
 
+def _named(wanted: object, labels: Sequence[str]) -> list[int]:
+    exact = [at for at, label in enumerate(labels) if key(label) == key(wanted)]
+    return exact or [at for at, label in enumerate(labels) if _words(wanted) <= _words(label)]
+
+
 def _words(text: object) -> set[str]:
-    return set(re.findall(r"\w+", str(text).casefold()))
+    """A negated word is one word, so that "smoker" is not found in "non-smoker"."""
+    return set(re.findall(r"\w+", re.sub(r"\bnon[- ]", "non", str(text).casefold())))

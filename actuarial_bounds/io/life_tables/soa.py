@@ -162,9 +162,10 @@ class SoaFile:
 
 
 def scaling_places(factor: str, request: TableRequest) -> int:
-    """How many places the scaling factor, or else the unit asked for, moves the decimal mark."""
-    if not re.fullmatch(r"(\d([.,]0*)?)?", factor.strip()):
+    """The places of the unit asked for. A file whose scaling factor is not 0 needs one."""
+    if request.unit is None and not re.fullmatch(r"0*([.,]0*)?", factor.strip()):
         raise InputError(
-            f"{request.source}: the scaling factor must be from 0 to 9, not {factor!r}."
+            f"{request.source} has the scaling factor {factor!r}, which is not interpreted. Say "
+            "what its figures are: set unit to 'decimal', 'percent' or 'per mille'."
         )
-    return int(factor.strip()[:1] or 0) or unit_argument(request.unit)
+    return unit_argument(request.unit)
