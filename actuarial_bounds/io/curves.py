@@ -99,7 +99,17 @@ def _has_eiopa_parameters(sheet: Sheet) -> bool:
 def _header(sheet: Sheet) -> int | None:
     if _has_eiopa_parameters(sheet):
         return sheet.find_header(lambda heading: heading == "euro")
-    return sheet.header_above_numbers(lambda cell: _years(cell, 1) is not None)
+    found = sheet.header_above_numbers(lambda cell: _years(cell, 1) is not None)
+    if not found:
+        return found
+    # A first row whose maturity cannot be read, such as "O/N", must not pass for the header.
+    above = [row for row in sheet.head if row.number <= found and not row.is_units]
+    return max((row.number for row in above if _may_be_header(row.words)), default=0)
+
+
+def _may_be_header(words: list[str]) -> bool:
+    """Headings may be whole numbers, such as years or scenarios, but not rates."""
+    return len(words) > 1 and all(word.isdecimal() or not is_number(word) for word in words)
 
 
 def _curve_table(sheet: Sheet) -> Table:

@@ -33,6 +33,7 @@ def read(tmp_path):
         "Euro,Country\n0.02,0.5\n0.025,1\n0.031,10\n",
         "Rates in %\nterm,rate\n0.5,2\n1,2.5\n10,3.1\n\nSource: our bank, 2025\n",
         "Spot and forward rates\nterm,rate\n0.5,0.02\n1,0.025\n10,0.031\n",
+        "term,2025\n0.5,0.02\n1,0.025\n10,0.031\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
     ],
 )
@@ -72,6 +73,8 @@ def test_arguments_settle_what_is_ambiguous(read):
         ("Forward rates\nt,rate\n1,0.03\n", "to judge by its title"),
         ("Rates in %\nt,rate\n1,0.1\n2,0.2\n", "title says percent.*unit"),
         ("t,rate\n1,-0.5\n10,0.1\n", "row 2, column 'rate'.*unit"),
+        ("t,rate\nO/N,0.02\n1,0.03\n", "row 2, column 't': 'O/N' is not"),
+        ("O/N,0.02\n1,0.03\n", "row 1, column 'column 1': 'O/N' is not"),
         ("t,price\n1,98\n", "row 2.*price of 1"),
         ("t,rate\n0,0.03\n", "no rate at a maturity above 0"),
         ("t,rate\n", "no table"),
