@@ -11,7 +11,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from actuarial_bounds.errors import CrossedBoundsError, InputError, PluginError
 from actuarial_bounds.extras import MissingExtraError
@@ -54,12 +54,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     return status
 
 
-def _run(**options: object) -> int:
+def _run(**options: Any) -> int:
     from actuarial_bounds.studies import commands
 
-    text, complete = commands.run(**options)  # type: ignore[arg-type]
-    _print(text)
-    return DONE if complete else FAILED
+    return DONE if commands.run(**options) else FAILED
 
 
 def _init(folder: Path) -> int:
@@ -73,7 +71,7 @@ def _init(folder: Path) -> int:
 def _methods() -> int:
     from actuarial_bounds.studies import commands
 
-    _print(commands.methods())
+    commands.methods()
     return DONE
 
 
@@ -131,12 +129,6 @@ def _workers(text: str) -> int:
     if not text.isdecimal() or not 1 <= int(text) <= MOST_WORKERS:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number from 1 to {MOST_WORKERS}")
     return int(text)
-
-
-def _print(text: str) -> None:
-    """A name that the terminal cannot show is escaped, so that the figures still appear."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
 
 
 @contextmanager

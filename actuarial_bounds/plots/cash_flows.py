@@ -14,6 +14,9 @@ from actuarial_bounds.risks.portfolio import Portfolio
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+#: The view ends at the last bar that is this share of the tallest.
+_VISIBLE = 1e-4
+
 
 def plot_cash_flows(portfolio: Portfolio, ax: Axes | None = None) -> Axes:
     """Draw the expected payments of each year, and within them their expected present value.
@@ -46,6 +49,7 @@ def plot_cash_flows(portfolio: Portfolio, ax: Axes | None = None) -> Axes:
     )
     canvas.show_amounts(ax.yaxis)
     ax.set(xlabel="Year", ylabel="Expected payments")
-    ax.margins(x=0.01)
+    sizes = np.maximum(abs(paid), abs(today))
+    ax.set_xlim(years[0] - 1, years[sizes >= _VISIBLE * sizes.max()][-1] + 1)
     ax.legend(frameon=False)
     return ax

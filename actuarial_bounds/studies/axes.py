@@ -22,6 +22,19 @@ class Axis(NamedTuple):
     labels: tuple[Label, ...]
     values: tuple[Any, ...]
 
+    def place_of(self, value: object) -> int | None:
+        """Where a value lies, if it is there."""
+        # An array compares elementwise, which is never plainly True.
+        return next((at for at, own in enumerate(self.values) if (own == value) is True), None)
+
+    def nearest(self, value: object) -> int:
+        """The place of a value, or else of the nearest number, or else the first."""
+        if isinstance(value, int | float) and all(isinstance(v, int | float) for v in self.values):
+            distances = [abs(own - value) for own in self.values]
+            # Round-off must not decide between two values that are equally far.
+            return int(np.argmax(np.isclose(distances, min(distances), atol=0)))
+        return self.place_of(value) or 0
+
 
 def make_axis(name: str, given: object) -> Axis:
     """From a list of values, or from a mapping of labels to values."""

@@ -1,8 +1,12 @@
 """Running on dask. Importing this needs the ``dask`` extra."""
 
 import logging
+import signal
+import sys
+import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from multiprocessing import resource_tracker
 from typing import Any
 
 from actuarial_bounds.errors import InputError
@@ -67,22 +71,42 @@ def delivering(client: Any, checksum: str, parcel: bytes) -> Iterator[None]:
 @contextmanager
 def local_cluster(size: int) -> Iterator[Any]:
     """A client of that many single-threaded processes, reachable from this machine only."""
-    with (
-        require("dask.config", "dask").set(_LOCAL_SETTINGS),
-        distributed.LocalCluster(
-            n_workers=size,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            scheduler_kwargs={"dashboard": False},
-            # Cells hold nothing that dask could spill, so a limit would only kill them.
-            memory_limit=0,
-            preload=[_IGNORE_CTRL_C],
-            silence_logs=logging.CRITICAL,
-        ) as cluster,
-        distributed.Client(cluster, set_as_default=False) as client,
-    ):
+    with require("dask.config", "dask").set(_LOCAL_SETTINGS), ExitStack() as running:
+        with _uninterrupted():
+            cluster = distributed.LocalCluster(
+                n_workers=size,
+                threads_per_worker=1,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:0",
+                scheduler_kwargs={"dashboard": False},
+                # Cells hold nothing that dask could spill, so a limit would only kill them.
+                memory_limit=0,
+                preload=[_IGNORE_CTRL_C],
+                silence_logs=logging.CRITICAL,
+            )
+            running.enter_context(cluster)
+            client = running.enter_context(distributed.Client(cluster, set_as_default=False))
         yield client
+
+
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Put off Ctrl-C and SIGTERM, since dask cannot close a cluster that has half started."""
+    received: list[int] = []
+    with ExitStack() as undo:
+        if threading.current_thread() is threading.main_thread():
+            for number in signal.SIGINT, signal.SIGTERM:
+                previous = signal.signal(number, lambda sent, _: received.append(sent))
+                undo.callback(signal.signal, number, previous)
+        if sys.platform != "win32":
+            # Workers inherit the mask, which guards them until their preload runs. The tracker
+            # comes first because starting it lifts the mask.
+            resource_tracker.ensure_running()
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+            undo.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
+        yield
+    if received:
+        signal.raise_signal(received[0])
 
 
 @contextmanager

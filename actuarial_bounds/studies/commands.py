@@ -1,6 +1,7 @@
-"""What the commands ``run`` and ``methods`` do. They return what goes to standard output."""
+"""What the commands ``run`` and ``methods`` do."""
 
 import logging
+import sys
 from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
@@ -8,6 +9,7 @@ from actuarial_bounds.bounds.base import BoundMethod
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.studies.file import read_study
+from actuarial_bounds.studies.layout import idle_dimensions
 from actuarial_bounds.studies.printing import PRINTERS, aligned
 from actuarial_bounds.studies.report_file import claim_report
 from actuarial_bounds.studies.storage.files import as_path
@@ -31,8 +33,8 @@ def run(
     force: bool,
     workers: int | None,
     scheduler: str | None,
-) -> tuple[str, bool]:
-    """The printed results, and whether every cell has them."""
+) -> bool:
+    """Print a study's results, and say whether every cell has them."""
     cluster = _cluster(workers, scheduler)
     loaded = read_study(as_path(study, "the study"))
     page = None if report is None else as_path(report, "--report")
@@ -43,24 +45,36 @@ def run(
         results = loaded.run(executor, output, force)
     if note := trouble(results, "note", "did not meet rtol"):
         _log.warning("warning: %s", note)
+    for name in idle_dimensions(results):
+        _log.warning("warning: varying %s changes no figure.", name)
     if error := trouble(results, "error", "failed"):
         _log.error("error: %s", error)
     if output:
         _log.info("Wrote %s.", output)
-    if write_report and (results["error"] == "").any():
-        write_report(results)
-        _log.info("Wrote %s.", report)
-    return PRINTERS[format](results), not error
+    # Neither a report that cannot be written nor a closed pipe may cost the other.
+    try:
+        _print(PRINTERS[format](results))
+    finally:
+        if write_report and (results["error"] == "").any():
+            write_report(results)
+            _log.info("Wrote %s.", report)
+    return not error
 
 
-def methods() -> str:
-    """Everything that is registered, and by whom."""
+def methods() -> None:
+    """Print everything that is registered, and by whom."""
     rows = []
     for hook, heading in _HEADINGS.items():
         rows += [["", "", ""], [heading, "", ""]]
         for name, (thing, source) in sorted(registered(hook).items()):
             rows.append([f"  {name}", thing.side if isinstance(thing, BoundMethod) else "", source])
-    return aligned(rows[1:], left=3)
+    _print(aligned(rows[1:], left=3))
+
+
+def _print(text: str) -> None:
+    """A name that the terminal cannot show is escaped, so that the figures still appear."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    print(text.encode(encoding, "backslashreplace").decode(encoding), end="", flush=True)
 
 
 def _cluster(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:

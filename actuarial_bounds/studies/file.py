@@ -13,7 +13,7 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.text import decode, read_bytes
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.cells import Cell
-from actuarial_bounds.studies.grid import CONDITIONING, DIVERSIFIED, SCALE, build_cells, place_of
+from actuarial_bounds.studies.grid import CONDITIONING, DIVERSIFIED, SCALE, build_cells
 from actuarial_bounds.studies.keys import as_table, check_keys, located
 from actuarial_bounds.studies.mortality_section import shared_out
 from actuarial_bounds.studies.question import MEASURES, Question, as_flag
@@ -85,9 +85,9 @@ def read_study(path: Path) -> Study:
         "inputs": to_json({name: checksum for name, (_, checksum) in files.items()}),
         "assumptions": to_json(written),
     }
-    base = tuple(place_of(value_at(document, paths[name]), axis) for name, axis in axes.items())
+    own = tuple(value_at(document, paths[name]) for name in axes)
     inputs = {found.resolve(): checksum for found, checksum in files.values()}
-    return Study(tuple(axes.values()), cells, question, base, attributes, inputs)
+    return Study(tuple(axes.values()), cells, question, own, attributes, inputs)
 
 
 def _parse(text: str) -> Document:

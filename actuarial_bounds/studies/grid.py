@@ -54,12 +54,6 @@ def build_cells(
     return tuple(cells)
 
 
-def place_of(value: object, axis: Axis) -> int:
-    """Where a value lies on an axis, or 0 if it is not there."""
-    # An array compares elementwise, which is never plainly True.
-    return next((at for at, other in enumerate(axis.values) if (other == value) is True), 0)
-
-
 def check_distinct(paths: Mapping[str, Sequence[str]]) -> None:
     """Refuse two names for one parameter: the second would silently undo the first."""
     seen: dict[tuple[str, ...], str] = {}

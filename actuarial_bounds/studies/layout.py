@@ -84,6 +84,27 @@ def records(results: xr.Dataset) -> list[dict[str, Any]]:
     ]
 
 
+def cells_with(results: xr.Dataset, variable: str) -> list[tuple[dict[str, Any], str]]:
+    """The labels and the text of each cell whose ``error``, or ``note``, is not empty."""
+    names = varied(results)
+    places = itertools.product(*(results[name].values.tolist() for name in names))
+    return [
+        (dict(zip(names, place, strict=True)), text)
+        for place, text in zip(places, results[variable].values.flat, strict=True)
+        if text
+    ]
+
+
+def idle_dimensions(results: xr.Dataset) -> list[str]:
+    """The varied dimensions along which no figure changes."""
+    brackets = results[list(BY_FIGURE)].to_dataarray()
+    return [
+        name
+        for name in varied(results)
+        if results.sizes[name] > 1 and (brackets == brackets.isel({name: 0})).all()
+    ]
+
+
 def checked(results: object) -> xr.Dataset:
     """A study's results or a selection from them, back in the standard shape."""
     if not isinstance(results, xr.Dataset):

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import reprlib
+from contextlib import suppress
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
@@ -88,7 +89,9 @@ class Sections:
         # Under other tables for the same sexes, the file need not be read again.
         key = repr([policies, list(mortality) if isinstance(mortality, dict) else None])
         if key in self._books:
-            return evolve(self._books[key], mortality=mortality)
+            # If they refuse some lives, reading it again names the rows.
+            with suppress(InputError):
+                return evolve(self._books[key], mortality=mortality)
         check_keys(policies, POLICY_KEYS)
         options = self._with_paths(policies)
         if "file" not in options:

@@ -17,7 +17,14 @@ from actuarial_bounds.errors import BracketWarning, InputError
 from actuarial_bounds.studies.axes import Axis
 from actuarial_bounds.studies.cells import Cell, Plan
 from actuarial_bounds.studies.fingerprint import Fingerprints
-from actuarial_bounds.studies.layout import BY_CELL, BY_FIGURE, GROUP, WHOLE, make_results, varied
+from actuarial_bounds.studies.layout import (
+    BY_CELL,
+    BY_FIGURE,
+    GROUP,
+    WHOLE,
+    cells_with,
+    make_results,
+)
 from actuarial_bounds.studies.question import Answer, Question
 from actuarial_bounds.studies.saved import SavedCells
 from actuarial_bounds.studies.storage.about import Stored, to_json
@@ -43,7 +50,8 @@ class Study:
         cells: One for each combination, the last axis moving fastest. A cell that could not be
             built is the answer that says why.
         question: What is asked.
-        base: The place on each axis of the headline cell.
+        own: The value that each axis has when it is not varied, or None. The headline cell is the
+            one nearest to these.
         attributes: What the results record of their origin.
         inputs: The checksum of each file read. The first is the study file, if there is one.
     """
@@ -51,7 +59,7 @@ class Study:
     axes: tuple[Axis, ...]
     cells: tuple[Cell | Answer, ...]
     question: Question
-    base: tuple[int, ...]
+    own: tuple[object, ...]
     attributes: dict[str, str] = field(factory=dict)
     inputs: dict[Path, str] = field(factory=dict)
 
@@ -118,8 +126,10 @@ class Study:
         return self._results(in_order)
 
     def _headline(self, errors: list[str]) -> int:
-        index = int(np.ravel_multi_index(self.base, self._shape)) if self.axes else 0
-        return errors.index("") if errors[index] and "" in errors else index
+        """The cell at the study's own values, or the one that differs on fewest axes and ran."""
+        base = list(map(Axis.nearest, self.axes, self.own))
+        changes = [np.sum(np.not_equal(place, base)) for place in np.ndindex(self._shape)]
+        return min(range(len(errors)), key=lambda index: (bool(errors[index]), changes[index]))
 
     @property
     def _shape(self) -> tuple[int, ...]:
@@ -153,10 +163,16 @@ class Study:
             "conditioning": built and built.conditioning,
         }
         base = {axis.name: axis.labels[at] for axis, at in zip(self.axes, place, strict=True)}
+        departures = {
+            axis.name: own
+            for axis, own, at in zip(self.axes, self.own, place, strict=True)
+            if own is not None and axis.place_of(own) != at
+        }
         return {
             "version": __version__,
             "risk": repr(built.risk) if built else "",
             "base": to_json(base),
+            "departures": to_json(departures),
             "settings": to_json(settings),
             **self.attributes,
         }
@@ -179,17 +195,16 @@ def warn_of_trouble(results: xr.Dataset) -> None:
 
 def trouble(results: xr.Dataset, variable: str, what: str) -> str:
     """The first few cells that have an ``error``, or a ``note``; empty if none has."""
-    texts, dims = results[variable].values, varied(results)
-    if not dims:
-        return str(texts.item())
-    places = np.argwhere(texts != "")
-    lines = [f"{len(places):,} of {texts.size:,} cells {what}:"] if len(places) else []
-    for place in places[:MOST_LISTED]:
-        labels = [f"{dim} = {results[dim].values[at]}" for dim, at in zip(dims, place, strict=True)]
-        lines.append(f"  {', '.join(labels)}: {texts[tuple(place)]}")
-    if len(places) > MOST_LISTED:
-        lines.append(f"  and {len(places) - MOST_LISTED:,} more: see {variable!r} in the results.")
-    return "\n".join(lines)
+    found, total = cells_with(results, variable), results[variable].size
+    if not found or not results[variable].dims:
+        return "".join(text for _, text in found)
+    lines = [f"{len(found):,} of {total:,} cells {what}:"]
+    for labels, text in found[:MOST_LISTED]:
+        cell = ", ".join(f"{name} = {label}" for name, label in labels.items())
+        lines.append(f"{cell}: {text}".replace("\n", "\n  "))
+    if len(found) > MOST_LISTED:
+        lines.append(f"and {len(found) - MOST_LISTED:,} more: see {variable!r} in the results.")
+    return "\n  ".join(lines)
 
 
 def _unlike(label: str, taken: list[str]) -> str:

@@ -24,7 +24,6 @@ from actuarial_bounds.studies.grid import (
     Once,
     build_cells,
     check_distinct,
-    place_of,
 )
 from actuarial_bounds.studies.keys import UnknownKeyError, call, keywords, takes_any_keyword
 from actuarial_bounds.studies.parameters import changed, full_path, values_at
@@ -95,8 +94,8 @@ def sweep(
     axes = {name: make_axis(name, values) for name, values in vary.items()}
     grid = _Grid(risk, axes, conditioning)
     cells = build_cells(list(axes.values()), grid.cell)
-    base = tuple(place_of(grid.current(name), axis) for name, axis in axes.items())
-    results = Study(tuple(axes.values()), cells, question, base).run(executor, output, force)
+    own = tuple(map(grid.current, axes))
+    results = Study(tuple(axes.values()), cells, question, own).run(executor, output, force)
     warn_of_trouble(results)
     return results
 

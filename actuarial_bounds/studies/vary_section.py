@@ -17,6 +17,15 @@ _SHORT_NAMES = {
     DIVERSIFIED: ["policies", DIVERSIFIED],
     SCALE: [SCALE],
 }
+#: What it means to leave a key out.
+_UNSAID: dict[str, object] = {
+    **dict.fromkeys([SCALE, "scaled", "count", "frequency", "premium_frequency", "period"], 1),
+    **dict.fromkeys(["age_shift", "deferral", "duration", "escalation", "guarantee", "premium"], 0),
+    **dict.fromkeys([DIVERSIFIED, "close"], False),
+    "product": "annuity",
+    "timing": "arrears",
+    "within_year": "uniform_deaths",
+}
 
 
 def read_axes(section: dict[str, Any]) -> list[Axis]:
@@ -39,11 +48,11 @@ def with_value(document: Document, path: Sequence[str], value: object) -> Docume
 
 
 def value_at(document: Document, path: Sequence[str]) -> object:
-    """What the file itself says there, if anything."""
-    found: Any = {SCALE: 1, **document, "policies": {DIVERSIFIED: False, **document["policies"]}}
-    for step in _places(document, path)[0]:
-        found = _children(found).get(step)
-    return found
+    """What the file says there or leaves unsaid: a list if the sexes differ, None if nothing."""
+    defaults = _children(document["policies"].get("defaults"))
+    whole = document | {"policies": defaults | document["policies"]}
+    found = [_get(whole, place) for place in _places(document, path)]
+    return found[0] if all(value == found[0] for value in found) else found
 
 
 def _axis(name: str, values: object) -> Axis:
@@ -102,6 +111,12 @@ def _children(value: object) -> dict[str, Any]:
     if isinstance(value, list):
         return {str(at): item for at, item in enumerate(value)}
     return value if isinstance(value, dict) else {}
+
+
+def _get(container: object, path: Sequence[str]) -> object:
+    first, *rest = path
+    children = _children(container)
+    return _get(children.get(first), rest) if rest else children.get(first, _UNSAID.get(first))
 
 
 def _set(container: object, path: Sequence[str], value: object) -> Any:

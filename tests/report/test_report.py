@@ -92,6 +92,7 @@ def test_it_names_its_inputs_failures_and_version(report):
     assert f"actuarial-bounds {ab.__version__}" in text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("media", "width"), [("screen", 1280), ("screen", 360), ("print", 680)])
 def test_nothing_overflows_and_every_picture_shows(page, media, width):
     page.emulate_media(media=media)
@@ -103,17 +104,20 @@ def test_nothing_overflows_and_every_picture_shows(page, media, width):
     assert page.eval_on_selector_all("p, td, th, dd, dt, table, section", spilling) == []
 
 
+@pytest.mark.slow
 def test_a_phone_gets_pictures_drawn_for_its_width(page):
     page.set_viewport_size({"width": 360, "height": 800})
     scale = "all => all.map(image => image.width / image.naturalWidth)"
     assert min(page.locator("img:visible").evaluate_all(scale)) > 0.9
 
 
+@pytest.mark.slow
 def test_it_prints_on_a_few_pages(page):
     pages = re.findall(rb"/Type\s*/Page\b", page.pdf(format="A4"))
     assert 3 <= len(pages) <= 8
 
 
+@pytest.mark.slow
 def test_a_users_text_stays_text(page):
     assert page.title() == page.inner_text("h1") == "Fund <b>A</b> & {{ 1 + 1 }}"
     assert page.locator("#groups tbody th").all_inner_texts() == ["Whole book", *GROUPS]
@@ -127,6 +131,12 @@ def test_bounds_are_rounded_outward():
     assert (
         "worst 0.5% of outcomes the present value averages between 1,999,900 and 2,200,100" in text
     )
+
+
+def test_a_base_case_that_is_not_the_studys_own_is_said():
+    text = text_of(ab.render_report(ab.sweep(PAYMENT, {"drift": [0, 0.04]}, tvar=[0.995])))
+    assert "assumes drift = 0.03, but has no result for that case" in text
+    assert "for the nearest one: drift = 0.04." in text
 
 
 def test_an_infinite_bound_and_an_unmet_tolerance_are_said():

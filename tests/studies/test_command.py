@@ -6,13 +6,17 @@ import re
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
+from unittest.mock import Mock
 
+import psutil
 import pytest
 import xarray as xr
 
 import actuarial_bounds as ab
 from actuarial_bounds.cli import main
+from actuarial_bounds.studies import report_file
 from actuarial_bounds.studies.file import read_study
 from tests.studies.support import write_study
 
@@ -92,6 +96,11 @@ def test_failed_cells_give_status_one_and_valid_output(command, tmp_path):
     assert command("run", study)[1].splitlines()[2].split() == ["-1", "stop_loss", "20", "failed"]
 
 
+def test_a_key_that_changes_nothing_is_a_warning(command, tmp_path):
+    study = write_study(tmp_path, vary="policies.amount = [1, 2]\ndrift = [0, 0.1]")
+    assert command("run", study)[2] == "warning: varying policies.amount changes no figure.\n"
+
+
 def test_groups_stay_text(command, tmp_path):
     study = write_study(tmp_path, measures="stop_loss = 20\ngroups = true")
     lines = command("run", study, "--format", "csv")[1].splitlines()
@@ -136,14 +145,21 @@ def test_init_writes_a_study_that_runs_and_never_overwrites(command, tmp_path):
     assert command("init", study.parent / "policies.csv")[0] == 2
 
 
-def test_the_report_is_written_but_not_over_another_file(command, tmp_path):
+def test_the_figures_are_printed_even_if_the_report_fails(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_file, "render_report", Mock(side_effect=MemoryError))
+    status, text, _ = command("run", write_study(tmp_path), "--report", tmp_path / "report.html")
+    assert (status, text.splitlines()[1].split()[:2]) == (1, ["stop_loss", "20"])
+
+
+def test_the_report_is_written_but_not_over_another_file(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(report_file, "render_report", Mock(return_value="the page"))
     study, page = write_study(tmp_path), tmp_path / "report.html"
     page.write_text("mine")
     assert command("run", study, "--report", page)[0] == 2
     assert page.read_text() == "mine"
     assert command("run", study, "--report", study, "--force")[0] == 2
     assert command("run", study, "--report", page, "--force")[0] == 0
-    assert ab.__version__ in page.read_text(encoding="utf-8")
+    assert page.read_text().startswith("the page")
     assert command("run", write_study(tmp_path, "other.toml"), "--report", page)[0] == 2
     assert command("run", study, "--report", page)[0] == 0
 
@@ -190,6 +206,7 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
     assert (done.returncode, done.stderr) == (141, "")
 
 
+@pytest.mark.slow
 def test_a_study_stopped_three_ways_resumes_to_the_uninterrupted_result(tmp_path, witness):
     measures = 'stop_loss = 20\nmethods = ["conditional", "witness"]'
     study = write_study(tmp_path, measures=measures, vary=f"scale = {list(range(1, 11))}")
@@ -205,6 +222,21 @@ def test_a_study_stopped_three_ways_resumes_to_the_uninterrupted_result(tmp_path
     xr.testing.assert_identical(ab.read_results(output), ab.run_study(study))
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("stop", "status"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
+def test_a_stop_while_workers_start_is_quiet(tmp_path, stop, status):
+    arguments = "-c", WATCHED, tmp_path, "run", write_study(tmp_path), "--workers=1"
+    options = {"cwd": ROOT, "stderr": subprocess.PIPE, "text": True, "start_new_session": True}
+    with psutil.Popen([sys.executable, *arguments], **options) as process:
+        # The first child is multiprocessing's resource tracker.
+        while len(process.children()) < 2 and process.poll() is None:
+            time.sleep(0.02)
+        (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
+        assert process.communicate(timeout=120)[1] == "Interrupted.\n"
+        assert process.returncode == status
+
+
+@pytest.mark.slow
 def test_workers_and_a_scheduler_print_the_same(command, tmp_path, client):
     arguments = "run", write_study(tmp_path, vary="drift = [0, 0.1]"), "--format", "csv"
     status, expected, _ = command(*arguments)

@@ -2,6 +2,7 @@ import multiprocessing
 import os
 import signal
 from concurrent.futures import Executor, ProcessPoolExecutor, ThreadPoolExecutor
+from functools import partial
 
 import numpy as np
 import psutil
@@ -15,6 +16,7 @@ from actuarial_bounds.studies import workers
 from tests.studies.support import QUICK, Witness, certain_portfolio, plugged, small_portfolio
 
 DRIFTS = {"drift": np.linspace(0, 0.1, 12)}
+DASK = pytest.param("client", marks=pytest.mark.slow)
 
 
 def two_hundred_cells(executor=None):
@@ -77,12 +79,12 @@ def _arrive(drift, volatility, witness):
     return Heavy(drift, volatility, witness)
 
 
-@pytest.mark.parametrize("executor", ["pool", "threads", "client"])
+@pytest.mark.parametrize("executor", ["pool", DASK])
 def test_two_hundred_cells_are_identical_wherever_they_run(in_process, executor, request):
     xr.testing.assert_identical(two_hundred_cells(request.getfixturevalue(executor)), in_process)
 
 
-@pytest.mark.parametrize("executor", ["pool", "client"])
+@pytest.mark.parametrize("executor", ["pool", DASK])
 def test_a_scripts_plugin_joins_the_default_bracket_on_workers(executor, witness, request):
     def sweep(executor):
         return ab.sweep(small_portfolio(), {"drift": [0, 0.05]}, tvar=0.99, executor=executor)
@@ -94,7 +96,12 @@ def test_a_scripts_plugin_joins_the_default_bracket_on_workers(executor, witness
     xr.testing.assert_identical(results, sweep(None))
 
 
-@pytest.mark.parametrize("executor", ["pool", "client"])
+def test_threads_give_the_same_too(threads):
+    sweep = partial(ab.sweep, small_portfolio().diversified(), DRIFTS, stop_loss=60, methods=QUICK)
+    xr.testing.assert_identical(sweep(executor=threads), sweep())
+
+
+@pytest.mark.parametrize("executor", ["pool", DASK])
 def test_what_cells_share_reaches_each_worker_once(executor, tmp_path, request):
     risk = ab.Portfolio(small_portfolio().policies, Heavy(0.04, 0.1, Witness(tmp_path)))
     executor = request.getfixturevalue(executor)
@@ -118,6 +125,7 @@ def test_a_worker_with_another_version_is_refused(pool):
         ab.sweep(certain_portfolio(), DRIFTS, stop_loss=1.5, executor=remote)
 
 
+@pytest.mark.slow
 def test_a_killed_dask_worker_loses_nothing(client, witness):
     options = {"stop_loss": 2, "methods": [*QUICK, "witness"]}
     witness.arm(cell=4, signal=signal.SIGKILL)
@@ -140,6 +148,7 @@ def test_a_broken_pool_fails_its_cells_and_a_rerun_finishes_them(witness, tmp_pa
     assert len(witness.calls()) == 4 + 9
 
 
+@pytest.mark.slow
 def test_the_local_cluster_listens_on_loopback_only(client):
     processes = [psutil.Process(), *map(psutil.Process, client.run(os.getpid).values())]
     connections = [one for process in processes for one in process.net_connections()]

@@ -178,6 +178,28 @@ def test_vary_gives_what_the_python_call_gives(tmp_path):
     assert (base["returns.drift"], base["scale"]) == (0.04, 1)
 
 
+@pytest.mark.parametrize(
+    ("key", "values", "base", "departures"),
+    [
+        ("mortality.scaled", "0.9, 1.0", 1, {}),
+        ("mortality.F.age_shift", "-2, 0, 2", 0, {}),
+        ("policies.escalation", "0.02, 0", 0, {}),
+        ("policies.timing", "'advance', 'arrears'", "arrears", {}),
+        ("policies.term", "1, 2", 1, {}),
+        ("volatility", "0, 0.12, 0.2", 0.12, {"volatility": 0.1}),
+    ],
+)
+def test_the_base_case_is_the_files_own_or_the_nearest(tmp_path, key, values, base, departures):
+    results = ab.run_study(write_study(tmp_path, vary=f"{key} = [{values}]"))
+    assert json.loads(results.attrs["base"]) == {key: base}
+    assert json.loads(results.attrs["departures"]) == departures
+
+
+def test_a_table_that_refuses_a_life_names_its_row_in_any_cell(tmp_path):
+    with pytest.warns(ab.FailedCellWarning, match="row 2, column 'age': age 65 is outside"):
+        ab.run_study(write_study(tmp_path, vary="mortality.age_shift = [0, -1]"))
+
+
 def test_whole_sections_and_defaults_can_be_varied(tmp_path):
     (tmp_path / "policies.csv").write_text("sex,age,amount\nM,65,1\nF,65,1\n")
     vary = """returns = [{ label = "none", model = "fixed_rate", rate = 0 },

@@ -64,6 +64,7 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
         "study": attributes.get("study"),
         "version": attributes.get("version", ""),
         "base": tables.describe_cell(base),
+        "departures": tables.describe_cell(json.loads(attributes.get("departures", "{}"))),
         "error": error,
         "note": headline["note"].item(),
         "answer": words.answer(rows, leading["measure"].item(), leading["at"].item()),

@@ -4,11 +4,10 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any, NamedTuple
 
-import numpy as np
 import xarray as xr
 
 from actuarial_bounds.plots.sensitivities import base_cell, figure_name, one_at_a_time
-from actuarial_bounds.studies.layout import GROUP, records, varied
+from actuarial_bounds.studies.layout import GROUP, cells_with, records, varied
 from actuarial_bounds.studies.report.words import exact, plain
 from actuarial_bounds.studies.rounding import outward, width_text
 
@@ -88,13 +87,9 @@ def grid(results: xr.Dataset, figure: str) -> Table:
 
 def troubled(results: xr.Dataset, variable: str) -> Trouble | None:
     """The cells whose ``error`` or ``note`` is not empty."""
-    texts, names = results[variable].values, varied(results)
-    places = np.argwhere(texts != "")
-    listed = []
-    for place in places[:MOST_LISTED]:
-        labels = {n: results[n].values.item(at) for n, at in zip(names, place, strict=True)}
-        listed.append((describe_cell(labels), str(texts[tuple(place)])))
-    return Trouble(len(places), listed) if len(places) else None
+    found = cells_with(results, variable)
+    listed = [(describe_cell(labels), text) for labels, text in found[:MOST_LISTED]]
+    return Trouble(len(found), listed) if found else None
 
 
 _BRACKET = ("Lower bound", "Estimate", "Upper bound")
