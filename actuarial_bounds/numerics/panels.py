@@ -73,7 +73,7 @@ def sign_changes(function: Function, edges: FloatArray) -> FloatArray:
 
 def _lobatto(order: int) -> tuple[FloatArray, FloatArray]:
     polynomial = np.polynomial.Legendre.basis(order - 1)
-    nodes = np.concatenate([[-1], polynomial.deriv().roots(), [1]])
+    nodes = np.concatenate([[-1], polynomial.deriv().roots().real, [1]])
     weights = 1 / (order * (order - 1) * polynomial(nodes) ** 2)
     return np.clip((nodes + 1) / 2, 1e-13, 1 - 1e-13), weights
 

@@ -189,7 +189,7 @@ class BasketOption(_Option):
         dividends = as_array(self.dividends, "dividends")
         self._check_size(
             np.abs(self._per_asset(dividends, "dividends")).max(),
-            self._per_asset(volatilities, "volatilities").max(),
+            float(self._per_asset(volatilities, "volatilities").max()),
         )
         correlations = self._correlations()
         check_covariance(correlations, "correlation", len(self.spots))

@@ -82,7 +82,7 @@ class BookChain:
     def _single_moves(self, date: int) -> FloatArray:
         """The chains' matrices as the blocks of one."""
         blocks = [chain.moves[date] for chain in self.chains]
-        matrix = np.zeros(np.sum([block.shape for block in blocks], axis=0))
+        matrix = np.zeros([sum(block.shape[axis] for block in blocks) for axis in (0, 1)])
         row = column = 0
         for block in blocks:
             matrix[row : row + len(block), column : column + block.shape[1]] = block

@@ -52,7 +52,7 @@ class PaymentChain:
                 unpaid[amounts != 0] = 0
                 if not unpaid.any():
                     break
-        return max(1 - paid - self.astray.sum() - (date + 1) * _ALIKE, 0.0)
+        return max(float(1 - paid - self.astray.sum() - (date + 1) * _ALIKE), 0.0)
 
 
 def contract_chain(contract: Contract) -> PaymentChain | None:

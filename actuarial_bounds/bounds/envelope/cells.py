@@ -126,8 +126,9 @@ def bound_with_cells(
         bounds = moments.premium().sum(axis=1)
         gain += chances @ found.premium
         error += 4 * chances @ found.error
-        gap += chances @ bounds
-        likely += chances @ np.minimum(_likely_gaps(excess, nodes, deviations, crossings), bounds)
+        gap += float(chances @ bounds)
+        guesses = _likely_gaps(excess, nodes, deviations, crossings)
+        likely += float(chances @ np.minimum(guesses, bounds))
     return gain - error, gain + error + gap, gain + likely
 
 

@@ -27,8 +27,9 @@ class Rows:
             profile, retentions, self._excess, self._crossings, self._exercised
         )
         self._least_premium = np.zeros(len(retentions))
-        self._most_premium = np.full(len(retentions), np.inf)
-        self._least_chance, self._most_chance = -np.ones(len(retentions)), np.ones(len(retentions))
+        self._most_premium: FloatArray = np.full(len(retentions), np.inf)
+        self._most_chance: FloatArray = np.ones(len(retentions))
+        self._least_chance: FloatArray = -self._most_chance
 
     @property
     def widths(self) -> FloatArray:

@@ -71,7 +71,7 @@ class Route:
         A date's error goes as its share of the value over its nodes squared, so the least work
         for a given error has nodes in proportion to the cube root of that share.
         """
-        crowding = max(self._rows @ self._shares / self._shares.sum() / 2, 1)
+        crowding = max(float(self._rows @ self._shares / self._shares.sum()) / 2, 1)
         steps = min(max(len(self.increments.steps), _FEW_STEPS), _MANY_STEPS)
         nodes = _NODES * 2.0**effort * steps**_POWER / math.sqrt(crowding) * self._shares
         return np.asarray(np.maximum(nodes, _FEWEST_NODES))
@@ -94,7 +94,7 @@ class Route:
         """One pass."""
         payments, nodes = self.total.payments, self.nodes(effort)
         # Trimming then costs a premium of 1e-5 times the mean about as much as splitting does.
-        tolerance = max(0.04 / nodes.max() ** 2 / (len(self.increments.steps) + 1), 2.0**-48)
+        tolerance = max(0.04 / float(nodes.max()) ** 2 / (len(self.increments.steps) + 1), 2.0**-48)
         chain = self.book.joined(tolerance / 100)
         size = max(self.total.magnitude(), _LEAST_SIZE)
 

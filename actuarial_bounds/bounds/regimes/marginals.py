@@ -48,7 +48,8 @@ def split_mixture(
     # A lognormal that is left out is charged its whole mean.
     kept = (weights > _NEGLIGIBLE) | (means > _NEGLIGIBLE * means.sum())
     mean, left_out = means.sum(), means[~kept].sum()
-    weights, means, medians, deviations = (a[kept] for a in (weights, means, medians, deviations))
+    weights, means = weights[kept], means[kept]
+    medians, deviations = medians[kept], deviations[kept]
     logs = spanning_points(weights, medians, deviations, scores[-1], count)
     above, received = np.zeros((2, count))
     for part in batches(len(weights), count):

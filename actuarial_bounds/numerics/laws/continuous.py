@@ -89,7 +89,7 @@ class ContinuousLaw(Law):
         wanted = np.maximum(chances, self.right.chances[-1])
         points: FloatArray
         if self.right_inverse is None:
-            points = find_root(self._miss, (low, high), args=(wanted,), **_SEARCH).x
+            points = np.asarray(find_root(self._miss, (low, high), args=(wanted,), **_SEARCH).x)
         else:
             points = self.right_inverse(wanted)
         # An inverse formed from 1 − a fails far out, where the table still places the point.

@@ -31,7 +31,7 @@ def list_whole_numbers(
     if goes_on:
         return _with_lump(listed, mean)
     rescaled = listed.probabilities / masses.sum()
-    return evolve(listed, probabilities=rescaled, precision=2 * (precision + abs(missing)))
+    return evolve(listed, probabilities=rescaled, precision=2 * float(precision + abs(missing)))
 
 
 def _widen(
@@ -60,7 +60,7 @@ def _with_lump(law: DiscreteLaw, mean: float) -> DiscreteLaw:
     rest, rest_error = max(1 - masses.sum(), masses[-1]), law.precision + masses[-1]
     if continued < law.precision:
         rest, rest_error = max(continued, masses[-1]), 2 * max(continued, masses[-1])
-    excess = mean - masses @ values - rest * last
+    excess = float(mean - masses @ values - rest * last)
     excess_error = law.precision * float(masses @ np.abs(values))
     if power > 2 and (continued := continued * len(values) / (power - 2)) < excess_error:
         excess, excess_error = continued, 2 * continued + rest_error * last
