@@ -28,6 +28,10 @@ class AdjustedTable(RateTable):
         return self.table.is_closed
 
     @property
+    def last_interval(self) -> int:
+        return self.table.last_interval
+
+    @property
     def select_period(self) -> int:
         return self.table.select_period
 

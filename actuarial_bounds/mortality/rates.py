@@ -1,5 +1,6 @@
 """What all tables of one-year death rates share: fractional ages, and the end of the table."""
 
+import warnings
 from abc import abstractmethod
 from typing import TYPE_CHECKING
 
@@ -48,6 +49,11 @@ class RateTable(VectorisedModel):
         return 0
 
     @property
+    def last_interval(self) -> int:
+        """The years over which an abridged table's last rate of 1 is spread; else 0."""
+        return 0
+
+    @property
     def has_constant_force(self) -> bool:
         """Whether the force is constant within a year of age; if not, deaths are uniform."""
         return False
@@ -86,20 +92,36 @@ class RateTable(VectorisedModel):
         durations: FloatArray | None = None,
     ) -> None:
         self.check_ages(ages, durations)
-        end = self.rate_ages.stop
-        if self.is_closed or not np.any(ages + horizons > end + AGE_TOLERANCE):
+        end = self.rate_ages.stop - self.last_interval
+        if self.is_closed and not self.last_interval:
             return
-        reaching = self._cohorts(ages, _elapsed(ages, durations)[0]).reaching(
-            end - ages.astype(int)
-        )
-        outliving, lives = np.sum(counts * reaching), np.sum(counts * np.ones(len(ages)))
-        if lives and outliving >= NEGLIGIBLE_SHARE * lives:
+        if not np.any(ages + horizons > end + AGE_TOLERANCE):
+            return
+        share = self._share_reaching(end, ages, counts, durations)
+        if share < NEGLIGIBLE_SHARE:
+            return
+        if not self.is_closed:
             raise InputError(
-                f"{self!r} stops at age {end - 1} with a rate below 1, {outliving / lives:.1%} of "
-                "the lives valued outlive it, and a cash flow runs past its end. Close it with "
+                f"{self!r} stops at age {end - 1} with a rate below 1, {share:.1%} of the lives "
+                "valued outlive it, and a cash flow runs past its end. Close it with "
                 "table.closed(), which makes the next rate 1, or extend it with table.extended(); "
                 "in a study file, add close = true or extend = 120."
             )
+        warnings.warn(
+            f"{self!r} is abridged, and its last rate of 1 lets nobody live to {self.max_age:g}. "
+            f"That understates annuities. To continue its rates past {end} instead, call "
+            "extended() on the table as read; in a study file, add extend = 120.",
+            stacklevel=2,
+        )
+
+    def _share_reaching(
+        self, age: int, ages: FloatArray, counts: FloatArray, durations: FloatArray | None
+    ) -> float:
+        lives = self._cohorts(ages, _elapsed(ages, durations)[0])
+        birthdays = age - ages.astype(int)
+        reaching = np.where(birthdays > 0, lives.reaching(np.maximum(birthdays, 1)), 1.0)
+        weights = counts * np.ones(len(ages))
+        return float(np.average(reaching, weights=weights)) if weights.any() else 0.0
 
     # The adjusted tables are subclasses, so each method imports its own.
 

@@ -68,12 +68,16 @@ class LifeTable(RateTable):
 
 @frozen(repr=False, cache_hash=True)
 class AbridgedTable(LifeTable):
-    """A table whose rates from ``open_age`` on only spread one last rate of 1, as for "80+"."""
+    """A table whose last ``years`` rates only spread one rate of 1, as that of "80+"."""
 
-    open_age: int
+    years: int
+
+    @property
+    def last_interval(self) -> int:
+        return self.years
 
     def extended(self, last_age: int = 120) -> RateTable:
-        known = self.ages.index(self.open_age)
+        known = len(self.ages) - self.years
         return LifeTable(self.ages[:known], self.qx[:known], name=self.name).extended(last_age)
 
 

@@ -18,7 +18,7 @@ SAME_TABLE = {
     "blank ends": "age,qx\n59,\n60,0.125\n61,0.5\n62,1\n63,NA\n64,\n",
     "zeros past the end": "age,qx\n60,0.125\n61,0.5\n62,1\n63,0\n",
     "notes": "age,qx\n60,0.125\n61,0.5\n62 and over,1\n\nSource: our records, unadjusted\n",
-    "footnotes": "age,qx\n60,0.125\n61,0.5\n62,1\nSource: us,2020\n© 2020 Erewhon\n1) provisional\n",
+    "footnotes": "age,qx\n60,0.125\n61,0.5\n62,1\nSource: us,2020\n© 2020 Erewhon\n1) draft\n",
     "ages in words": "age,qx\n60 years,0.125\n61 years,0.5\n62 years and over,1\n",
     "deaths per thousand": "age;Deaths per 1,000\n60;125\n61;500\n62;1000\n",
     "from pandas": "Unnamed: 0,age,rate\n0,60,0.125\n1,61,0.5\n2,62,1\n",
@@ -148,7 +148,7 @@ def test_survivors_that_stop_early_leave_the_table_open(saved):
     assert ab.read_life_table(saved("x,lx\n0,100000\n1,5\n")).qx == (0.99995, 1)
 
 
-@pytest.mark.filterwarnings("ignore:.*last interval")
+@pytest.mark.filterwarnings("ignore:.*is abridged")
 def test_abridged_tables(saved):
     stepped = "age,qx\n0,0.1\n1,0.2\n5,0.3\n10,1\n"
     with pytest.raises(ab.InputError, match="values='nqx'"):
@@ -162,10 +162,13 @@ def test_abridged_tables(saved):
         assert alive == pytest.approx([0.9, 0.9 * 0.8**0.5, 0.72, 0.504, 0.504 * 0.6, 0])
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_last_interval_that_many_reach_is_named_and_can_be_extended(saved):
-    with pytest.warns(UserWarning, match="32% of lives reach .* from 80.* none live to 85"):
-        table = ab.read_life_table(saved("age,qx\n65-69,0.2\n70-74,0.2\n75-79,0.5\n80+,1\n"))
-    assert table.closed().survival(65, [15, 20]) == pytest.approx([0.32, 0])
+    table = ab.read_life_table(saved("age,qx\n65-69,0.2\n70-74,0.2\n75-79,0.5\n80+,1\n"))
+    assert table.survival(65, 15) == pytest.approx(0.32)
+    for adjusted, age in (table.closed(), 65), (table.scaled(0.9), 82):
+        with pytest.warns(UserWarning, match="nobody live to 85.* past 80"):
+            ab.Portfolio([ab.Policy(ab.LifeAnnuity(), age, adjusted)], ab.Brownian(0, 0)).mean()
     growth = (math.log(0.5) / math.log(0.8)) ** 0.1
     expected = [0.32, 0.32 * 0.5 ** (growth / 5)]
     assert table.extended().survival(65, [15, 16]) == pytest.approx(expected)

@@ -1,7 +1,6 @@
 """A sheet's table as columns of figures by age."""
 
 import contextlib
-import itertools
 import re
 from collections import Counter
 from functools import cached_property
@@ -53,8 +52,8 @@ def _repeated_headings(sheet: Sheet, header: int | None) -> dict[str, str]:
         return {}
     headings = rows[header]
     above = [*rows.get(header - 1, []), *[""] * len(headings)]
-    labels = list(itertools.accumulate(above, lambda left, own: own or left))
-    counts, pairs = Counter(headings), Counter(zip(headings, labels, strict=False))
+    labels = [next(filter(None, above[at::-1]), "") for at in range(len(headings))]
+    counts, pairs = Counter(headings), Counter(zip(headings, labels, strict=True))
     renamed = {}
     for at, (name, heading) in enumerate(zip(column_names(headings), headings, strict=True)):
         if heading and counts[heading] > 1 and not (is_age(heading) or is_year(heading)):

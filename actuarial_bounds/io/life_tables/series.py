@@ -1,6 +1,5 @@
 """From figures by age, whatever file they came from, to models."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -10,7 +9,6 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.problems import LISTED, Problems
 from actuarial_bounds.mortality.base import OLDEST_AGE
 from actuarial_bounds.mortality.improvement import ImprovementScale
-from actuarial_bounds.mortality.rates import NEGLIGIBLE_SHARE
 from actuarial_bounds.mortality.select import SelectTable
 from actuarial_bounds.mortality.table import AbridgedTable, LifeTable
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
@@ -97,16 +95,7 @@ def life_table(series: Series, values: str, name: str) -> LifeTable:
     table = _spread(series.ages[0], widths, series.values, name)
     if widths[-1] == 1 or series.values[-1] < 1:
         return table
-    open_age, reaching = int(series.ages[-1]), np.prod(1 - series.values[:-1])
-    if reaching >= NEGLIGIBLE_SHARE:
-        warnings.warn(
-            f"{series.source}: {reaching:.0%} of lives reach the last interval, from {open_age}, "
-            f"and its rate of 1 lets none live to {table.max_age:g}. That understates annuities. "
-            "To continue the earlier rates instead, use table.extended(), or extend = 120 in a "
-            "study file.",
-            stacklevel=2,
-        )
-    return AbridgedTable(table.ages, table.qx, open_age, name=name)
+    return AbridgedTable(table.ages, table.qx, int(widths[-1]), name=name)
 
 
 def select_table(
