@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
@@ -84,11 +83,15 @@ def show_levels(ax: Axes, levels: FloatArray) -> None:
     ticks = np.sort(usual[(usual >= levels.min() - 1e-16) & (usual <= levels.max() + 1e-16)])
     if len(levels) <= 6 or len(ticks) < 2:
         ticks = levels
-    ticks = ticks[:: math.ceil(len(ticks) / 6)]
-    ax.set_xticks(ticks, [percent(tick) for tick in ticks])
+    gap, kept = np.ptp(logit(levels)) / 6, [ticks[-1]]
+    for tick in ticks[-2::-1]:
+        if logit(kept[0]) - logit(tick) > gap:
+            kept.insert(0, tick)
+    ax.set_xticks(kept, [percent(tick) for tick in kept])
     ax.set_xticks([], minor=True)
     if len(levels) == 1:
-        ax.set_xlim(*expit(logit(levels[0]) + np.array([-1, 1])))
+        # The space on the right is the legend's.
+        ax.set_xlim(*expit(logit(levels[0]) + np.array([-1, 4])))
 
 
 def draw_band(

@@ -24,8 +24,7 @@ class Axis(NamedTuple):
 
     def place_of(self, value: object) -> int | None:
         """Where a value lies, if it is there."""
-        # An array compares elementwise, which is never plainly True.
-        return next((at for at, own in enumerate(self.values) if (own == value) is True), None)
+        return next((at for at, own in enumerate(self.values) if _same(own, value)), None)
 
     def nearest(self, value: object) -> int:
         """The place of a value, or else of the nearest number, or else the first."""
@@ -64,6 +63,13 @@ def check_size(axes: Iterable[Axis]) -> None:
     cells = math.prod(len(axis.values) for axis in axes)
     if cells > MOST_CELLS:
         raise InputError(f"The study has {cells:,} cells. The limit is {MOST_CELLS:,}.")
+
+
+def _same(one: object, other: object) -> bool:
+    """Models keep as a tuple what they were given as a list or an array."""
+    if isinstance(one, list | tuple | np.ndarray) and isinstance(other, list | tuple | np.ndarray):
+        return len(one) == len(other) and all(map(_same, one, other))
+    return bool(np.all(one == other))
 
 
 def _of_one_kind(name: str, given: Sequence[Any]) -> tuple[Label, ...]:

@@ -14,10 +14,10 @@ from actuarial_bounds.io.text import decode, read_bytes
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.cells import Cell
 from actuarial_bounds.studies.grid import CONDITIONING, DIVERSIFIED, SCALE, build_cells
-from actuarial_bounds.studies.keys import as_table, check_keys, located
+from actuarial_bounds.studies.keys import as_flag, as_table, check_keys, located
+from actuarial_bounds.studies.measures_section import MEASURE_KEYS, read_conditioning, read_question
 from actuarial_bounds.studies.mortality_section import shared_out
-from actuarial_bounds.studies.question import MEASURES, Question, as_flag
-from actuarial_bounds.studies.sections import POLICY_KEYS, Sections, read_conditioning, read_method
+from actuarial_bounds.studies.sections import POLICY_KEYS, Sections
 from actuarial_bounds.studies.storage.about import to_json
 from actuarial_bounds.studies.storage.files import as_path
 from actuarial_bounds.studies.study import Study, raise_if_all_bad, warn_of_trouble
@@ -30,7 +30,6 @@ from actuarial_bounds.studies.vary_section import (
 )
 
 _NEEDED = ("returns", "mortality", "policies", "measures")
-_SETTINGS = ("methods", "rtol", "groups")
 
 
 def run_study(
@@ -62,7 +61,7 @@ def read_study(path: Path) -> Study:
         written = _parse(text)
         document = _sections_of(written)
         with located("[measures]"):
-            question = _question(document["measures"])
+            question = read_question(document["measures"])
         with located("[vary]"):
             axes = {axis.name: axis for axis in read_axes(document["vary"])}
             paths = paths_of(list(axes.values()), document)
@@ -99,7 +98,7 @@ def _parse(text: str) -> Document:
 
 
 def _sections_of(written: Document) -> Document:
-    for key in (*MEASURES, *_SETTINGS, CONDITIONING):
+    for key in MEASURE_KEYS:
         if key in written:
             raise InputError(f"{key} belongs in the section [measures].")
     check_keys(written, [*_NEEDED, "vary", "title"], "section")
@@ -117,16 +116,6 @@ def _sections_of(written: Document) -> Document:
 def _tables(document: Document, names: tuple[str, ...]) -> Document:
     tables = {name: as_table(document.get(name, {}), name, f"[{name}]") for name in names}
     return tables | {"mortality": shared_out(tables["mortality"])}
-
-
-def _question(section: dict[str, Any]) -> Question:
-    check_keys(section, [*MEASURES, *_SETTINGS, CONDITIONING])
-    read_conditioning(section.get(CONDITIONING))
-    measures = {name: points for name, points in section.items() if name in MEASURES}
-    settings = {name: section[name] for name in _SETTINGS if name in section}
-    if isinstance(settings.get("methods"), list):
-        settings["methods"] = list(map(read_method, settings["methods"]))
-    return Question(measures, **settings)
 
 
 def _cell(document: Document, sections: Sections) -> Cell:

@@ -6,10 +6,21 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
+import numpy as np
+
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
 
 Built = TypeVar("Built")
+
+#: Usual words for which the nearest spelling would mislead: var is not tvar.
+_OTHER_WORDS = {
+    "var": "quantile",
+    "value_at_risk": "quantile",
+    "loading": "scaled",
+    "count": "scale",
+    "markov_regime_mixture": "markov",
+}
 
 
 class UnknownKeyError(InputError):
@@ -18,7 +29,10 @@ class UnknownKeyError(InputError):
 
 def unknown_key(kind: str, name: object, valid: Iterable[str]) -> UnknownKeyError:
     """The error for a misspelt name, with the nearest valid one."""
-    return UnknownKeyError(str(unknown_name(kind, name, valid)))
+    names = set(valid)
+    if (meant := _OTHER_WORDS.get(str(name).lower())) in names:
+        return UnknownKeyError(f"Unknown {kind} {name!r}. Did you mean {meant!r}?")
+    return UnknownKeyError(str(unknown_name(kind, name, names)))
 
 
 def check_keys(keys: Iterable[str], valid: Iterable[str], kind: str = "key") -> None:
@@ -34,6 +48,13 @@ def as_table(value: object, name: str, example: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError(f"{name} must be a table such as {example}, not {reprlib.repr(value)}.")
     return dict(value)
+
+
+def as_flag(value: object, name: str) -> bool:
+    """True or false, and nothing that merely passes for one."""
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be true or false, not {value!r}.")
+    return bool(value)
 
 
 def keywords(function: Callable[..., Any]) -> dict[str, inspect.Parameter]:

@@ -1,6 +1,7 @@
 """The ``[mortality]`` section of a study file."""
 
 import reprlib
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -16,6 +17,7 @@ from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.mortality.rates import RateTable
 from actuarial_bounds.mortality.scenarios import MortalityScenarios
 from actuarial_bounds.studies.keys import (
+    as_flag,
     as_table,
     call,
     check_keys,
@@ -23,7 +25,6 @@ from actuarial_bounds.studies.keys import (
     located,
     plugin_model,
 )
-from actuarial_bounds.studies.question import as_flag
 from actuarial_bounds.validation import as_number
 
 SOURCES = ("model", "file", "soa")
@@ -31,6 +32,8 @@ SOURCES = ("model", "file", "soa")
 _EXAMPLE = '{ file = "table.xml" }'
 _SEXES = ("m", "f", "male", "female")
 _WITHIN_YEAR = ("uniform_deaths", "constant_force")
+#: A loading this large is likelier to be a percentage.
+_DOUBTFUL_FACTOR = 20
 
 
 def read_mortality(section: dict[str, Any]) -> Mortality:
@@ -51,14 +54,20 @@ def read_mortality(section: dict[str, Any]) -> Mortality:
 
 def is_one_model(section: dict[str, Any]) -> bool:
     """Whether the section is itself an entry, and not a table of entries by sex."""
-    return any(key in section for key in SOURCES)
+    by_sex = any(key.lower() in _SEXES and isinstance(section[key], dict) for key in section)
+    return not by_sex and any(key in section for key in SOURCES)
 
 
 def shared_out(section: dict[str, Any]) -> dict[str, Any]:
-    """The section with each adjustment that stands beside the sexes moved into their entries."""
+    """The section with any source or adjustment beside the sexes moved into their entries."""
     if is_one_model(section):
         return section
-    shared = {key: section[key] for key in (*_ADJUSTMENTS, "scenarios") if key in section}
+    has_source = any(key in section for key in SOURCES)
+    shared = {
+        key: value
+        for key, value in section.items()
+        if key in (*_ADJUSTMENTS, "scenarios") or (has_source and not isinstance(value, dict))
+    }
     return {
         sex: _merged(shared, entry) if isinstance(entry, dict) else entry
         for sex, entry in section.items()
@@ -134,6 +143,14 @@ def _within_year(model: MortalityModel, rule: object) -> MortalityModel:
     return _table(model).with_constant_force() if rule == "constant_force" else _table(model)
 
 
+def _scale(model: MortalityModel, factor: float) -> MortalityModel:
+    scaled = model.scaled(factor)
+    if factor >= _DOUBTFUL_FACTOR:
+        message = f"scaled = {factor} is {factor:,.0%} of the mortality. For {factor}%, write"
+        warnings.warn(f"{message} {factor / 100:g}.", stacklevel=2)
+    return scaled
+
+
 def _improve(model: MortalityModel, given: object) -> MortalityModel:
     table = as_table(given, "it", "{ rate = 0.01, base_year = 2012, valuation_year = 2026 }")
     years, sources = ("base_year", "valuation_year"), ("file", "soa", "rate")
@@ -156,7 +173,7 @@ _ADJUSTMENTS: dict[str, Callable[[MortalityModel, Any], MortalityModel]] = {
     "extend": lambda model, age: _table(model).extended(age),
     "close": _close,
     "within_year": _within_year,
-    "scaled": lambda model, factor: model.scaled(factor),
+    "scaled": _scale,
     "improvement": _improve,
     "age_shift": lambda model, years: model.shifted(years),
 }

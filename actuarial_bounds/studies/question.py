@@ -11,6 +11,7 @@ from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.studies.keys import as_flag
 from actuarial_bounds.validation import Limits, as_array, as_number
 
 _LEVELS: Limits = {"above": 0, "below": 1}
@@ -83,13 +84,6 @@ def _to_methods(given: object) -> str | tuple[str | BoundMethod, ...] | None:
 
 def _to_rtol(given: object) -> float | None:
     return None if given is None else as_number(given, "rtol", above=0)
-
-
-def as_flag(value: object, name: str) -> bool:
-    """True or false, and nothing that merely passes for one."""
-    if not isinstance(value, bool | np.bool_):
-        raise InputError(f"{name} must be true or false, not {value!r}.")
-    return bool(value)
 
 
 @frozen

@@ -1,4 +1,4 @@
-"""From the sections of a study file to models."""
+"""From the sections ``[returns]``, ``[mortality]`` and ``[policies]`` to a book and its returns."""
 
 import hashlib
 import os
@@ -12,15 +12,7 @@ from attrs import evolve, field, frozen
 
 from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.books.columns import COLUMNS, Mortality
-from actuarial_bounds.conditioning import (
-    ConditioningStrategy,
-    Geometric,
-    LifetimeDependent,
-    MaxVariance,
-    Taylor,
-)
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.hooks import registered
 from actuarial_bounds.io.policies import read_policies
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.studies.grid import DIVERSIFIED, Once
@@ -28,7 +20,6 @@ from actuarial_bounds.studies.keys import (
     as_table,
     call,
     check_keys,
-    chosen,
     keywords,
     located,
     plugin_model,
@@ -37,13 +28,6 @@ from actuarial_bounds.studies.mortality_section import read_mortality
 from actuarial_bounds.validation import as_number
 
 POLICY_KEYS = ("file", DIVERSIFIED, *list(keywords(read_policies))[2:], *COLUMNS)
-
-_STRATEGIES: dict[str, type[ConditioningStrategy]] = {
-    "taylor": Taylor,
-    "max_variance": MaxVariance,
-    "geometric": Geometric,
-    "lifetime_dependent": LifetimeDependent,
-}
 
 
 @frozen
@@ -122,28 +106,6 @@ class Sections:
             path = self.folder / os.path.expanduser(name)
             self.files[name] = path, _checksum(path)
         return self.files[name][0]
-
-
-def read_conditioning(given: object) -> ConditioningStrategy | None:
-    """A strategy from its name, or from a table with ``model`` and its arguments."""
-    if given is None:
-        return None
-    with located("conditioning"):
-        table = dict(given) if isinstance(given, dict) else {"model": given}
-        strategy = chosen(table.pop("model", None), _STRATEGIES)
-        if "base" in table:
-            table["base"] = read_conditioning(table["base"])
-        return call(strategy, table)
-
-
-def read_method(given: object) -> object:
-    """A method's name as it is, or the method that a table with ``name`` and arguments makes."""
-    if not isinstance(given, dict):
-        return given
-    with located("methods"):
-        arguments = dict(given)
-        method, _ = chosen(arguments.pop("name", None), registered("bound_methods"), "name")
-        return call(type(method), arguments)
 
 
 def _checksum(path: Path) -> str:

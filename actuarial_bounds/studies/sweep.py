@@ -25,9 +25,15 @@ from actuarial_bounds.studies.grid import (
     build_cells,
     check_distinct,
 )
-from actuarial_bounds.studies.keys import UnknownKeyError, call, keywords, takes_any_keyword
+from actuarial_bounds.studies.keys import (
+    UnknownKeyError,
+    as_flag,
+    call,
+    keywords,
+    takes_any_keyword,
+)
 from actuarial_bounds.studies.parameters import changed, full_path, values_at
-from actuarial_bounds.studies.question import Question, as_flag
+from actuarial_bounds.studies.question import Question
 from actuarial_bounds.studies.study import Study, warn_of_trouble
 from actuarial_bounds.validation import as_number
 

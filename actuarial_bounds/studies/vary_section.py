@@ -52,7 +52,9 @@ def value_at(document: Document, path: Sequence[str]) -> object:
     defaults = _children(document["policies"].get("defaults"))
     whole = document | {"policies": defaults | document["policies"]}
     found = [_get(whole, place) for place in _places(document, path)]
-    return found[0] if all(value == found[0] for value in found) else found
+    if any(value != found[0] for value in found):
+        return found
+    return None if found[0] == {} else found[0]
 
 
 def _axis(name: str, values: object) -> Axis:

@@ -86,6 +86,11 @@ def test_one_level_is_in_view(ax):
     assert [label.get_text() for label in ax.get_xticklabels()] == ["99.5%"]
 
 
+def test_labels_of_levels_that_would_overlap_are_left_out(ax):
+    ab.plot_bracket(result("tvar", "level", [0.5, 0.9, 0.99, 0.995], *[[1, 2, 3, 4]] * 3), ax)
+    assert [label.get_text() for label in ax.get_xticklabels()] == ["50%", "90%", "99.5%"]
+
+
 def test_premiums_that_are_all_zero(ax):
     zeros = result("stop_loss", "retention", [1, 2], [0, 0], [0, 0], [0, 0])
     assert ab.plot_bracket(zeros, ax).get_yscale() == "linear"
@@ -117,6 +122,11 @@ def test_cash_flows_by_year(ax):
     assert [bar.get_center()[0] for bar in paid] == pytest.approx([0, 1, 3])
     assert paid.datavalues.tolist() == [5, 20, -4]
     assert today.datavalues.sum() == pytest.approx(BOOK.mean())
+
+
+def test_the_view_of_cash_flows_ends_where_they_can_no_longer_be_seen(ax):
+    dwindling = ab.Portfolio([ab.FixedPayments([1, 9, 90], [100, -1, 1e-3])], BOOK.returns)
+    assert ab.plot_cash_flows(dwindling, ax).get_xlim() == (0, 10)
 
 
 @pytest.fixture(scope="module")

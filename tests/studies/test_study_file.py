@@ -101,6 +101,17 @@ def test_an_adjustment_beside_the_sexes_serves_those_without_their_own(tmp_path)
     assert risk_of(tmp_path, mortality=section).policies.mortality == expected
 
 
+def test_a_source_beside_the_sexes_serves_them_all(tmp_path):
+    section = 'model = "belgian"\nM = { law = "MR" }\nF = { law = "FR" }'
+    expected = {"M": ab.GompertzMakeham.belgian("MR"), "F": FEMALE}
+    assert risk_of(tmp_path, mortality=section).policies.mortality == expected
+
+
+def test_a_loading_written_as_a_percentage_is_questioned(tmp_path):
+    with pytest.warns(UserWarning, match="scaled = 90 is 9,000% .* write 0.9"):
+        risk_of(tmp_path, mortality='model = "belgian"\nlaw = "FR"\nscaled = 90')
+
+
 def test_tables_and_scales_by_soa_number(tmp_path):
     pytest.importorskip("pymort")
     entry = f"soa = 2585\nimprovement = {{ soa = 2583, {YEARS} }}"
@@ -294,6 +305,7 @@ def entry(text):
         (edited("policies", "file", "diversified = 'no'\nfile"), "true or false"),
         (edited("policies", "file", "term = 1\ndefaults.term = 2\nfile"), "term is given twice"),
         ({"measures": "quantiles = [0.9]"}, "Did you mean 'quantile'"),
+        ({"measures": "VaR = [0.9]"}, "Did you mean 'quantile'"),
         ({"measures": "tvar = [1]"}, "tvar must be below 1"),
         ({"measures": "tvar = ['0.9']"}, "tvar must be numbers"),
         ({"measures": "cdf = [false, 2]"}, "cdf must be"),

@@ -118,6 +118,12 @@ def test_a_failed_cell_is_recorded_and_the_rest_go_on():
     assert json.loads(results.attrs["base"]) == {"volatility": 0.2}
 
 
+def test_the_base_case_is_found_among_lists():
+    results = ab.sweep(certain_portfolio(), {"amounts": [[2, 2, 2], [1, 1, 1]]}, stop_loss=3)
+    assert json.loads(results.attrs["base"]) == {"amounts": "[1, 1, 1]"}
+    assert results.attrs["departures"] == "{}"
+
+
 def test_an_unmet_rtol_warns_once_and_is_noted():
     with pytest.warns(ab.BracketWarning, match="2 of 2 cells did not meet rtol") as caught:
         results = ab.sweep(

@@ -12,8 +12,9 @@ import xarray as xr
 from actuarial_bounds.extras import require
 from actuarial_bounds.plots.brackets import plot_bracket
 from actuarial_bounds.plots.canvas import ACCENT, GREY
+from actuarial_bounds.plots.cases import base_cell, one_at_a_time
 from actuarial_bounds.plots.cash_flows import plot_cash_flows
-from actuarial_bounds.plots.sensitivities import base_cell, one_at_a_time, plot_sensitivities
+from actuarial_bounds.plots.sensitivities import plot_sensitivities
 from actuarial_bounds.risks.portfolio import Portfolio
 
 _LEVELS = [0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.9975, 0.999]

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
-from actuarial_bounds.plots.sensitivities import base_cell, figure_name, one_at_a_time
+from actuarial_bounds.plots.cases import base_cell, figure_name, one_at_a_time
 from actuarial_bounds.studies.layout import GROUP, cells_with, records, varied
 from actuarial_bounds.studies.report.words import exact, plain
 from actuarial_bounds.studies.rounding import outward, width_text

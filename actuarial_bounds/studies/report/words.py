@@ -8,7 +8,7 @@ import xarray as xr
 
 from actuarial_bounds.decisions.variance import variance_split
 from actuarial_bounds.plots.canvas import percent
-from actuarial_bounds.plots.sensitivities import base_cell, figure_name, one_at_a_time
+from actuarial_bounds.plots.cases import base_cell, figure_name, one_at_a_time
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.rounding import outward
 
