@@ -38,5 +38,7 @@ def check_dates(dates: FloatArray) -> None:
         raise InputError(
             f"The portfolio pays on at least {len(dates):,} distinct dates, and the limit is "
             f"{MOST_DATES:,}. Round deferrals, terms and payment times to whole months (multiples "
-            "of 1/12), or lower the frequency, so that payments share their dates."
+            "of 1/12), or lower the frequency, so that payments share their dates. For a policy "
+            "file, read_policies(..., round_to_months=True) does that, as does round_to_months = "
+            "true under [policies] in a study file."
         )

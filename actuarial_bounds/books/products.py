@@ -94,8 +94,8 @@ def distinct_contracts(
     if len(starts) > MOST_CONTRACTS:
         raise InputError(
             f"The policies have {len(starts):,} kinds of contract, and the limit is "
-            f"{MOST_CONTRACTS:,}. Round the terms, deferrals and guarantees to whole months, and "
-            "the escalation rates to a few digits."
+            f"{MOST_CONTRACTS:,}. Round the terms, deferrals and guarantees to whole months (for "
+            "a policy file, with round_to_months), and the escalation rates to a few digits."
         )
     positions = np.empty(len(order), dtype=np.intp)
     positions[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))

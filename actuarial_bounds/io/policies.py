@@ -35,6 +35,7 @@ _FREQUENCIES = {
 #: An unmarked yearly increase of this much or more is likelier to be a percentage.
 _DOUBTFUL_ESCALATION = 0.5
 _IN_YEARS = re.compile("age|duration|term|deferral|guarantee")
+_PERIODS = ("deferral", "guarantee", "term", "premium_term")
 _SUM_ASSURED = re.compile("sum(assured|insured)|faceamount|deathbenefit")
 
 
@@ -47,6 +48,7 @@ def read_policies(
     ignore: Iterable[str] = (),
     valuation_date: dt.date | str | None = None,
     day_first: bool | None = None,
+    round_to_months: bool = False,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
@@ -65,6 +67,8 @@ def read_policies(
         ignore: Headings to leave out, although they are or look like policy columns.
         valuation_date: The day on which ``date_of_birth`` becomes an exact age.
         day_first: Whether 03/04/1958 is in April, if no date in its column shows the order.
+        round_to_months: Whether to round the file's deferrals, terms and guarantees to the nearest
+            whole month, so that policies share their payment dates. A term keeps at least one.
         sheet: The sheet of a workbook, if several hold policies.
         decimal: ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
         encoding: The code page of text that is neither Unicode nor Windows-1252.
@@ -81,6 +85,8 @@ def read_policies(
     """
     renamed = {name: str(heading) for name, heading in as_mapping(columns, "columns").items()}
     fallback = _checked_defaults(defaults)
+    if not isinstance(round_to_months, bool):
+        raise InputError(f"round_to_months must be True or False, not {round_to_months!r}.")
     today = None if valuation_date is None else as_valuation_date(valuation_date, day_first)
     if isinstance(path, pd.DataFrame):
         table = Table.from_frame(path, as_decimal_mark(decimal))
@@ -103,6 +109,8 @@ def read_policies(
             ages = exact_ages(table.dates(headings[birth], problems, day_first=day_first), today)
             values[age] = _merge_ages(table, headings[birth], ages, values.get(age), problems)
             headings.setdefault(age, headings[birth])
+    if round_to_months:
+        values |= {name: _whole_months(name, values[name]) for name in _PERIODS if name in values}
     return _build(table, headings, values, fallback, mortality, problems)
 
 
@@ -204,6 +212,12 @@ def _read_column(table: Table, name: str, heading: str, problems: Problems) -> C
         wording = "{0:g} would be {0:.0%} a year: write it as a decimal, or with a % sign".format
         table.reject(doubtful, heading, map(wording, values[doubtful]), problems)
     return values / 12 if _IN_YEARS.search(name) and "months" in key(heading) else values
+
+
+def _whole_months(name: str, years: FloatArray) -> FloatArray:
+    """Positive periods rounded. Any others stay as they are, to be read or refused as usual."""
+    months = np.maximum(np.rint(12 * years), 1 if name.endswith("term") else 0)
+    return np.where(years > 0, months / 12, years)
 
 
 def _warn_of_near_groups(table: Table, heading: str) -> None:

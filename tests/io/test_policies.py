@@ -229,3 +229,23 @@ def test_sample_books(samples):
     )
     assert len(points) == 10_000
     assert same([points[0]], [ab.Policy(ab.LifeInsurance(622_000, term=10), 47, MALE)])
+
+
+def test_periods_are_rounded_to_months_on_request():
+    ages = np.linspace(40, 64.9, 307)
+    frame = pd.DataFrame({"sex": "M", "age": ages, "amount": 1, "deferral": 65 - ages})
+    with pytest.raises(ab.InputError, match="round_to_months=True"):
+        mean(ab.read_policies(frame, LAWS))
+    months = [ab.LifeAnnuity(deferral=round(12 * (65 - age)) / 12) for age in ages]
+    expected = [ab.Policy(flow, age, MALE) for flow, age in zip(months, ages, strict=True)]
+    assert same(ab.read_policies(frame, LAWS, round_to_months=True), expected)
+
+
+def test_rounding_keeps_short_terms_and_hides_no_fault():
+    frame = pd.DataFrame({"sex": "M", "age": 60, "amount": 1, "term": [0.01, np.nan]})
+    book = ab.read_policies(frame, LAWS, round_to_months=True)
+    assert [book[row].cash_flow.term for row in (0, 1)] == [1 / 12, None]
+    with pytest.raises(ab.InputError, match="deferral"):
+        ab.read_policies(frame.assign(deferral=-0.01), LAWS, round_to_months=True)
+    with pytest.raises(ab.InputError, match="round_to_months must be True or False"):
+        ab.read_policies(frame, LAWS, round_to_months="no")
