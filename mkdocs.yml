@@ -63,6 +63,7 @@ nav:
       - methods/envelope.md
       - methods/recursion.md
       - methods/papers.md
+      - methods/convolution.md
       - methods/quadrature.md
       - methods/continuous.md
       - methods/compound-sums.md

@@ -92,6 +92,7 @@ class Accumulator:
         is_level = len(rises) == 1 and (rises == rises[:, :, :1]).all()
         for weight, earlier, later in factors:
             scale = weight * squares[:, None]
+            left: FloatArray
             if is_level:  # The amount joins the scale, which saves two passes.
                 checks = as_slice(at[0])
                 left, right = earlier[:, checks] * (scale * rises[0, :, :1] ** 2), later[:, checks]

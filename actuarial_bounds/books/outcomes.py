@@ -1,9 +1,17 @@
-"""Every outcome of one policy, with its probability."""
+"""Every outcome of a policy, with its probability."""
+
+from collections.abc import Iterator
 
 import numpy as np
 
-from actuarial_bounds.books.blocks import Chunk
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.books.blocks import Block, Chunk
+from actuarial_bounds.books.lives import Survival
+from actuarial_bounds.books.terms import is_live
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
+from actuarial_bounds.sums.payments import PresentValues
+
+#: Policies times outcomes in one batch of present values.
+_BATCH_CELLS = 2**17
 
 
 def list_outcomes(
@@ -21,16 +29,62 @@ def list_outcomes(
             return None
         return deaths[lifetimes], terms.by_lifetime(weights, lifetimes)
 
-    # The outcome is the policyholder's last check, and the last that either life passes.
-    spouse = _deaths(survival.second[cohort])
-    chances = np.triu(np.outer(deaths, spouse), 1) + np.diag(deaths * spouse.cumsum())
-    own, last = np.nonzero(chances)
-    if len(own) > most:
+    own, last = np.triu_indices(len(deaths))
+    chances = _shared_chances(survival, np.array([cohort]), own, last)[0]
+    if np.count_nonzero(chances) > most:
         return None
+    own, last = own[chances > 0], last[chances > 0]
     paid = terms.by_lifetime(weights, np.arange(len(deaths)))
-    return chances[own, last], paid[own] + share * (paid[last] - paid[own])
+    return chances[chances > 0], paid[own] + share * (paid[last] - paid[own])
+
+
+def list_present_values(chunk: Chunk, factors: FloatArray) -> Iterator[PresentValues]:
+    """The laws of the policies' present values, a few policies at a time."""
+    survival, cohorts = chunk.survival, chunk.cohorts()
+    by_leg, sizes = chunk.terms.present_values(factors)
+    lifetimes = by_leg.shape[1]
+    is_shared = survival.second is not None and (survival.shares < 1).any()
+    own, last = np.triu_indices(lifetimes) if is_shared else (np.arange(lifetimes),) * 2
+    step = max(_BATCH_CELLS // len(own), 1)
+    for start in range(0, len(cohorts), step):
+        policies = slice(start, start + step)
+        rows = cohorts[policies]
+        weights = chunk.sizes[policies, None] * chunk.mixes[rows]
+        values, pays = weights @ by_leg, np.abs(chunk.mixes[rows]) @ chunk.terms.pays > 0
+        if is_shared:
+            reduced = survival.shares[rows] * values
+            values = (values - reduced).take(own, axis=1) + reduced.take(last, axis=1)
+            pays = pays.take(own, axis=1) | pays.take(last, axis=1)
+            chances = _shared_chances(survival, rows, own, last)
+        else:
+            first, second = survival.first[rows], survival.second
+            chances = _deaths(first if second is None else first + (1 - first) * second[rows])
+        errors = ROUND_OFF * (np.abs(weights) @ sizes)
+        unpaid = chances.sum(axis=1, where=~pays)
+        yield PresentValues(chances, values, chunk.counts[policies], errors, unpaid)
+
+
+def count_outcomes(block: Block) -> tuple[float, float]:
+    """About how many outcomes the block's longest-lived policy has, and all its policies."""
+    horizons = block.basis.horizons(block.rows)
+    checks = [leg.alive_at[is_live(leg, horizons.max())] for leg in block.legs]
+    outcomes = 1.0 + np.searchsorted(np.unique(np.concatenate(checks)), horizons)
+    if block.basis.spouse_mortality is not None and not block.basis.joint:
+        outcomes = np.where(block.rows["share"] < 1, outcomes * (outcomes + 1) / 2, outcomes)
+    return float(outcomes.max()), float(outcomes @ np.diff(block.starts))
+
+
+def _shared_chances(
+    survival: Survival, rows: IntArray, own: IntArray, last: IntArray
+) -> FloatArray:
+    """The chances of the policyholder's last check, and the last that either life passes."""
+    assert survival.second is not None
+    deaths, spouse = _deaths(survival.first[rows]), _deaths(survival.second[rows])
+    chances = deaths.take(own, axis=1) * spouse.take(last, axis=1)
+    chances[:, own == last] = deaths * spouse.cumsum(axis=1)
+    return chances
 
 
 def _deaths(alive: FloatArray) -> FloatArray:
     """The probability that each check is the last one passed."""
-    return -np.diff(np.minimum.accumulate(alive), append=0.0)
+    return -np.diff(np.minimum.accumulate(alive, axis=-1), append=0.0)

@@ -10,15 +10,17 @@ from actuarial_bounds.books.blocks import Block, Chunk
 from actuarial_bounds.books.chains import certain_chain, policy_chain
 from actuarial_bounds.books.dates import locate
 from actuarial_bounds.books.moments import Accumulator, Moments
-from actuarial_bounds.books.outcomes import list_outcomes
+from actuarial_bounds.books.outcomes import count_outcomes, list_outcomes, list_present_values
 from actuarial_bounds.books.sampling import sample_chunk
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.chain import PaymentChain
 from actuarial_bounds.sums.chained import ChainedPayments
-from actuarial_bounds.sums.payments import Contract
+from actuarial_bounds.sums.payments import Census, Contract, PresentValues, discount
 
 #: The most outcomes times dates that ``contracts`` lists: 100 MB.
 _MOST_CELLS = 12_500_000
+#: The most outcomes of one policy that ``present_values`` lists: enough for any monthly couple.
+_MOST_OUTCOMES = 2_000_000
 
 
 @frozen(eq=False, slots=False)
@@ -72,6 +74,21 @@ class BookPayments(ChainedPayments):
 
     def contracts(self, limit: int) -> Sequence[Contract] | None:
         return None if self._moments.random_policies > limit else self._contracts
+
+    def census(self) -> Census | None:
+        if not self.blocks:
+            return super().census()
+        outcomes = np.array([count_outcomes(block) for block in self.blocks])
+        if outcomes[:, 0].max() > _MOST_OUTCOMES:
+            return None
+        counts = np.concatenate([block.counts for block in self.blocks])
+        return Census(counts, float(outcomes[:, 1].sum()), len(outcomes))
+
+    def present_values(self, factors: FloatArray) -> Iterator[PresentValues]:
+        if self.certain.any() or not self.blocks:
+            yield discount(Contract(np.ones(1), self.certain[None]), factors)
+        for chunk in self._chunks():
+            yield from list_present_values(chunk, factors)
 
     def chains(self, limit: int) -> Sequence[tuple[PaymentChain, int]] | None:
         if sum(len(block.counts) for block in self.blocks) > limit:

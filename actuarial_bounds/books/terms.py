@@ -73,15 +73,22 @@ class Terms:
     @cached_property
     def gross(self) -> FloatArray:
         """For each leg, the most that its payments' sizes can add up to over a lifetime."""
-        sizes = np.abs(self.levels)
-        changes = np.zeros((len(self.checks), len(self.base)))
-        np.add.at(changes, self.at, np.diff(sizes, axis=0).transpose(0, 2, 1))
-        return np.asarray(sizes[0].sum(axis=1) + changes.cumsum(axis=0).max(axis=0))
+        return np.asarray(self._over_dates(np.abs(self.levels)).max(axis=1))
+
+    @cached_property
+    def pays(self) -> BoolArray:
+        """Whether each leg pays anything at all, by the last check passed."""
+        return self._over_dates(1.0 * (self.levels != 0)) > 0
 
     def by_lifetime(self, weights: FloatArray, lifetimes: IntArray) -> FloatArray:
         """What a policy pays on each date (columns) if these are the last checks passed (rows)."""
         passed = (self.at <= lifetimes[:, None, None]).sum(axis=1)
         return np.take_along_axis(weights @ self.levels, passed, axis=0)
+
+    def present_values(self, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Each leg's present value by last check passed, and the sum of its terms' sizes."""
+        discounted = self.levels * factors[self.dates]
+        return self._over_dates(discounted), 2 * np.abs(discounted).sum(axis=(0, 2))
 
     @cached_property
     def crossings(self) -> tuple[IntArray, IntArray]:
@@ -100,6 +107,13 @@ class Terms:
         second = np.arange(len(first)) + np.repeat(start - lengths.cumsum() + lengths, lengths)
         crossed = check[first] > check[second]
         return real[first[crossed]], real[second[crossed]]
+
+    def _over_dates(self, by_level: FloatArray) -> FloatArray:
+        """Figures shaped like ``levels``, added over the dates, by leg and last check passed."""
+        changes = np.zeros((len(self.checks), len(self.base)))
+        changes[0] = by_level[0].sum(axis=1)
+        np.add.at(changes, self.at, np.diff(by_level, axis=0).transpose(0, 2, 1))
+        return changes.cumsum(axis=0).T
 
 
 def is_live(schedule: Schedule, horizon: float) -> BoolArray:

@@ -1,13 +1,16 @@
 """The law of the payments C₁, …, Cₙ."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
+
+#: The most kinds of contract whose present values are found by listing their payments.
+_MOST_LISTED = 10_000
 
 
 @frozen(eq=False)
@@ -24,6 +27,40 @@ class Contract:
     probabilities: FloatArray
     amounts: FloatArray
     count: int = 1
+
+
+@frozen(eq=False)
+class PresentValues:
+    """The laws of some contracts' present values under certain discount factors, a row for each.
+
+    Attributes:
+        probabilities: By contract and outcome. Each row adds up to 1, and may hold zeros.
+        values: By contract and outcome.
+        counts: The number of independent copies of each contract.
+        errors: For each contract, a bound on the round-off in its values.
+        unpaid: For each contract, the probability that it pays nothing on any date.
+    """
+
+    probabilities: FloatArray
+    values: FloatArray
+    counts: IntArray
+    errors: FloatArray
+    unpaid: FloatArray
+
+
+@frozen(eq=False)
+class Census:
+    """How much ``Payments.present_values`` has to list.
+
+    Attributes:
+        counts: The number of copies of each kind of contract.
+        outcomes: About how many outcomes the kinds have in all.
+        batches: About how many batches they come in, at the least.
+    """
+
+    counts: IntArray
+    outcomes: float
+    batches: int
 
 
 class Payments(ABC):
@@ -60,6 +97,20 @@ class Payments(ABC):
         Certain payments are folded into one contract with a single outcome, which comes last and
         does not count toward the limit. Asking must be quick when the answer is None.
         """
+
+    def census(self) -> Census | None:
+        """The size of ``present_values``, or None if they cannot be listed. It must be quick."""
+        listed = self.contracts(_MOST_LISTED)
+        if listed is None:
+            return None
+        outcomes = sum(len(contract.probabilities) for contract in listed)
+        return Census(np.array([contract.count for contract in listed]), outcomes, len(listed))
+
+    def present_values(self, factors: FloatArray) -> Iterator[PresentValues]:
+        """In batches, independent terms that add up to Σ Cᵢ·factorsᵢ. It needs a ``census``."""
+        listed = self.contracts(_MOST_LISTED)
+        assert listed is not None
+        return (discount(contract, factors) for contract in listed)
 
     @property
     def total_deviation(self) -> float:
@@ -145,6 +196,17 @@ class ListedPayments(Payments):
 def certain_payments(amounts: FloatArray) -> Payments:
     """Payments that are sure to be made."""
     return ListedPayments((Contract(np.ones(1), amounts[None, :]),))
+
+
+def discount(contract: Contract, factors: FloatArray) -> PresentValues:
+    """The law of one contract's present value."""
+    return PresentValues(
+        contract.probabilities[None],
+        (contract.amounts @ factors)[None],
+        np.array([contract.count]),
+        ROUND_OFF * (np.abs(contract.amounts) @ factors).max(keepdims=True),
+        contract.probabilities[~contract.amounts.any(axis=1)].sum(keepdims=True),
+    )
 
 
 def _centred(contract: Contract) -> FloatArray:

@@ -8,11 +8,9 @@ from scipy import fft
 
 from actuarial_bounds.bounds.compound.cumulants import DEPTH, Compound, Weights
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.fourier import transform_error
 from actuarial_bounds.numerics.laws.base import EPSILON, Figure
 from actuarial_bounds.numerics.power_series import ComplexArray, power_series
-
-#: An output of a transform of length 2ᵏ errs by at most k times this, times the sum of the inputs.
-_STAGE_ERROR = 4 * EPSILON
 
 
 @frozen(eq=False)
@@ -137,4 +135,4 @@ class Transform:
 
     @property
     def _stages(self) -> float:
-        return _STAGE_ERROR * math.log2(2 * self._length)
+        return transform_error(self._length)
