@@ -2,6 +2,7 @@
 
 import numpy as np
 from attrs import frozen
+from scipy.special import ndtr
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.bounds.lifetimes import is_listed, mix
@@ -32,13 +33,42 @@ class ErrorBound(LognormalMethod):
 
     def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         given = conditioned(total, settings.conditioning)
-        figures = from_above(given.means, retentions)
+        figures = conditional_from_above(given, retentions)
         figures[0] += deviations(total, given).up_to(np.full((len(given.slopes), 1), np.inf)) / 2
         return mix(given.lifetimes.probabilities, figures)
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
         # The conditional variances cost as much as this many retentions.
         return super().cost(total, effort, points + 100)
+
+
+def conditional_from_above(given: Conditioned, retentions: FloatArray) -> FloatArray:
+    """E[(E[S | Λ] − d)₊], rounded up, stacked on its probability, by lifetime and retention."""
+    figures = from_above(given.means, retentions)
+    for row in given.means.winding:
+        figures[0, row] = _by_chords(given.means.weights[row], given.slopes[row], retentions)
+    return figures
+
+
+def _by_chords(values: FloatArray, slopes: FloatArray, retentions: FloatArray) -> FloatArray:
+    """A bound that needs no crossings: with g = P − N, (g − d)₊ + N = max(P − d, N) is convex."""
+    values, slopes = values[values != 0], slopes[values != 0]
+    nodes = _nodes(slopes, _MOST_NODES)
+    left, right = chord_weights(nodes[:-1], nodes[1:])
+    weights = np.append(left, 0) + np.append(0, right)
+    means = np.exp(slopes[:, None] * (nodes - slopes[:, None] / 2))
+    paid, received = np.maximum(values, 0) @ means, np.maximum(-values, 0) @ means
+    within = [weights @ np.maximum(paid - retention, received) for retention in retentions]
+    # Beyond the nodes the maximum is at most P + N + (−d)₊.
+    beyond = np.abs(values) @ (ndtr(nodes[0] - slopes) + ndtr(slopes - nodes[-1]))
+    beyond += np.maximum(-retentions, 0) * 2 * ndtr(nodes[0])
+    return np.asarray((within + beyond) * (1 + CHORD_ROUND_OFF) + np.minimum(values, 0).sum())
+
+
+def _nodes(slopes: FloatArray, count: int) -> FloatArray:
+    """Values of the standardised Λ that cover every term's mass, closest together near 0."""
+    reach = 9 + np.abs(slopes).max()
+    return 3 * np.sinh(np.linspace(-1, 1, count) * np.arcsinh(reach / 3))
 
 
 @frozen(eq=False)
@@ -93,8 +123,7 @@ def _tabulate(total: RandomSum, given: Conditioned) -> Deviations:
     lives = None if is_listed(total) else total.payments.covariance
     paying = values != 0 if lives is None else (values != 0) | (lives.diagonal() > 0)
     count = np.clip(_WORK / max((paying.sum(axis=1) ** 2.0).sum(), 1), _FEWEST_NODES, _MOST_NODES)
-    reach = 9 + np.abs(given.slopes).max()
-    nodes = 3 * np.sinh(np.linspace(-1, 1, int(count)) * np.arcsinh(reach / 3))
+    nodes = _nodes(given.slopes, int(count))
     heights, own = np.zeros((len(values), len(nodes))), np.zeros(values.shape)
     unit = total.magnitude() or 1.0
     for row in np.flatnonzero(~given.exact if lives is None else [True]):

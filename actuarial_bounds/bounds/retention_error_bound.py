@@ -1,9 +1,9 @@
 """The conditional lower bound plus an error term that depends on the retention."""
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
-from actuarial_bounds.bounds.error_bound import ErrorBound, deviations
+from actuarial_bounds.bounds.error_bound import ErrorBound, conditional_from_above, deviations
 from actuarial_bounds.bounds.lifetimes import is_listed, mix
-from actuarial_bounds.bounds.lognormal import Conditioned, conditioned, from_above
+from actuarial_bounds.bounds.lognormal import Conditioned, conditioned
 from actuarial_bounds.bounds.thresholds import thresholds
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
@@ -32,7 +32,7 @@ class RetentionErrorBound(ErrorBound):
 
 def with_error_term(total: RandomSum, given: Conditioned, retentions: FloatArray) -> FloatArray:
     """The bound, stacked on the lower bound's probabilities, by lifetime and retention."""
-    figures = from_above(given.means, retentions)
+    figures = conditional_from_above(given, retentions)
     figures[0] += deviations(total, given).up_to(thresholds(given, retentions)) / 2
     return figures
 

@@ -51,6 +51,16 @@ class OneFactorSums:
             total += terms.sum(axis=1) ** 2
         return total
 
+    @cached_property
+    def winding(self) -> IntArray:
+        """The rows that may turn more than once, so that the search could miss a crossing.
+
+        By Descartes' rule, g′ has no more zeros than w·b has changes of sign in the order of b.
+        """
+        order = np.argsort(self.slopes, axis=1)
+        signs = np.take_along_axis(np.sign(self.weights) * np.sign(self.slopes), order, axis=1)
+        return np.flatnonzero([np.count_nonzero(np.diff(row[row != 0])) > 1 for row in signs])
+
     def terms(self, rows: IntArray, points: FloatArray) -> FloatArray:
         """The terms of each given row at its own point."""
         terms = self.slopes[rows] * points[:, None]
