@@ -55,13 +55,16 @@ def comonotonic_below(
     Returns:
         The premiums stacked on the probabilities, by lifetime and retention.
     """
+    plain = from_above(given.lifetimes.comonotonic, retentions)
+    if given.lifetimes.random.sum(axis=1).max() <= 1:  # Then it is the sum's own law.
+        return plain
     figures = np.empty((2, *thresholds.shape))
     for part in batches(len(retentions), 64 * len(thresholds)):
         ends = np.clip(thresholds[:, part], -REACH, REACH)
         figures[:, :, part] = _below(given, retentions[part], ends)
         figures[:, :, part] += _above(given, retentions[part], thresholds[:, part])
     # The bound is below the plain comonotonic one, which has no quadrature to pay for.
-    return least(figures, from_above(given.lifetimes.comonotonic, retentions))
+    return least(figures, plain)
 
 
 def _below(given: Conditioned, retentions: FloatArray, ends: FloatArray) -> FloatArray:

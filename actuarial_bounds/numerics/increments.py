@@ -155,13 +155,22 @@ def differences(totals: FloatArray) -> FloatArray:
     return np.asarray(merged if np.abs(merged - steps).max() <= width else steps)
 
 
-def gaussian_increments(mean: FloatArray, covariance: FloatArray) -> Increments | None:
-    """The steps of a normal vector Y, or None unless Cov(Yᵢ, Yⱼ) = Var Yᵢ for all i ≤ j."""
-    rising = np.maximum.accumulate(np.maximum(np.diag(covariance), 0))
+def has_uncorrelated_steps(covariance: FloatArray) -> bool:
+    """Whether Cov(Yᵢ, Yⱼ) = Var Yᵢ for all i ≤ j."""
+    rising = _rising_variances(covariance)
     independent = np.minimum.outer(rising, rising)
-    if (np.abs(covariance - independent) > 4 * RESOLUTION * independent).any():
+    return not (np.abs(covariance - independent) > 4 * RESOLUTION * independent).any()
+
+
+def _rising_variances(covariance: FloatArray) -> FloatArray:
+    return np.maximum.accumulate(np.maximum(np.diag(covariance), 0))
+
+
+def gaussian_increments(mean: FloatArray, covariance: FloatArray) -> Increments | None:
+    """The steps of a normal vector Y, or None unless they are independent."""
+    if not has_uncorrelated_steps(covariance):
         return None
-    spreads = differences(rising)
+    spreads = differences(_rising_variances(covariance))
     pairs = list(zip(differences(mean).tolist(), spreads.tolist(), strict=True))
     steps = {pair: Step((NormalStep(pair[:1], pair[1:]),)) for pair in set(pairs) if any(pair)}
     return Increments(

@@ -8,7 +8,7 @@ from attrs import frozen
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.gaussian import is_covariance
-from actuarial_bounds.numerics.increments import Increments
+from actuarial_bounds.numerics.increments import Increments, has_uncorrelated_steps
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.returns.gaussian import GaussianReturnModel
 from actuarial_bounds.sums.discounts import Discounts, GaussianDiscounts
@@ -27,7 +27,7 @@ def describe_discounts(model: ReturnModel, times: FloatArray) -> Discounts:
     covariance = _checked(model, "covariance", model.covariance(times), (count, count))
     discounts = GaussianDiscounts(-mean, covariance)
     # Independent increments prove it a covariance, and are far quicker to check.
-    if discounts.increments is None and not is_covariance(covariance):
+    if not has_uncorrelated_steps(covariance) and not is_covariance(covariance):
         raise InputError(f"{type(model).__name__}.covariance is not positive semi-definite.")
     if (2 * np.abs(mean) + 2 * np.diag(covariance)).max() > _LARGEST_EXPONENT:
         raise InputError(

@@ -13,6 +13,7 @@ from attrs import frozen
 from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.increments import has_uncorrelated_steps
 from actuarial_bounds.numerics.panels import legendre
 from actuarial_bounds.sums.continuous.streams import Cells
 from actuarial_bounds.sums.discounts import Discounts, GaussianDiscounts
@@ -27,7 +28,9 @@ _CELLS_IN_A_BLOCK = 16
 
 def has_independent_steps(discounts: Discounts) -> bool:
     """Whether the discount factors are Gaussian with independent increments."""
-    return isinstance(discounts, GaussianDiscounts) and discounts.increments is not None
+    if not isinstance(discounts, GaussianDiscounts):
+        return False
+    return has_uncorrelated_steps(discounts.log_covariance)
 
 
 @frozen
