@@ -19,6 +19,12 @@ class Figure:
     value: FloatArray
     standard_error: FloatArray | None = None
 
+    def as_proven(self, lower: FloatArray, upper: FloatArray) -> "Figure":
+        """A bound claims no more than the bracket, which allows for round-off on top of it."""
+        if self.side == "lower":
+            return evolve(self, value=np.minimum(self.value, lower))
+        return evolve(self, value=np.maximum(self.value, upper)) if self.side == "upper" else self
+
 
 @frozen(eq=False)
 class Bracket:

@@ -6,7 +6,7 @@ import numpy as np
 
 from actuarial_bounds.measures.bracket import Bracket, Figure, choose_estimate, gaps_to_other_side
 from actuarial_bounds.measures.curve import Curve
-from actuarial_bounds.measures.evidence import gather
+from actuarial_bounds.measures.evidence import contenders, gather
 from actuarial_bounds.measures.runs import Run, spread
 from actuarial_bounds.numerics.arrays import FloatArray
 
@@ -24,15 +24,17 @@ def bracket_cdf(runs: Sequence[Run], thresholds: FloatArray) -> Bracket:
     chance = choose_estimate(runs, tails, gaps, chances)
 
     # A secant of length h errs by gap/h from the bracket and by density·h/2 from the curvature.
+    # All three are in units of the spread, so that no product of amounts underflows.
     scale = spread(runs[0].total)
-    gap = np.clip(found.upper - found.lower, 1e-15 * scale, 1e3 * scale)
-    density = np.maximum(2 * np.minimum(chance, 1 - chance), gap / (1e3 * scale)) / scale
+    gap = np.clip(found.upper - found.lower, 1e-15 * scale, 1e3 * scale) / scale
+    density = np.maximum(2 * np.minimum(chance, 1 - chance), gap / 1e3)
     length = np.sqrt(2 * gap / density)
     least, most = found.least.copy(), found.most.copy()
     useful = most - least > np.minimum(gap / length, 0.5)
     if useful.any():
         centre = thresholds[useful, None]
-        curve = Curve(runs, centre + length[useful, None] * np.r_[-_LADDER, 0, _LADDER])
+        steps = scale * length[useful, None] * np.r_[-_LADDER, 0, _LADDER]
+        curve = Curve(contenders(runs, tails), centre + steps)
         least[useful] = np.where(curve.retentions >= centre, curve.least, 0).max(axis=1)
         most[useful] = np.where(curve.retentions <= centre, curve.most, 1).min(axis=1)
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from actuarial_bounds.errors import CrossedBoundsError
-from actuarial_bounds.measures.evidence import gather
+from actuarial_bounds.measures.evidence import contenders, gather
 from actuarial_bounds.measures.runs import Run
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 
@@ -18,8 +18,9 @@ class Curve:
     """
 
     def __init__(self, runs: Sequence[Run], retentions: FloatArray) -> None:
-        self._runs = [run for run in runs if run.side != "approximation"]
-        self._all_runs = runs
+        # With no bound among the runs, the sum's mean and range still prove something.
+        self._runs = [run for run in runs if run.side != "approximation"] or [runs[0]]
+        self._names = ", ".join(repr(run.name) for run in self._runs)
         self._table = np.empty((5, len(retentions), 0))
         self.extend(retentions)
 
@@ -47,8 +48,10 @@ class Curve:
         """Run the bounds at further retentions of the active rows."""
         rows = np.ones(len(retentions), dtype=bool) if active is None else active
         points, back = np.unique(retentions[rows], return_inverse=True)
-        runs = self._runs or self._all_runs[:1]
-        found = gather(runs, points, [run.tail(points) for run in runs])
+        tails = [run.tail(points) for run in self._runs]
+        found = gather(self._runs, points, tails)
+        if not self._table.size:
+            self._runs = contenders(self._runs, tails)
         added = np.empty((5, *retentions.shape))
         if not rows.all():
             added[:] = self._table[:, :, :1]
@@ -72,5 +75,5 @@ class Curve:
         if (crossed := self.least > self.most).any():
             raise CrossedBoundsError(
                 f"No stop-loss curve fits the bounds near {retentions[crossed][0]:.12g}, so one "
-                f"of these methods is wrong: {', '.join(repr(run.name) for run in self._runs)}."
+                f"of these methods is wrong: {self._names}."
             )

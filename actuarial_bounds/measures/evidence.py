@@ -9,7 +9,7 @@ from actuarial_bounds.errors import CrossedBoundsError
 from actuarial_bounds.measures.runs import Run
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
-from actuarial_bounds.sums.tail import Tail
+from actuarial_bounds.sums.tail import Side, Tail
 
 _ELEMENTARY = "the sum's mean and range"
 #: The squares of smaller amounts underflow, so a method may take them for certain.
@@ -34,15 +34,34 @@ def gather(runs: Sequence[Run], retentions: FloatArray, tails: Sequence[Tail]) -
     for run, tail in zip(runs, tails, strict=True):
         if run.side == "approximation":
             continue
-        # A plugin's closed form is exact but for its last digits.
-        outward = 1 if run.side == "upper" else -1
-        widened = tail.stop_loss * (1 + outward * np.sign(tail.stop_loss) * ROUND_OFF)
-        premiums[run.side][repr(run.name)] = widened + outward * _UNDERFLOW
+        premiums[run.side][repr(run.name)] = _widened(tail.stop_loss, run.side)
         if tail.exceedance_bound is not None and run.total.magnitude() * ROUND_OFF > _UNDERFLOW:
             chances[run.side][repr(run.name)] = tail.exceedance_bound
     lower, upper = _best(premiums, retentions, "stop-loss premium")
     least, most = _best(chances, retentions, "tail probability")
     return Evidence(lower, upper, least, most)
+
+
+def contenders(runs: Sequence[Run], tails: Sequence[Tail]) -> list[Run]:
+    """The runs worth asking about nearby retentions: a slow one must have been best somewhere."""
+    kept = []
+    for run, tail in zip(runs, tails, strict=True):
+        rivals = np.array(
+            [t.stop_loss for r, t in zip(runs, tails, strict=True) if r.side == run.side]
+        )
+        best = rivals.max(axis=0) if run.side == "lower" else rivals.min(axis=0)
+        useful = tail.exceedance_bound is not None or (tail.stop_loss == best).any()
+        if useful or run.runs_by_default():
+            kept.append(run)
+    return kept
+
+
+def _widened(premiums: FloatArray, side: Side) -> FloatArray:
+    """A plugin's closed form is exact but for its last digits."""
+    outward = 1 if side == "upper" else -1
+    with np.errstate(over="ignore"):
+        widened = premiums * (1 + outward * np.sign(premiums) * ROUND_OFF)
+    return np.asarray(widened + outward * _UNDERFLOW)
 
 
 def _elementary(total: RandomSum, retentions: FloatArray) -> Evidence:

@@ -58,8 +58,10 @@ def bracket_tvar(runs: Sequence[Run], levels: FloatArray) -> Bracket:
     attainable = np.max(
         [floor, *(f.tvar for f in own if f.run.side == "lower" and not f.tail.supporting)], axis=0
     )
+    ceiling = _range(total)[1]
     for rounds_left in reversed(range(_MOST_ROUNDS)):
-        upper = _objective(curve.retentions, curve.upper, excess[:, None], +1).min(axis=1)
+        objectives = _objective(curve.retentions, curve.upper, excess[:, None], +1)
+        upper = objectives.min(axis=1, initial=ceiling)
         between, beyond = _objective_floors(curve, total, excess)
         lower = np.maximum(floor, np.minimum(between.min(axis=1), beyond))
         room = np.minimum(upper - attainable, 0.1 * spread(total))
@@ -76,10 +78,8 @@ def bracket_tvar(runs: Sequence[Run], levels: FloatArray) -> Bracket:
     for found in own:
         error = found.tail.standard_error
         # A lower curve's local minimum is a bound only as far as it has been proven one.
-        value = np.minimum(found.tvar, lower) if found.run.side == "lower" else found.tvar
-        figures[found.run.name] = Figure(
-            found.run.side, value, None if error is None else error / excess
-        )
+        figure = Figure(found.run.side, found.tvar, None if error is None else error / excess)
+        figures[found.run.name] = figure.as_proven(lower, upper)
     estimate = _choose(own, np.array([found.tvar_estimate for found in own]))
     estimate = np.where(np.isfinite(estimate), estimate, lower)
     return Bracket(lower, np.clip(estimate, lower, upper), upper, figures)
@@ -121,16 +121,20 @@ def _first_curve(
     return curve
 
 
+def _range(total: RandomSum) -> tuple[float, float]:
+    """The support, rounded outward. Exact zeros come from signs, not from arithmetic."""
+    lowest, highest = total.support()
+    slack = ROUND_OFF * total.magnitude()
+    return lowest - slack * (lowest != 0), highest + slack * (highest != 0)
+
+
 def _quantile_bounds(
     curve: Curve, total: RandomSum, excess: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     error = np.where(excess > 0.5, _LEVEL_ERROR, 0)
     below = np.where(curve.least > (excess + error)[:, None], curve.retentions, -np.inf)
     above = np.where(curve.most <= (excess - error)[:, None], curve.retentions, np.inf)
-    slack = ROUND_OFF * total.magnitude()
-    lowest, highest = total.support()
-    # Exact zeros come from signs, not from arithmetic.
-    lowest, highest = lowest - slack * (lowest != 0), highest + slack * (highest != 0)
+    lowest, highest = _range(total)
     lower, upper = np.maximum(below.max(axis=1), lowest), np.minimum(above.min(axis=1), highest)
     if total.support()[0] == total.support()[1]:
         return np.full_like(lower, lowest), np.full_like(upper, highest)

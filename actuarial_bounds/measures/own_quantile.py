@@ -11,8 +11,8 @@ from actuarial_bounds.measures.runs import Run, spread
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.tail import Tail
 
-#: How near a root must be, in normal scores and as a share of the sum's spread.
-_TOLERANCE = 1e-8
+#: How near a root must be, as a share of the sum's spread and in normal scores.
+_TOLERANCE, _SCORE_TOLERANCE = 1e-8, 5e-10
 _MOST_WIDENINGS = 40
 
 
@@ -76,11 +76,12 @@ def _solve(run: Run, excess: FloatArray, start: FloatArray) -> FloatArray:
         chance = np.clip(run.exceedance(retentions.ravel()), 1e-300, 1 - 2.0**-53)
         return np.asarray(ndtri(chance).reshape(retentions.shape) - target)
 
-    target = ndtri(excess)
+    # Between two atoms the probability may equal the level. The quantile is the lower atom.
+    target = ndtri(excess) + 2 * _SCORE_TOLERANCE
     near, near_miss = start.copy(), miss(start, target)
     far = near.copy()
     step = 1.5 * scale * np.clip(near_miss, -1, 1)
-    unbracketed = searching = np.abs(near_miss) > _TOLERANCE
+    unbracketed = searching = np.abs(near_miss) > _SCORE_TOLERANCE
     for _ in range(_MOST_WIDENINGS):
         if not unbracketed.any():
             break
@@ -94,7 +95,7 @@ def _solve(run: Run, excess: FloatArray, start: FloatArray) -> FloatArray:
         unbracketed &= (lowest <= far) & (far <= highest)
     if (searching := searching & ~unbracketed).any():
         ends = np.minimum(near, far)[searching], np.maximum(near, far)[searching]
-        limits = {"xatol": _TOLERANCE * scale, "xrtol": ROUND_OFF / 4, "fatol": _TOLERANCE}
+        limits = {"xatol": _TOLERANCE * scale, "xrtol": ROUND_OFF / 4, "fatol": _SCORE_TOLERANCE}
         root = find_root(miss, ends, args=(target[searching],), tolerances=limits)  # type: ignore[call-overload,unused-ignore]
         far[searching] = np.where(np.isfinite(root.x), root.x, far[searching])
     return np.clip(np.where(unbracketed, start, far), lowest, highest)

@@ -93,7 +93,7 @@ def _in_batches(measure: Measure, size: int, runs: Sequence[Run], points: FloatA
     return Bracket(lower, estimate, upper, figures)
 
 
-_AMOUNTS: Limits = {"at_least": -1e150, "at_most": 1e150}
+_AMOUNTS: Limits = {"at_least": -1e308, "at_most": 1e308}
 _LEVELS: Limits = {"above": 0, "below": 1}
 
 STOP_LOSS = Question(

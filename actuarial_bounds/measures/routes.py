@@ -1,5 +1,6 @@
 """A family of methods as a route to a narrower bracket: what its next step would cost and gain."""
 
+from collections import ChainMap
 from typing import NamedTuple
 
 import numpy as np
@@ -46,9 +47,10 @@ class Route:
         return [run.at_effort(effort) for run in self.runs]
 
     def cost(self, effort: int, points: int) -> float:
-        """A family shares its work, so it costs what its dearest member does."""
-        costs = [run.cost(points) for run in self.at(effort)]
-        return max(np.inf if cost is None else cost for cost in costs)
+        """A family shares its work on one sum, but a composite's two sides may be two sums."""
+        runs = self.at(effort)
+        costs = [run.costs(points) for run in runs]
+        return sum(max(own.get(key, 0.0) for own in costs) for key in ChainMap(*costs))
 
     def next_step(self, rtol: float, best: FloatArray, points: int, budget: float) -> Step | None:
         """The step worth taking, given the best relative widths so far by any route."""

@@ -1,5 +1,6 @@
 """One method applied to one sum."""
 
+import math
 from functools import cached_property
 
 import numpy as np
@@ -13,20 +14,32 @@ from actuarial_bounds.sums.tail import Side, Tail
 
 #: The step of a numerical slope, as a share of the sum's spread: near the cube root of epsilon.
 _SLOPE_STEP = 1e-5
+#: Searches take small shares of the spread, which must not underflow.
+_LEAST_SPREAD = 1e-280
+#: Methods may square a retention, so none is asked about one beyond this.
+_FARTHEST = 1e150
 
 
 def spread(total: RandomSum) -> float:
     """A positive length on the scale of the sum's variation. It only guides searches."""
 
     def measure() -> float:
-        try:
-            deviation = total.variance() ** 0.5
-        except InputError:
-            deviation = np.inf
-        size = total.magnitude()
-        return (min(max(deviation, 1e-9 * size), size) if size else min(deviation, 1.0)) or 1.0
+        deviation, size = _rough_deviation(total), total.magnitude()
+        length = min(max(deviation, 1e-9 * size), size) if size else min(deviation, 1.0)
+        return max(length or 1.0, _LEAST_SPREAD)
 
     return total.memo("spread", None, measure)
+
+
+def _rough_deviation(total: RandomSum) -> float:
+    if isinstance(total, CompositeSum):
+        # Its own variance may be unknown, or take longer to find than the whole bracket.
+        parts = total.parts("upper", 0)
+        return max(math.hypot(spread(part), part.mean() - total.mean()) for part in parts)
+    try:
+        return math.sqrt(total.variance())
+    except InputError:
+        return math.inf
 
 
 @frozen(eq=False, slots=False)
@@ -67,15 +80,22 @@ class Run:
 
     def cost(self, points: int) -> float | None:
         """Rough seconds, or None if the method cannot run at this effort."""
+        cost = sum(self.costs(points).values())
+        return None if math.isinf(cost) else cost
+
+    def costs(self, points: int) -> dict[int, float]:
+        """The same for each sum that it works on, by that sum's id, with infinity for None."""
         if self._parts is None:
-            return self.method.cost(self.total, self.settings.effort, points)
+            cost = self.method.cost(self.total, self.settings.effort, points)
+            return {id(self.total): math.inf if cost is None else cost}
         if self.why_not():
-            return None
-        costs = [part.cost(points) for part in self._parts]
-        return None if None in costs else sum(cost or 0.0 for cost in costs)
+            return {id(self.total): math.inf}
+        return {key: cost for part in self._parts for key, cost in part.costs(points).items()}
 
     def tail(self, retentions: FloatArray) -> Tail:
         """The method's figures at a 1-D array of retentions."""
+        if (np.abs(retentions) > _FARTHEST).any():
+            return self._extended(retentions)
         if self._parts is None or not isinstance(self.total, CompositeSum):
             return self._checked(
                 self.method.tail(self.total, retentions, self.settings), retentions
@@ -107,6 +127,23 @@ class Run:
             return None
         parts = self.total.parts(self.side, self.settings.effort)
         return [evolve(self, total=part) for part in parts]
+
+    def _extended(self, retentions: FloatArray) -> Tail:
+        """Beyond the methods' range: the premium falls with a slope between −1 and 0."""
+        near = np.clip(retentions, -_FARTHEST, _FARTHEST)
+        tail, shift = self.tail(near), np.maximum(near - retentions, 0)
+        premiums, chances = tail.stop_loss + shift, tail.exceedance_bound
+        if self.side == "lower":
+            jensen = np.maximum(self.total.mean() - retentions, 0)
+            premiums = np.where(near == retentions, premiums, jensen)
+        if chances is not None and self.side == "lower":
+            chances = np.where(retentions > near, 0.0, chances)
+        elif chances is not None:
+            chances = np.where(retentions < near, 1.0, chances)
+        estimate = None if tail.estimate is None else tail.estimate + shift
+        return evolve(
+            tail, stop_loss=premiums, exceedance_bound=chances, estimate=estimate, supporting=False
+        )
 
     def _checked(self, tail: Tail, retentions: FloatArray) -> Tail:
         figures = {}

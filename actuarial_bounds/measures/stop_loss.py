@@ -20,7 +20,9 @@ def bracket_stop_loss(runs: Sequence[Run], retentions: FloatArray) -> Bracket:
     estimate = choose_estimate(runs, tails, gaps, guesses)
     estimate = np.where(np.isfinite(estimate), estimate, found.lower)
     figures = {
-        run.name: Figure(run.side, tail.stop_loss, tail.standard_error)
+        run.name: Figure(run.side, tail.stop_loss, tail.standard_error).as_proven(
+            found.lower, found.upper
+        )
         for run, tail in zip(runs, tails, strict=True)
     }
     return Bracket(found.lower, np.clip(estimate, found.lower, found.upper), found.upper, figures)

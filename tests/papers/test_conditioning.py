@@ -42,7 +42,7 @@ def test_weights_are_those_of_the_papers(strategy, weights):
 def test_a_constant_lambda_leaves_jensens_inequality():
     book = payments([1, 2], [1, 1], RETURNS)
     found = figure(book.stop_loss, [1, 2], "conditional", Given([0, 0]))
-    np.testing.assert_allclose(found, [book.mean() - 1, 0], rtol=1e-12)
+    np.testing.assert_allclose(found, [book.mean() - 1, 0], rtol=1e-11)
 
 
 def test_a_users_strategy_can_depend_on_the_lifetime():

@@ -16,6 +16,8 @@ from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 #: The moments that are bounded. Norms have a row for each.
 ORDERS = (2, 4, 8)
 _BLOCK = 96
+#: Smaller variances are lost, as when one lifetime pays next to nothing.
+_UNDERFLOW = 1e-300
 _HERMITE_NODES, _HERMITE_WEIGHTS = roots_hermitenorm(9)
 _HERMITE_WEIGHTS = _HERMITE_WEIGHTS / _HERMITE_WEIGHTS.sum()
 
@@ -115,7 +117,7 @@ class Residual:
         roots = np.abs(book.terms) * np.sqrt((order - 1) * np.diag(book.log_covariance))
         if book.covariance is not None:
             roots += np.sqrt(np.abs(np.diag(book.covariance)))
-        return ROUND_OFF * _added(sizes, roots * self._growth_norms(order)) ** 2
+        return ROUND_OFF * _added(sizes, roots * self._growth_norms(order)) ** 2 + _UNDERFLOW
 
     def _largest_life(self, sizes: FloatArray, order: int) -> FloatArray:
         """The norm of a bound on one contract's part: by its dates, or by the largest factor."""
