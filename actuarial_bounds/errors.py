@@ -27,6 +27,7 @@ class PluginWarning(UserWarning):
 def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     """The error for a misspelt name, with the nearest valid one."""
     names = sorted(valid)
-    nearest = get_close_matches(str(name), names, n=1, cutoff=0.4)
-    hint = f" Did you mean {nearest[0]!r}?" if nearest else ""
+    folded = {valid_name.casefold(): valid_name for valid_name in names}
+    nearest = get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.4)
+    hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names)}.")

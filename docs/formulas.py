@@ -10,7 +10,9 @@ FORMULA = re.compile(r'<(span|div) class="arithmatex">\\[(\[](.*?)\\[)\]]</\1>',
 
 def on_page_content(content: str, page: object, **_: object) -> str:
     def render(match: re.Match[str]) -> str:
-        mathml = convert(html.unescape(match[2]), display="block" if match[1] == "div" else "inline")
+        mathml = convert(
+            html.unescape(match[2]), display="block" if match[1] == "div" else "inline"
+        )
         # The converter passes an unknown command through as text.
         if unknown := re.search(r"\\[a-zA-Z]+", mathml):
             raise ValueError(f"{page}: {unknown[0]} cannot be rendered")

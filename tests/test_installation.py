@@ -33,7 +33,14 @@ def test_init_and_run_after_installing(source, tmp_path):
     def command(*arguments):
         clean = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
         program = programs / "actuarial-bounds"
-        return subprocess.run([program, *arguments], cwd=tmp_path, env=clean, capture_output=True, text=True, check=False)
+        return subprocess.run(
+            [program, *arguments],
+            cwd=tmp_path,
+            env=clean,
+            capture_output=True,
+            text=True,
+            check=False,
+        )
 
     assert command("init", "study").returncode == 0
     header, *rows = command("run", "study/study.toml", "--format", "csv").stdout.splitlines()

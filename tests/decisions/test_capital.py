@@ -83,7 +83,7 @@ def test_the_variance_split_of_an_endowment_under_two_scenarios(tmp_path):
 def test_an_infinite_or_zero_variance_splits_without_nan(returns, shares):
     split = ab.variance_split(ab.Portfolio([ab.ContinuousPayments()], returns))
     assert split.share.values.tolist() == [shares, 0, 0]
-    assert not split[["lower", "estimate", "upper"]].to_array().isnull().any()
+    assert not split[["lower", "estimate", "upper"]].to_dataarray().isnull().any()
 
 
 def test_allocation_is_eulers_rule_and_adds_up():

@@ -177,6 +177,7 @@ def test_a_used_risk_pickles_without_its_caches(book):
         ("cdf", {"values": [[1, 2]]}, "values must be a number or"),
         ("cdf", {"values": 1, "rtol": 0}, "rtol must be above 0"),
         ("cdf", {"values": 1, "methods": ["condtional"]}, "Did you mean 'conditional'"),
+        ("cdf", {"values": 1, "methods": ["COMONOTONIC"]}, "Did you mean 'comonotonic'"),
         ("cdf", {"values": 1, "methods": []}, "at least one method"),
         ("cdf", {"values": 1, "methods": ["range_upper"]}, "'range_upper' does not apply: it"),
         ("cdf", {"values": 1, "conditioning": "taylor"}, "conditioning must be a"),

@@ -69,5 +69,5 @@ def _with_lump(law: DiscreteLaw, mean: float) -> DiscreteLaw:
         values=np.append(values, last + max(excess / rest, 1.0)),
         probabilities=np.append(masses, rest),
         listed=(-math.inf, last),
-        lump_error=(rest_error, excess_error + max(rest - excess, 0.0)),
+        lump_error=(float(rest_error), float(excess_error + max(rest - excess, 0.0))),
     )
