@@ -67,7 +67,7 @@ def list_present_values(chunk: Chunk, factors: FloatArray) -> Iterator[PresentVa
 def count_outcomes(block: Block) -> tuple[float, float]:
     """About how many outcomes the block's longest-lived policy has, and all its policies."""
     horizons = block.basis.horizons(block.rows)
-    checks = [leg.alive_at[is_live(leg, horizons.max())] for leg in block.legs]
+    checks = [leg.alive_at[is_live(leg, float(horizons.max()))] for leg in block.legs]
     outcomes = 1.0 + np.searchsorted(np.unique(np.concatenate(checks)), horizons)
     if block.basis.spouse_mortality is not None and not block.basis.joint:
         outcomes = np.where(block.rows["share"] < 1, outcomes * (outcomes + 1) / 2, outcomes)

@@ -37,10 +37,14 @@ def _one_step(chunk: Chunk, dead: FloatArray, alive: FloatArray, chance: FloatAr
     """Each date pays one of two amounts that all cohorts share, as an annuity does."""
     total, step = chunk.total(1), alive - dead
     possible, sure = np.ceil(chance), np.floor(chance)
-    at_most, at_least, mean = (
-        alive * (total @ lives) + (dead * (total @ (1 - lives)) if dead.any() else 0)
-        for lives in (possible, sure, chance)
-    )
+    regardless = np.flatnonzero(dead)
+
+    def paid(lives: FloatArray) -> FloatArray:
+        amounts: FloatArray = alive * (total @ lives)
+        amounts[regardless] += dead[regardless] * (total @ (1 - lives[:, regardless]))
+        return amounts
+
+    at_most, at_least, mean = paid(possible), paid(sure), paid(chance)
     possible -= chance
     reach = np.maximum(possible, np.subtract(chance, sure, out=sure), out=possible)
     summed = reach @ np.abs(step)

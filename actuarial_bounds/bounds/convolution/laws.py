@@ -9,7 +9,7 @@ from attrs import frozen
 from scipy import fft
 
 from actuarial_bounds.bounds.convolution.ledger import Ledger
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 from actuarial_bounds.numerics.fourier import transform_error
 from actuarial_bounds.numerics.laws.base import EPSILON
 
@@ -139,7 +139,7 @@ def _convolve(
     return Laws(points, sums, (start + first) * steps, (start + last) * steps, steps, ledger)
 
 
-def _negligible(blocks: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _negligible(blocks: FloatArray) -> tuple[IntArray, FloatArray]:
     """How many of each row's first blocks may be trimmed, and their mass."""
     running = blocks.cumsum(axis=1)
     is_trimmed = running <= _TRIMMED
