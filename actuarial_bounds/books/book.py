@@ -122,6 +122,6 @@ def scale_counts(counts: Any, factor: float) -> Any:
     if not np.allclose(scaled, whole, rtol=1e-12, atol=0) or np.any(whole > MOST_LIVES):
         raise InputError(
             f"lives_factor must leave every policy a whole number of lives, at most "
-            f"{MOST_LIVES:,}, which {factor:g} does not."
+            f"{MOST_LIVES:,}, which {factor:g} does not. (A study calls it scale.)"
         )
     return whole

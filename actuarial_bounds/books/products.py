@@ -24,6 +24,8 @@ _PRODUCT_WORDS = {
     **dict.fromkeys(["", "life_annuity", "lifeannuity", "pension"], "annuity"),
     **dict.fromkeys(["life_insurance", "lifeinsurance", "assurance"], "insurance"),
     "pureendowment": "pure_endowment",
+    **dict.fromkeys(["term", "term_insurance", "term_assurance", "term_life"], "term_insurance"),
+    **dict.fromkeys(["whole_life", "whole_life_insurance", "whole_life_assurance"], "whole_life"),
 }
 _TIMING_WORDS = {
     **dict.fromkeys(["", "arrears", "in_arrears"], "arrears"),
@@ -54,6 +56,10 @@ def read_contracts(cells: Cells) -> tuple[ContractColumns, FloatArray]:
     amount = cells.numbers("amount", AMOUNT)
     term = cells.numbers("term", TERM, np.inf)
     cells.reject(matures & cells.is_blank("term"), "term", "is blank, but an endowment needs one")
+    is_term, is_whole_life = products["term_insurance"], products["whole_life"]
+    cells.reject(is_term & cells.is_blank("term"), "term", "is blank, but term insurance needs one")
+    cells.reject(is_whole_life & np.isfinite(term), "term", "must be blank for whole life")
+    products["insurance"] = products["insurance"] | is_term | is_whole_life
     deferral = cells.numbers("deferral", YEARS, 0)
     cells.reject(matures & (deferral != 0), "deferral", "must be blank or 0 for an endowment")
     escalation, guarantee = (

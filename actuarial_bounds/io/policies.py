@@ -255,7 +255,7 @@ def _build(
     readable = ~problems.concern(table.rows)
     if not readable.any():
         problems.check()
-    count = readable.sum()
+    count = int(readable.sum())
     columns = {name: np.broadcast_to(value, count) for name, value in defaults.items()}
     blanks = {name: np.broadcast_to(True, count) for name in defaults}
     for name, cells in values.items():

@@ -19,6 +19,7 @@ _SYNONYMS = {"gender": "sex", "dob": "date_of_birth", "birthdate": "date_of_birt
 _BY_KEY = {
     **{key(name): name for name in NAMES},
     **_SYNONYMS,
+    "cashflow": "product",
     **{f"spouse{word}": f"spouse_{name}" for word, name in _SYNONYMS.items()},
 }
 _PLAIN_UNIT = re.compile(rf"[(\[]({PLAIN_UNITS})[)\]]", re.IGNORECASE)

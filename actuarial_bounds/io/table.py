@@ -112,7 +112,6 @@ class Table:
         problems: Problems | None = None,
         *,
         small: bool = False,
-        open_ended: bool = False,
         places: int = 0,
     ) -> FloatArray:
         """A column as decimals, with NaN for a blank or ``NA``. Percent and per mille are applied.
@@ -121,7 +120,6 @@ class Table:
             name: One of ``names``.
             problems: Where to note bad cells, which become NaN. Without it they raise at once.
             small: The values are below 1,000, so ``1,234`` cannot be thousands.
-            open_ended: Read ``110+`` as 110.
             places: The unit to apply where neither the heading nor the cell has one.
         """
         cells, places = self.columns[name], unit_places(name) or places
@@ -129,8 +127,6 @@ class Table:
             values, bad = cells / 10.0**places, np.isinf(cells)
         else:
             codes, distinct = _distinct(cells)
-            if open_ended:
-                distinct = [c.strip().rstrip("+") if isinstance(c, str) else c for c in distinct]
             mark = self.decimal or self._decimal_mark(name, distinct, codes, small)
             parsed = [parse_number(cell, mark, places) for cell in distinct]
             values = np.array(parsed, dtype=float)[codes]

@@ -151,9 +151,8 @@ def test_small_numbers_have_no_thousands(load):
     assert load("age;amount\n65,125;1\n").numbers("age", small=True) == [65.125]
 
 
-def test_open_ages_and_missing_values(load):
+def test_missing_values(load):
     table = load("age,amount\n109,NA\n110+,\n")
-    assert table.numbers("age", open_ended=True).tolist() == [109, 110]
     assert np.isnan(table.numbers("amount")).all()
 
 

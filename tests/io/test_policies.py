@@ -249,3 +249,8 @@ def test_rounding_keeps_short_terms_and_hides_no_fault():
         ab.read_policies(frame.assign(deferral=-0.01), LAWS, round_to_months=True)
     with pytest.raises(ab.InputError, match="round_to_months must be True or False"):
         ab.read_policies(frame, LAWS, round_to_months="no")
+
+
+def test_a_cash_flow_column_names_the_product():
+    frame = pd.DataFrame({"sex": ["M"], "age": 60, "amount": 9, "cash_flow": "LifeInsurance"})
+    assert same(ab.read_policies(frame, LAWS), [ab.Policy(ab.LifeInsurance(9), 60, MALE)])
