@@ -158,8 +158,12 @@ def differences(totals: FloatArray) -> FloatArray:
 def has_uncorrelated_steps(covariance: FloatArray) -> bool:
     """Whether Cov(Yᵢ, Yⱼ) = Var Yᵢ for all i ≤ j."""
     rising = _rising_variances(covariance)
-    independent = np.minimum.outer(rising, rising)
-    return not (np.abs(covariance - independent) > 4 * RESOLUTION * independent).any()
+    for start in range(0, len(rising), 32):  # A few rows at a time stay in the cache.
+        independent = np.minimum.outer(rising[start : start + 32], rising[start:])
+        miss = np.abs(covariance[start : start + 32, start:] - independent)
+        if (miss > 4 * RESOLUTION * independent).any():
+            return False
+    return True
 
 
 def _rising_variances(covariance: FloatArray) -> FloatArray:
