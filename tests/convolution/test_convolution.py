@@ -218,6 +218,17 @@ def test_brackets_scale_with_the_amounts(scale):
             assert float(scaled[end]) == pytest.approx(scale * float(plain[end]), rel=1e-9)
 
 
+def test_so_do_those_of_a_large_book():
+    generator = np.random.default_rng(0)
+    ages, amounts = generator.uniform(30, 90, 5000), generator.lognormal(8, 1, 5000)
+    ends = []
+    for scale in (1, 1e-6, 7e8):
+        columns = {"sex": "M", "age": ages, "amount": scale * amounts}
+        portfolio = ab.Portfolio(ab.PolicyBook.from_columns(columns, {"M": LAW}), FIXED_RATE)
+        ends.append(float(portfolio.quantile(0.995, methods=BOTH).upper) / scale)
+    assert ends == pytest.approx([ends[0]] * 3, rel=1e-9)
+
+
 def test_mortality_scenarios_are_bracketed_one_by_one():
     tables = [ab.LifeTable([40, 41], [rate, 1]) for rate in (0.01, 0.03)]
     mortality = ab.MortalityScenarios(weights=[0.7, 0.3], models=tables)

@@ -13,6 +13,8 @@ from actuarial_bounds.numerics.laws.base import EPSILON
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.payments import PresentValues
 
+_LEAST_ERROR = 1e-200
+
 
 def convolve_book(total: DiscountedSum, plan: Plan) -> Curves:
     """Add up the contracts in units of the book's size, each measured from its likeliest value."""
@@ -35,12 +37,15 @@ def convolve_book(total: DiscountedSum, plan: Plan) -> Curves:
 
 
 def _from_likeliest(batch: PresentValues, unit: float) -> tuple[FloatArray, Laws]:
-    points = batch.values / unit
+    # Dropping the digits that are in doubt keeps the currency from deciding where to trim.
+    errors = np.maximum(batch.errors / unit, _LEAST_ERROR)
+    grain = np.ldexp(4.0, np.frexp(errors)[1])
+    points = np.rint(batch.values / unit / grain[:, None]) * grain[:, None]
     # Of outcomes that are equally likely but for round-off, the first is taken.
     modes = batch.probabilities.astype(np.float32).argmax(axis=1)
     likeliest = points[np.arange(len(points)), modes]
     points -= likeliest[:, None]
-    errors = batch.errors / unit + ROUND_OFF * np.abs(likeliest)
+    errors += grain / 2 + ROUND_OFF * np.abs(likeliest)
     return likeliest, Laws.of(points, batch.probabilities, errors)
 
 
