@@ -68,12 +68,17 @@ class _Regimes(ReturnModel):
         return paths.T
 
     def discount_mean(self, times: FloatArray) -> FloatArray:
-        by_regime, _ = self._chain()
-        means = [1.0]
-        for factor, _, move in self._factors(times):
-            by_regime = (by_regime * factor) @ move
-            means.append(by_regime.sum())
-        return np.array(means)[self._stretches(times)[2]]
+        initial, transition = self._chain()
+        times = np.asarray(times, dtype=float)
+        self._check_horizon(last := float(times.max()))
+        periods, rest = np.divmod(times, self.period)
+        rates = np.square(self.volatilities) / 2 - np.array(self.drifts)
+        # Row k is E[V; regime] after k periods. Each pass doubles the rows.
+        starts, power = initial[None], np.exp(rates * min(self.period, last))[:, None] * transition
+        while len(starts) <= periods.max():
+            starts, power = np.vstack([starts, starts @ power]), power @ power
+        means = np.vecdot(starts[periods.astype(int)], np.exp(np.outer(rest, rates)))
+        return np.where(times > 0, means, 1.0)
 
     def discount_covariance(self, times: FloatArray) -> FloatArray:
         # Moments are centred as they go, so that small variances keep their digits and certain

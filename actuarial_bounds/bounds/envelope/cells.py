@@ -208,8 +208,9 @@ def _second_moments(factors: list[Factor], products: FloatArray, growths: FloatA
     """E[S² | cell] at each node: a sum over pairs of dates, arranged as one matrix product."""
     earlier, later = np.triu_indices(len(products))
     weights = products[earlier, later] * np.where(earlier == later, 1, 2)
-    # The first factor's slices ride with the nodes, and the other factors' form the columns.
-    head, rest = factors[:1], factors[1:]
+    # The cells form the columns, but the first factor rides with the nodes if that is less work.
+    riding = int(math.prod(len(cuts) - 1 for _, cuts in factors[1:]) > len(growths))
+    head, rest = factors[:riding], factors[riding:]
     rows, columns = (math.prod(len(cuts) - 1 for _, cuts in part) for part in (head, rest))
     moments = np.zeros((len(growths) * rows, columns))
     size = max(_CHUNK // max(moments.shape), 1)
