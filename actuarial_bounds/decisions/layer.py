@@ -92,7 +92,7 @@ def _by_probabilities(
     """Sums of rectangles under and over P(S > x), whose own bounds gain from points outside."""
     scale = spread(runs[0].total)
     chance = np.clip(np.minimum(estimate, limit - estimate) / limit, 1e-12, 1)
-    reach = np.clip(np.sqrt(gap * scale / chance), 1e-8 * scale, scale)[:, None]
+    reach = np.clip(np.sqrt(np.minimum(gap, scale) / scale / chance), 1e-8, 1)[:, None] * scale
     start = retentions[:, None]
     points = [
         start - reach * _OUTSIDE[::-1],

@@ -28,14 +28,17 @@ class Evidence:
 
 def gather(runs: Sequence[Run], retentions: FloatArray, tails: Sequence[Tail]) -> Evidence:
     """Combine the runs' bounds with what the mean and the range of the sum alone prove."""
-    plain = _elementary(runs[0].total, retentions)
+    total = runs[0].total
+    plain = _elementary(total, retentions)
+    # The range settles a certain sum's chances, and a method may have rounded it another way.
+    varies = total.support()[0] < total.support()[1] and total.magnitude() * ROUND_OFF > _UNDERFLOW
     premiums = {"lower": {_ELEMENTARY: plain.lower}, "upper": {_ELEMENTARY: plain.upper}}
     chances = {"lower": {_ELEMENTARY: plain.least}, "upper": {_ELEMENTARY: plain.most}}
     for run, tail in zip(runs, tails, strict=True):
         if run.side == "approximation":
             continue
         premiums[run.side][repr(run.name)] = _widened(tail.stop_loss, run.side)
-        if tail.exceedance_bound is not None and run.total.magnitude() * ROUND_OFF > _UNDERFLOW:
+        if tail.exceedance_bound is not None and varies:
             chances[run.side][repr(run.name)] = tail.exceedance_bound
     lower, upper = _best(premiums, retentions, "stop-loss premium")
     least, most = _best(chances, retentions, "tail probability")
@@ -74,7 +77,8 @@ def _elementary(total: RandomSum, retentions: FloatArray) -> Evidence:
     if highest == 0:  # Negative payments alone: no rounding can lift the sum above 0.
         upper = np.where(retentions >= 0, 0.0, upper)
     # Within round-off of an end of the range, which side of it a retention lies on is open.
-    below = lowest - (slack if 0 != lowest != highest else 0)
+    # Only a certain sum is taken to be at most its computed value, which is what `mean()` gives.
+    below = lowest - (slack if lowest else 0)
     above = highest + (slack if 0 != highest != lowest else 0)
     return Evidence(lower, upper, 1.0 * (retentions < below), 1.0 * (retentions < above))
 

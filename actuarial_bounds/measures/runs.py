@@ -16,7 +16,7 @@ from actuarial_bounds.sums.tail import Side, Tail
 _SLOPE_STEP = 1e-5
 #: Searches take small shares of the spread, which must not underflow.
 _LEAST_SPREAD = 1e-280
-#: Methods may square a retention, so none is asked about one beyond this.
+#: Methods may square a retention or divide it by the sum's size, so neither may pass this.
 _FARTHEST = 1e150
 
 
@@ -94,7 +94,7 @@ class Run:
 
     def tail(self, retentions: FloatArray) -> Tail:
         """The method's figures at a 1-D array of retentions."""
-        if (np.abs(retentions) > _FARTHEST).any():
+        if (np.abs(retentions) > self._farthest).any():
             return self._extended(retentions)
         if self._parts is None or not isinstance(self.total, CompositeSum):
             return self._checked(
@@ -118,6 +118,10 @@ class Run:
         return np.clip(given, 0, 1)
 
     @cached_property
+    def _farthest(self) -> float:
+        return _FARTHEST * min(self.total.magnitude() or 1.0, 1.0)
+
+    @cached_property
     def _searching(self) -> "Run":
         return evolve(self, settings=evolve(self.settings, searching=True))
 
@@ -130,7 +134,7 @@ class Run:
 
     def _extended(self, retentions: FloatArray) -> Tail:
         """Beyond the methods' range: the premium falls with a slope between −1 and 0."""
-        near = np.clip(retentions, -_FARTHEST, _FARTHEST)
+        near = np.clip(retentions, -self._farthest, self._farthest)
         tail, shift = self.tail(near), np.maximum(near - retentions, 0)
         premiums, chances = tail.stop_loss + shift, tail.exceedance_bound
         if self.side == "lower":

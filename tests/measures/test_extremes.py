@@ -77,3 +77,16 @@ def test_no_methods_figure_beats_the_bracket(measure, points):
 def test_a_family_is_charged_for_each_sum_that_it_works_on(flow, passes):
     runs = select(one_life(flow).description, ["recursion_lower", "recursion_upper"], ab.Settings())
     assert Route(runs).cost(0, 1) == pytest.approx(passes * runs[0].cost(1), rel=0.25)
+
+
+@pytest.mark.parametrize(("claim", "total"), [(0.1, 0.3), (0.7, 2.1)])
+def test_a_certain_sum_that_can_be_rounded_either_way(claim, total):
+    risk = ab.CompoundSum(stats.randint(3, 4), ab.SeverityMoments(2, claim, 0))
+    assert (risk.cdf([total, risk.mean()]).upper == 1).all()
+    for found in (risk.quantile(0.5), risk.tvar(0.5)):
+        assert total - 1e-10 < found.lower <= total <= found.upper < total + 1e-10
+
+
+def test_a_layer_that_is_always_exhausted():
+    found = ab.layer_premium(one_life(ab.LifeAnnuity()), -1e308, limit=5)
+    assert found.lower <= 5 <= found.upper
