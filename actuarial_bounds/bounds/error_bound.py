@@ -68,7 +68,7 @@ def _by_chords(values: FloatArray, slopes: FloatArray, retentions: FloatArray) -
 def _nodes(slopes: FloatArray, count: int) -> FloatArray:
     """Values of the standardised Λ that cover every term's mass, closest together near 0."""
     reach = 9 + np.abs(slopes).max()
-    return 3 * np.sinh(np.linspace(-1, 1, count) * np.arcsinh(reach / 3))
+    return np.asarray(3 * np.sinh(np.linspace(-1, 1, count) * np.arcsinh(reach / 3)))
 
 
 @frozen(eq=False)

@@ -68,7 +68,7 @@ def _widened(premiums: FloatArray, side: Side) -> FloatArray:
 
 
 def _elementary(total: RandomSum, retentions: FloatArray) -> Evidence:
-    """Jensen's inequality, and that S lies within its support."""
+    """Jensen's and Markov's inequalities, and that S lies within its support."""
     mean, (lowest, highest) = total.mean(), total.support()
     slack = ROUND_OFF * total.magnitude()
     lower = np.maximum((mean - retentions) * (1 - ROUND_OFF) - slack, 0)
@@ -80,7 +80,14 @@ def _elementary(total: RandomSum, retentions: FloatArray) -> Evidence:
     # Only a certain sum is taken to be at most its computed value, which is what `mean()` gives.
     below = lowest - (slack if lowest else 0)
     above = highest + (slack if 0 != highest != lowest else 0)
-    return Evidence(lower, upper, 1.0 * (retentions < below), 1.0 * (retentions < above))
+    most = _markov(mean + slack - below, retentions - below) * (retentions < above)
+    return Evidence(lower, upper, 1.0 * (retentions < below), most)
+
+
+def _markov(mean: float, distances: FloatArray) -> FloatArray:
+    """A bound on the chance that a variable ≥ 0 with this mean exceeds each distance."""
+    chances = np.divide(mean, distances, out=np.ones_like(distances), where=distances > mean)
+    return np.clip(chances * (1 + ROUND_OFF), np.finfo(float).tiny, 1)
 
 
 def _best(

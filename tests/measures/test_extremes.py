@@ -32,6 +32,7 @@ def test_amounts_whose_squares_underflow(amount):
     chance, quantile = risk.cdf(median), risk.quantile(0.5)
     assert chance.lower <= 0.5 <= chance.upper
     assert quantile.lower <= median <= quantile.upper
+    assert risk.cdf(1.0).lower > 1 - 1e-9
 
 
 def test_a_lifetime_whose_variance_underflows_is_not_taken_for_certain():
