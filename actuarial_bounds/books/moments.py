@@ -13,9 +13,9 @@ from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 Piece = tuple[IntArray, FloatArray, FloatArray]
 
 #: Rows gathered before a matrix product, so that small blocks share the cost of adding it in.
-_PRODUCT_ROWS = 128
+_PRODUCT_ROWS = 768
 #: Dates in one strip of a product, of which only the upper triangle is needed.
-_STRIP = 64
+_STRIP = 96
 
 
 @frozen(eq=False)

@@ -13,7 +13,10 @@ def lognormal_mean(mean: FloatArray, covariance: FloatArray) -> FloatArray:
 def lognormal_covariance(mean: FloatArray, covariance: FloatArray) -> FloatArray:
     """The covariance of exp(Z) for a normal vector Z."""
     expected = lognormal_mean(mean, covariance)
-    return np.asarray(np.outer(expected, expected) * np.expm1(covariance))
+    # In place, since each temporary of a monthly book's size is a trip to memory.
+    products: FloatArray = np.expm1(np.asarray(covariance, dtype=float))
+    products *= np.outer(expected, expected)
+    return products
 
 
 def principal_loadings(covariance: FloatArray) -> FloatArray:
