@@ -72,14 +72,14 @@ def choose_estimate(
     """
     ranks, doubts = [], []
     for run, tail, gap in zip(runs, tails, gaps, strict=True):
-        order = ("approximation", "lower", "upper").index(run.side)
-        ranks.append(order + (3 if tail.estimate is None else 0))
+        # Declared estimates compete with each other whatever their side.
+        kind = run.side if tail.estimate is None else "declared"
+        ranks.append(("declared", "approximation", "lower", "upper").index(kind))
         if tail.standard_error is not None:
             doubts.append(tail.standard_error)
         else:
             doubts.append(np.full_like(gap, np.inf) if run.side == "approximation" else gap / 10)
-    # Declared estimates compete with each other whatever their side.
-    tiers = np.broadcast_to(np.maximum(ranks, 2)[:, None], gaps.shape)
+    tiers = np.broadcast_to(np.array(ranks)[:, None], gaps.shape)
     best = np.lexsort((np.array(doubts), tiers), axis=0)[:1]
     return np.asarray(np.take_along_axis(candidates, best, axis=0)[0])
 

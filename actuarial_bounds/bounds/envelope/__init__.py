@@ -37,6 +37,12 @@ class _EnvelopeMethod(TailMethod):
             return "the envelope cannot afford to condition on more of the returns' factors"
         return "the envelope knows the lives' own randomness only through its moments"
 
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        found = self._figures(total, retentions, settings)
+        if self.side == "lower":
+            return Tail(found.lower, found.chance, found.least, estimate=found.estimate)
+        return Tail(found.upper, found.chance, found.most, estimate=found.estimate)
+
     def _figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Figures:
         assert isinstance(total, DiscountedSum)
         plan = make_plan(total, settings.effort)
@@ -61,20 +67,12 @@ class EnvelopeLower(_EnvelopeMethod):
     name = "envelope_lower"
     side = "lower"
 
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
-        found = self._figures(total, retentions, settings)
-        return Tail(found.lower, found.chance, found.least, estimate=found.estimate)
-
 
 class EnvelopeUpper(_EnvelopeMethod):
     """The premium given the returns' main factor, plus the most that the rest can add."""
 
     name = "envelope_upper"
     side = "upper"
-
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
-        found = self._figures(total, retentions, settings)
-        return Tail(found.upper, found.chance, found.most, estimate=found.estimate)
 
 
 @hookimpl
