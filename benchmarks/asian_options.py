@@ -16,7 +16,7 @@ import QuantLib as ql
 
 import actuarial_bounds as ab
 from benchmarks.harness import Row, timed, width
-from tests.options.truth import asian_call
+from tests.risks.truth import asian_call
 
 SPOT, STRIKE, RATE, VOLATILITY = 100, 110, 0.04, 0.3
 

@@ -9,7 +9,7 @@ from scipy.integrate import quad
 from scipy.optimize import brentq
 
 import actuarial_bounds as ab
-from tests.continuous.truth import (
+from tests.sums.continuous.truth import (
     ConstantForce,
     DeMoivre,
     dufresne,

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import actuarial_bounds as ab
-from tests.compound.exact import contains, width
+from tests.bounds.compound.exact import contains, width
 
 
 def normal_premium(deviation, retentions):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from tests.papers.cases import annuitants, figure, payments
+from tests.bounds.papers.cases import annuitants, figure, payments
 
 RETURNS = ab.Brownian(0.05, 0.2)
 BOOK = payments([1, 2, 3], [2, 0, 1], RETURNS)

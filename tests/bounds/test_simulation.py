@@ -5,7 +5,7 @@ import pytest
 
 import actuarial_bounds as ab
 from actuarial_bounds.bounds.monte_carlo import draws, method
-from tests.papers.cases import MALE, annuitants, figure, payments
+from tests.bounds.papers.cases import MALE, annuitants, figure, payments
 
 RETURNS = ab.Brownian(0.05, 0.1)
 REGIMES = ab.MarkovRegimeMixture([0.08, -0.04], [0.08, 0.2], [[0.9, 0.1], [0.4, 0.6]], [0.8, 0.2])

@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, optimize, stats
 
 import actuarial_bounds as ab
-from tests.compound.exact import contains
+from tests.bounds.compound.exact import contains
 
 BROWNIAN = ab.Brownian(0.05, 0.1)
 

@@ -13,7 +13,7 @@ from scipy.stats import norm
 
 import actuarial_bounds as ab
 from actuarial_bounds.bounds import lifetimes
-from tests.papers.cases import MALE, annuitants, figure, payments
+from tests.bounds.papers.cases import MALE, annuitants, figure, payments
 
 UPPER = [
     "comonotonic",

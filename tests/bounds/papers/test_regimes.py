@@ -8,7 +8,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 import actuarial_bounds as ab
-from tests.papers.cases import MALE, annuitants, figure, payments
+from tests.bounds.papers.cases import MALE, annuitants, figure, payments
 
 DRIFTS, VOLATILITIES = np.array([0.1, -0.1]), np.array([0.08, 0.25])
 TRANSITION, INITIAL = np.array([[0.97, 0.03], [0.1, 0.9]]), np.array([0.4, 0.6])

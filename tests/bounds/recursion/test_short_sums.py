@@ -6,8 +6,8 @@ import pytest
 import actuarial_bounds as ab
 from actuarial_bounds.bounds.base import Settings
 from actuarial_bounds.bounds.recursion import methods
-from tests.recursion.helpers import listed_sum
-from tests.recursion.listing import combined, regime_paths, true_tail
+from tests.bounds.recursion.helpers import listed_sum
+from tests.bounds.recursion.listing import combined, regime_paths, true_tail
 
 
 def random_case(seed):

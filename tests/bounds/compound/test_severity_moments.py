@@ -8,10 +8,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import actuarial_bounds as ab
-from tests.compound.exact import contains, whole_claims, width
+from tests.bounds.compound.exact import contains, whole_claims, width
 
 # Tables 2 to 4 of Kaas and Goovaerts, "Bounds on stop-loss premiums for compound distributions".
-TABLES = Path(__file__).parents[2] / "examples" / "compound_sums.toml"
+TABLES = Path(__file__).parents[3] / "examples" / "compound_sums.toml"
 PUBLISHED = tomllib.loads(TABLES.read_text(encoding="utf-8"))
 METHODS = ["range_lower", "variance_lower", "variance_upper", "range_upper"]
 

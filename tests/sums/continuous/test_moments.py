@@ -6,7 +6,7 @@ import pytest
 from scipy.integrate import dblquad, quad
 
 import actuarial_bounds as ab
-from tests.continuous.truth import ConstantForce, DeMoivre, dufresne
+from tests.sums.continuous.truth import ConstantForce, DeMoivre, dufresne
 
 NO_INTEREST = ab.Brownian(0, 0)
 RETURNS = ab.Brownian(0.05, 0.1)

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.special import ndtr
 
 import actuarial_bounds as ab
-from tests.options.truth import asian_call
+from tests.risks.truth import asian_call
 
 QUADRATURE = ["quadrature_lower", "quadrature_upper"]
 

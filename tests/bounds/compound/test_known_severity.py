@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import integrate, optimize, special, stats
 
 import actuarial_bounds as ab
-from tests.compound.exact import contains, gamma_claims, whole_claims, width
+from tests.bounds.compound.exact import contains, gamma_claims, whole_claims, width
 
 COUNTS = [
     stats.poisson(1e-6),

@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from tests.papers.cases import annuitants, figure
+from tests.bounds.papers.cases import annuitants, figure
 
 TOLERANCE = 3e-4
 TAYLOR, MAX_VARIANCE = ab.LifetimeDependent(ab.Taylor()), ab.LifetimeDependent(ab.MaxVariance())

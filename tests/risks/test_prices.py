@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.stats import norm
 
 import actuarial_bounds as ab
-from tests.options.truth import asian_call
+from tests.risks.truth import asian_call
 
 MONTHLY = np.arange(1, 13) * 30 / 365
 

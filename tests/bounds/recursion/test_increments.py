@@ -6,8 +6,8 @@ from attrs import frozen
 from scipy.stats import gamma, norm
 
 import actuarial_bounds as ab
-from tests.recursion.helpers import RECURSION, annuities, assert_contains, fixed
-from tests.recursion.listing import true_tail
+from tests.bounds.recursion.helpers import RECURSION, annuities, assert_contains, fixed
+from tests.bounds.recursion.listing import true_tail
 
 
 @frozen

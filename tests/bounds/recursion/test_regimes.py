@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from tests.recursion.helpers import MARKOV, annuities, assert_contains, fixed
-from tests.recursion.listing import regime_paths, true_tail
+from tests.bounds.recursion.helpers import MARKOV, annuities, assert_contains, fixed
+from tests.bounds.recursion.listing import regime_paths, true_tail
 
 THREE = {
     "drifts": [0.1, 0.02, -0.1],

@@ -4,8 +4,15 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from tests.recursion.helpers import MARKOV, RECURSION, annuities, assert_contains, fixed, width
-from tests.recursion.quadrature import annuity_tail
+from tests.bounds.recursion.helpers import (
+    MARKOV,
+    RECURSION,
+    annuities,
+    assert_contains,
+    fixed,
+    width,
+)
+from tests.bounds.recursion.quadrature import annuity_tail
 
 BROWNIAN = ab.Brownian(0.05, 0.1)
 REGIMES = ab.MarkovRegimeMixture(**MARKOV)

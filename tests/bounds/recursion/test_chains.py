@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 import actuarial_bounds as ab
 from actuarial_bounds.sums.book_chain import book_chain
 from actuarial_bounds.sums.chain import contract_chain
-from tests.recursion.helpers import annuities, listed_payments
-from tests.recursion.listing import combined
+from tests.bounds.recursion.helpers import annuities, listed_payments
+from tests.bounds.recursion.listing import combined
 
 
 def streams(chain):
