@@ -1,7 +1,10 @@
 """The errors and warnings that the library raises."""
 
+import sys
+import warnings
 from collections.abc import Iterable
 from difflib import get_close_matches
+from types import FrameType
 
 
 class InputError(ValueError):
@@ -20,6 +23,14 @@ class BracketWarning(UserWarning):
     """A bracket is true but wider than the ``rtol`` asked for."""
 
 
+class InputWarning(UserWarning):
+    """An input was used as given, but may not be what was meant.
+
+    For instance, a rate looks like a percentage, a column of a file was left out, or a life table
+    was closed at its last age.
+    """
+
+
 class PluginWarning(UserWarning):
     """An installed plugin could not be loaded and was left out."""
 
@@ -31,3 +42,16 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
     nearest = get_close_matches(str(name).casefold(), folded, n=1, cutoff=0.4)
     hint = f" Did you mean {folded[nearest[0]]!r}?" if nearest else ""
     return InputError(f"Unknown {kind} {name!r}.{hint} Valid: {', '.join(names)}.")
+
+
+def warn(message: str, category: type[Warning] = InputWarning) -> None:
+    """Warn, pointing at the user's own line however deep in the library the warning arises."""
+    frame: FrameType | None = sys._getframe()
+    level = 1
+    # The ``__init__`` that attrs writes runs with the globals of the class's module.
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_FRAMES:
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+_OWN_FRAMES = ("actuarial_bounds", "attr", "functools")

@@ -9,7 +9,7 @@ from typing import Any, TypedDict, Unpack
 
 import numpy as np
 
-from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.numerics.arrays import FloatArray
 
 Validator = Callable[[Any, Any, Any], None]
@@ -66,6 +66,34 @@ def as_number(value: object, name: str, **limits: Unpack[Limits]) -> float:
     ):
         as_array(value, name, **limits)
     return float(value)
+
+
+def warn_if_percentage(value: object, name: str, *, above: float = 1.0) -> None:
+    """Warn where a figure, or the largest of many, is so big that it is probably a percentage.
+
+    The figure is still used as given. Check that it is a number first: anything else passes.
+    """
+    if isinstance(value, Real):
+        largest = float(value)
+    else:
+        array = np.asarray(value)
+        if array.dtype.kind not in "iuf" or not array.size:
+            return
+        largest = float(array.flat[np.abs(array).argmax()])
+    if abs(largest) > above:
+        warn(
+            f"{name} is {largest:.15g}, which means {100 * largest:,.15g}%. "
+            f"If you meant {largest:.15g}%, write {largest / 100:.15g}."
+        )
+
+
+def not_a_percentage(above: float = 1.0) -> Validator:
+    """An attrs validator that warns as ``warn_if_percentage`` does. List it after the others."""
+
+    def check(_: object, field: Any, value: object) -> None:
+        warn_if_percentage(value, field.alias, above=above)
+
+    return check
 
 
 def number(**limits: Unpack[Limits]) -> Validator:
