@@ -30,6 +30,7 @@ from .decisions.variance import variance_split as variance_split
 from .errors import BracketWarning as BracketWarning
 from .errors import CrossedBoundsError as CrossedBoundsError
 from .errors import InputError as InputError
+from .errors import InputWarning as InputWarning
 from .errors import PluginError as PluginError
 from .errors import PluginWarning as PluginWarning
 from .extras import MissingExtraError as MissingExtraError
