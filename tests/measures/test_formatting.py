@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from actuarial_bounds.studies.rounding import outward, width_text
+from actuarial_bounds.measures.formatting import outward, width_text
 
 
 @settings(max_examples=300)
