@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import parse_date
+from actuarial_bounds.io.sheets.cells import parse_date
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 Days = NDArray[np.datetime64]

@@ -6,14 +6,20 @@ import numpy as np
 import pandas as pd
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import is_number, key, parse_number, unit_argument, unit_places
 from actuarial_bounds.io.life_tables.headings import is_age
-from actuarial_bounds.io.loader import load_sheet
-from actuarial_bounds.io.notes import start_of_notes
 from actuarial_bounds.io.problems import Problems
-from actuarial_bounds.io.sheet import Sheet
-from actuarial_bounds.io.table import Table
-from actuarial_bounds.io.text import FilePath
+from actuarial_bounds.io.sheets.cells import (
+    is_number,
+    key,
+    parse_number,
+    unit_argument,
+    unit_places,
+)
+from actuarial_bounds.io.sheets.files import FilePath
+from actuarial_bounds.io.sheets.loader import load_sheet
+from actuarial_bounds.io.sheets.notes import start_of_notes
+from actuarial_bounds.io.sheets.sheet import Sheet
+from actuarial_bounds.io.sheets.table import Table
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.curve import YieldCurve
 

@@ -8,8 +8,8 @@ from difflib import SequenceMatcher
 
 from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.cells import PLAIN_UNITS, key
-from actuarial_bounds.io.table import Table, written_name
+from actuarial_bounds.io.sheets.cells import PLAIN_UNITS, key
+from actuarial_bounds.io.sheets.table import Table, written_name
 
 #: The column of dates that may stand in for each column of ages.
 BIRTH_DATES = {"age": "date_of_birth", "spouse_age": "spouse_date_of_birth"}

@@ -2,8 +2,8 @@
 
 import re
 
-from actuarial_bounds.io.cells import key, unit_places
-from actuarial_bounds.io.table import written_name
+from actuarial_bounds.io.sheets.cells import key, unit_places
+from actuarial_bounds.io.sheets.table import written_name
 
 #: The kinds of column that give mortality, the most direct first, with their usual keys.
 KINDS = {

@@ -9,7 +9,7 @@ from actuarial_bounds.io.life_tables.plain import PlainFile
 from actuarial_bounds.io.life_tables.request import TableReader, TableRequest
 from actuarial_bounds.io.life_tables.soa_csv import SoaCsvReader
 from actuarial_bounds.io.life_tables.xtbml import XtbmlReader
-from actuarial_bounds.io.text import FilePath
+from actuarial_bounds.io.sheets.files import FilePath
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.table import LifeTable

@@ -7,7 +7,6 @@ import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import key, unit_argument
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.life_tables.series import (
     Series,
@@ -15,6 +14,7 @@ from actuarial_bounds.io.life_tables.series import (
     life_table,
     select_table,
 )
+from actuarial_bounds.io.sheets.cells import key, unit_argument
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.rates import RateTable
 

@@ -3,11 +3,11 @@
 from collections.abc import Sequence
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import key
 from actuarial_bounds.io.life_tables.columns import AgeColumns
 from actuarial_bounds.io.life_tables.request import TableRequest
 from actuarial_bounds.io.life_tables.soa import Part, SoaFile, scaling_places
-from actuarial_bounds.io.sheet import Row
+from actuarial_bounds.io.sheets.cells import key
+from actuarial_bounds.io.sheets.sheet import Row
 from actuarial_bounds.mortality.rates import RateTable
 
 

@@ -2,8 +2,8 @@
 
 import re
 
-from actuarial_bounds.io.cells import is_number
-from actuarial_bounds.io.sheet import Row, Sheet
+from actuarial_bounds.io.sheets.cells import is_number
+from actuarial_bounds.io.sheets.sheet import Row, Sheet
 
 # Unlike a mistyped row, a note has no digit, or has a word after at most a mark and a year.
 _NOTE = re.compile(r"\D*$|(?:\d\))?\W*(?:\d{4}\W*)?[^\W\d]{3}")

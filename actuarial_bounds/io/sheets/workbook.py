@@ -10,15 +10,15 @@ from typing import Any
 from attrs import field, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import DecimalMark, Percentage
-from actuarial_bounds.io.limits import (
+from actuarial_bounds.io.sheets.cells import DecimalMark, Percentage
+from actuarial_bounds.io.sheets.limits import (
     MAX_BYTES,
     MAX_EXPANSION,
     MAX_ROWS,
     MAX_SHEET_CELLS,
     check_limit,
 )
-from actuarial_bounds.io.sheet import Row, Sheet, filled_width
+from actuarial_bounds.io.sheets.sheet import Row, Sheet, filled_width
 
 #: Below this many unpacked bytes a workbook is quick to read however well it packs.
 _SMALL = 10_000_000

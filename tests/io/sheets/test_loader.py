@@ -11,10 +11,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import actuarial_bounds as ab
-from actuarial_bounds.io import limits
-from actuarial_bounds.io.cells import key, parse_number, unit_places
-from actuarial_bounds.io.delimited import DelimitedSheet
-from actuarial_bounds.io.loader import load_sheet
+from actuarial_bounds.io.sheets import limits
+from actuarial_bounds.io.sheets.cells import key, parse_number, unit_places
+from actuarial_bounds.io.sheets.delimited import DelimitedSheet
+from actuarial_bounds.io.sheets.loader import load_sheet
 
 CLEAN = "age,amount,fund\n65.5,12000.25,Zoë\n70,950,NA\n"
 

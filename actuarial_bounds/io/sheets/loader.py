@@ -4,11 +4,11 @@ import os
 from collections.abc import Callable
 
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.cells import DecimalMark
-from actuarial_bounds.io.delimited import DelimitedSheet
-from actuarial_bounds.io.sheet import Sheet
-from actuarial_bounds.io.text import FilePath, decode, read_bytes
-from actuarial_bounds.io.workbook import WorkbookSheet, read_workbook
+from actuarial_bounds.io.sheets.cells import DecimalMark
+from actuarial_bounds.io.sheets.delimited import DelimitedSheet
+from actuarial_bounds.io.sheets.files import FilePath, decode, read_bytes
+from actuarial_bounds.io.sheets.sheet import Sheet
+from actuarial_bounds.io.sheets.workbook import WorkbookSheet, read_workbook
 
 _ZIP = b"PK\x03\x04"
 _OLD_EXCEL = b"\xd0\xcf\x11\xe0"

@@ -13,7 +13,8 @@ from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.cells import (
+from actuarial_bounds.io.problems import Problems
+from actuarial_bounds.io.sheets.cells import (
     MISSING,
     DecimalMark,
     as_text,
@@ -23,8 +24,7 @@ from actuarial_bounds.io.cells import (
     shown_mark,
     unit_places,
 )
-from actuarial_bounds.io.limits import MAX_ROWS, check_limit
-from actuarial_bounds.io.problems import Problems
+from actuarial_bounds.io.sheets.limits import MAX_ROWS, check_limit
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 
 #: A column as the file gave it: floats, or objects with "" for a blank.

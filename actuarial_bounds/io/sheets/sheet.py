@@ -10,9 +10,16 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.cells import DecimalMark, as_text, is_number, is_unit, key, unit_places
-from actuarial_bounds.io.limits import MAX_CELLS, MAX_COLUMNS, check_limit
-from actuarial_bounds.io.table import Table, column_names
+from actuarial_bounds.io.sheets.cells import (
+    DecimalMark,
+    as_text,
+    is_number,
+    is_unit,
+    key,
+    unit_places,
+)
+from actuarial_bounds.io.sheets.limits import MAX_CELLS, MAX_COLUMNS, check_limit
+from actuarial_bounds.io.sheets.table import Table, column_names
 
 #: How many rows are searched for a header.
 HEAD_ROWS = 200

@@ -7,7 +7,7 @@ import reprlib
 from pathlib import Path
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.limits import MAX_BYTES, check_limit
+from actuarial_bounds.io.sheets.limits import MAX_BYTES, check_limit
 
 FilePath = str | os.PathLike[str]
 
