@@ -41,19 +41,21 @@ def list_outcomes(
 def list_present_values(chunk: Chunk, factors: FloatArray) -> Iterator[PresentValues]:
     """The laws of the policies' present values, a few policies at a time."""
     survival, cohorts = chunk.survival, chunk.cohorts()
-    by_leg, sizes = chunk.terms.present_values(factors)
+    by_leg, sizes = chunk.terms.present_values(factors.reshape(len(factors), -1))
     lifetimes = by_leg.shape[1]
     is_shared = survival.second is not None and (survival.shares < 1).any()
     own, last = np.triu_indices(lifetimes) if is_shared else (np.arange(lifetimes),) * 2
-    step = max(_BATCH_CELLS // len(own), 1)
+    step = max(_BATCH_CELLS // (len(own) * by_leg.shape[2]), 1)
     for start in range(0, len(cohorts), step):
         policies = slice(start, start + step)
         rows = cohorts[policies]
         weights = chunk.sizes[policies, None] * chunk.mixes[rows]
-        values, pays = weights @ by_leg, np.abs(chunk.mixes[rows]) @ chunk.terms.pays > 0
+        values = np.tensordot(weights, by_leg, 1)
+        pays = np.abs(chunk.mixes[rows]) @ chunk.terms.pays > 0
         if is_shared:
-            reduced = survival.shares[rows] * values
-            values = (values - reduced).take(own, axis=1) + reduced.take(last, axis=1)
+            reduced = survival.shares[rows, None] * values
+            values = (values - reduced).take(own, axis=1)
+            values += reduced.take(last, axis=1)
             pays = pays.take(own, axis=1) | pays.take(last, axis=1)
             chances = _shared_chances(survival, rows, own, last)
         else:
@@ -61,6 +63,8 @@ def list_present_values(chunk: Chunk, factors: FloatArray) -> Iterator[PresentVa
             chances = _deaths(first if second is None else first + (1 - first) * second[rows])
         errors = ROUND_OFF * (np.abs(weights) @ sizes)
         unpaid = chances.sum(axis=1, where=~pays)
+        if factors.ndim == 1:
+            values, errors = values[..., 0], errors[:, 0]
         yield PresentValues(chances, values, chunk.counts[policies], errors, unpaid)
 
 

@@ -12,10 +12,10 @@ from actuarial_bounds.books.dates import locate
 from actuarial_bounds.books.moments import Accumulator, Moments
 from actuarial_bounds.books.outcomes import count_outcomes, list_outcomes, list_present_values
 from actuarial_bounds.books.sampling import sample_chunk
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.chain import PaymentChain
 from actuarial_bounds.sums.chained import ChainedPayments
-from actuarial_bounds.sums.payments import Census, Contract, PresentValues, discount
+from actuarial_bounds.sums.payments import Census, Contract, PresentValues
 
 #: The most outcomes times dates that ``contracts`` lists: 100 MB.
 _MOST_CELLS = 12_500_000
@@ -86,7 +86,9 @@ class BookPayments(ChainedPayments):
 
     def present_values(self, factors: FloatArray) -> Iterator[PresentValues]:
         if self.certain.any() or not self.blocks:
-            yield discount(Contract(np.ones(1), self.certain[None]), factors)
+            paid, error = self.certain @ factors, ROUND_OFF * np.abs(self.certain) @ np.abs(factors)
+            one, unpaid = np.ones((1, 1)), np.array([1.0 - self.certain.any()])
+            yield PresentValues(one, paid[None, None], np.ones(1, int), error[None], unpaid)
         for chunk in self._chunks():
             yield from list_present_values(chunk, factors)
 

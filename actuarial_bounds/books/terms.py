@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 from attrs import frozen
+from scipy.sparse import coo_array
 
 from actuarial_bounds.books.dates import locate, merge_times
 from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
@@ -86,9 +87,15 @@ class Terms:
         return np.take_along_axis(weights @ self.levels, passed, axis=0)
 
     def present_values(self, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Each leg's present value by last check passed, and the sum of its terms' sizes."""
-        discounted = self.levels * factors[self.dates]
-        return self._over_dates(discounted), 2 * np.abs(discounted).sum(axis=(0, 2))
+        """Present values by leg, last check passed and column, and the sizes of their terms."""
+        own, rises = factors[self.dates], np.diff(self.levels, axis=0)
+        changes = np.zeros((len(self.base), len(self.checks), own.shape[1]))
+        changes[:, 0] = self.levels[0] @ own
+        dates = np.broadcast_to(np.arange(len(own)), self.at.shape).ravel()
+        for leg, change in enumerate(changes):
+            entries = rises[:, leg].ravel(), (self.at.ravel(), dates)
+            change += coo_array(entries, shape=(len(self.checks), len(own))) @ own
+        return changes.cumsum(axis=1), 2 * np.abs(self.levels).sum(axis=0) @ np.abs(own)
 
     @cached_property
     def crossings(self) -> tuple[IntArray, IntArray]:

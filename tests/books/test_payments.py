@@ -96,6 +96,24 @@ def test_contracts_have_the_same_law(book):
     assert_same_moments(payments, laws)
 
 
+@settings(max_examples=40)
+@given(books())
+def test_present_values_under_several_columns_have_the_listed_moments(book):
+    payments, laws = listed(book)
+    mean, covariance = total_moments(laws)
+    factors = np.random.default_rng(0).normal(size=(len(mean), 3))
+    batches = list(payments.present_values(factors))
+    means = [np.einsum("co,cok->ck", one.probabilities, one.values) for one in batches]
+    spread = sum(
+        np.einsum("c,co,cok,col->kl", one.counts, one.probabilities, *[one.values - m[:, None]] * 2)
+        for one, m in zip(batches, means, strict=True)
+    )
+    size = sum(count * np.abs(amounts).sum(axis=1).max() for count, _, amounts in laws) + 1
+    total = sum(one.counts @ m for one, m in zip(batches, means, strict=True))
+    assert_allclose(total, mean @ factors, rtol=0, atol=1e-12 * size)
+    assert_allclose(spread, factors.T @ covariance @ factors, rtol=0, atol=1e-12 * size**2)
+
+
 def chain_moments(chain):
     """The mean and covariance of a chain's payments, date by date."""
     dates = len(chain.amounts)
