@@ -10,8 +10,8 @@ from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import check_kind, discrete_sums
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.measures.questions import TVAR
-from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.measures.applied_method import Methods
+from actuarial_bounds.measures.risk_measure import TVAR
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.continuous import scenarios_of
 from actuarial_bounds.risks.discounting import describe_discounts

@@ -11,10 +11,9 @@ from numpy.typing import ArrayLike
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import check_kind, mapped
 from actuarial_bounds.errors import unknown_name
+from actuarial_bounds.measures.applied_method import AppliedMethod, Methods
 from actuarial_bounds.measures.bracket import Bracket
-from actuarial_bounds.measures.questions import QUANTILE, TVAR, Question
-from actuarial_bounds.measures.runs import Run
-from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.measures.risk_measure import QUANTILE, TVAR, RiskMeasure
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.base import Risk, ask
 
@@ -50,15 +49,17 @@ def risk_capital(
     if not isinstance(measure, str) or measure not in _MEASURES:
         raise unknown_name("measure", measure, _MEASURES)
     whole = _MEASURES[measure]
-    question = evolve(whole, name=f"risk_capital({measure})", measure=partial(_above_mean, whole))
+    question = evolve(whole, name=f"risk_capital({measure})", bracket=partial(_above_mean, whole))
     result = ask(risk, question, levels, methods, conditioning, rtol)
     return result.assign_attrs(best_estimate=risk.mean())
 
 
-def _above_mean(whole: Question, runs: Sequence[Run], levels: FloatArray) -> Bracket:
-    total = runs[0].total
+def _above_mean(
+    whole: RiskMeasure, methods: Sequence[AppliedMethod], levels: FloatArray
+) -> Bracket:
+    total = methods[0].total
     mean, slack = total.mean(), ROUND_OFF * total.magnitude()
-    bracket = mapped(whole.measure(runs, levels), lambda value: value - mean)
+    bracket = mapped(whole.bracket(methods, levels), lambda value: value - mean)
     if total.support()[0] == total.support()[1]:
         nothing = 0 * bracket.estimate + 0.0
         return evolve(bracket, lower=nothing, estimate=nothing, upper=nothing)

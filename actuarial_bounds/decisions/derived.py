@@ -6,7 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.measures.bracket import Bracket, Figure
+from actuarial_bounds.measures.bracket import Bracket, MethodValue
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import CompositeSum, RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
@@ -26,14 +26,14 @@ def mapped(
     if falling:
         lower, upper = upper, lower
     figures = {}
-    for name, figure in bracket.figures.items():
+    for name, figure in bracket.by_method.items():
         value, error = function(figure.value), figure.standard_error
         if error is not None:
             moved = function(figure.value + error)
             error = np.abs(
                 np.subtract(moved, value, out=np.zeros_like(value), where=moved != value)
             )
-        figures[name] = Figure("approximation" if falling else figure.side, value, error)
+        figures[name] = MethodValue("approximation" if falling else figure.side, value, error)
     return Bracket(
         _outward(lower, -np.inf), function(bracket.estimate), _outward(upper, np.inf), figures
     )

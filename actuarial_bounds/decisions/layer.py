@@ -10,11 +10,10 @@ from numpy.typing import ArrayLike
 
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import check_kind
-from actuarial_bounds.measures.bracket import Bracket, Figure
-from actuarial_bounds.measures.curve import Curve
-from actuarial_bounds.measures.questions import STOP_LOSS
-from actuarial_bounds.measures.runs import Run, spread
-from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.measures.applied_method import AppliedMethod, Methods, spread
+from actuarial_bounds.measures.bracket import Bracket, MethodValue
+from actuarial_bounds.measures.risk_measure import STOP_LOSS
+from actuarial_bounds.measures.stop_loss import StopLossCurve
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.base import Risk, ask
 from actuarial_bounds.validation import as_number
@@ -55,14 +54,14 @@ def layer_premium(
     check_kind(risk, Risk, "risk")
     limit = as_number(limit, "limit", above=0, at_most=1e150)
     calls = len(_INSIDE) + 2 * len(_OUTSIDE)
-    question = evolve(STOP_LOSS, name="layer_premium", measure=partial(_layer, limit), calls=calls)
+    question = evolve(STOP_LOSS, name="layer_premium", bracket=partial(_layer, limit), calls=calls)
     result = ask(risk, question, retentions, methods, conditioning, rtol)
     return result.assign_attrs(limit_of_cover=limit)
 
 
-def _layer(limit: float, runs: Sequence[Run], retentions: FloatArray) -> Bracket:
+def _layer(limit: float, methods: Sequence[AppliedMethod], retentions: FloatArray) -> Bracket:
     ends = np.concatenate([retentions, retentions + limit])
-    premiums = STOP_LOSS.measure(runs, ends)
+    premiums = STOP_LOSS.bracket(methods, ends)
 
     def difference(first: FloatArray, second: FloatArray) -> FloatArray:
         start, end = first[: len(retentions)], second[len(retentions) :]
@@ -77,20 +76,26 @@ def _layer(limit: float, runs: Sequence[Run], retentions: FloatArray) -> Bracket
     estimate = difference(premiums.estimate, premiums.estimate)
 
     gap = (premiums.upper - premiums.lower)[: len(retentions)]
-    least, most = _by_probabilities(runs, retentions, limit, gap, estimate)
+    least, most = _by_probabilities(methods, retentions, limit, gap, estimate)
     lower, upper = np.maximum(lower, least), np.minimum(upper, most)
     figures = {
-        name: Figure("approximation", difference(one.value, one.value), _added(one.standard_error))
-        for name, one in premiums.figures.items()
+        name: MethodValue(
+            "approximation", difference(one.value, one.value), _added(one.standard_error)
+        )
+        for name, one in premiums.by_method.items()
     }
     return Bracket(lower, np.clip(estimate, lower, upper), upper, figures)
 
 
 def _by_probabilities(
-    runs: Sequence[Run], retentions: FloatArray, limit: float, gap: FloatArray, estimate: FloatArray
+    methods: Sequence[AppliedMethod],
+    retentions: FloatArray,
+    limit: float,
+    gap: FloatArray,
+    estimate: FloatArray,
 ) -> tuple[FloatArray, FloatArray]:
     """Sums of rectangles under and over P(S > x), whose own bounds gain from points outside."""
-    scale = spread(runs[0].total)
+    scale = spread(methods[0].total)
     chance = np.clip(np.minimum(estimate, limit - estimate) / limit, 1e-12, 1)
     reach = np.clip(np.sqrt(np.minimum(gap, scale) / scale / chance), 1e-8, 1)[:, None] * scale
     start = retentions[:, None]
@@ -99,7 +104,7 @@ def _by_probabilities(
         start + limit * _INSIDE,
         start + limit + reach * _OUTSIDE,
     ]
-    curve = Curve(runs, np.concatenate(points, axis=1))
+    curve = StopLossCurve(methods, np.concatenate(points, axis=1))
     inside = slice(len(_OUTSIDE), -len(_OUTSIDE))
     step = limit / (len(_INSIDE) - 1)
     least = curve.least[:, inside][:, 1:].sum(axis=1)

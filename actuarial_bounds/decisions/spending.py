@@ -17,10 +17,9 @@ from numpy.typing import ArrayLike
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import check_kind, discrete_sums, mapped
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.measures.applied_method import AppliedMethod, Methods
 from actuarial_bounds.measures.bracket import Bracket
-from actuarial_bounds.measures.questions import CDF, QUANTILE
-from actuarial_bounds.measures.runs import Run
-from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.measures.risk_measure import CDF, QUANTILE
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.base import ask
 from actuarial_bounds.risks.portfolio import Portfolio
@@ -56,7 +55,7 @@ def required_capital(
         200000.0
     """
     _check_plan(plan)
-    question = evolve(_SUCCESS, name="required_capital", measure=_capital)
+    question = evolve(_SUCCESS, name="required_capital", bracket=_capital)
     return ask(plan, question, probabilities, methods, conditioning, rtol)
 
 
@@ -91,7 +90,7 @@ def safe_spending(
     _check_plan(plan)
     capital = as_number(capital, "capital", above=0)
     measure = partial(_multiple, capital)
-    question = evolve(_SUCCESS, name="safe_spending", measure=measure, rising=False)
+    question = evolve(_SUCCESS, name="safe_spending", bracket=measure, rising=False)
     with np.errstate(invalid="ignore"):  # The width of a bracket on unlimited spending is ∞ − ∞.
         result = ask(plan, question, probabilities, methods, conditioning, rtol)
     return result.assign_attrs(capital=capital)
@@ -127,25 +126,27 @@ def ruin_probability(
         argument="capitals",
         dimension="capital",
         limits={**CDF.limits, "at_least": 0},
-        measure=_ruin,
+        bracket=_ruin,
         rising=False,
     )
     return ask(plan, question, capitals, methods, conditioning, rtol)
 
 
-def _capital(runs: Sequence[Run], probabilities: FloatArray) -> Bracket:
+def _capital(methods: Sequence[AppliedMethod], probabilities: FloatArray) -> Bracket:
     return mapped(
-        QUANTILE.measure(runs, probabilities), lambda value: np.where(value > 0, value, 0)
+        QUANTILE.bracket(methods, probabilities), lambda value: np.where(value > 0, value, 0)
     )
 
 
-def _multiple(capital: float, runs: Sequence[Run], probabilities: FloatArray) -> Bracket:
+def _multiple(
+    capital: float, methods: Sequence[AppliedMethod], probabilities: FloatArray
+) -> Bracket:
     with np.errstate(divide="ignore", over="ignore"):
-        return mapped(_capital(runs, probabilities), lambda value: capital / value, falling=True)
+        return mapped(_capital(methods, probabilities), lambda value: capital / value, falling=True)
 
 
-def _ruin(runs: Sequence[Run], capitals: FloatArray) -> Bracket:
-    return mapped(CDF.measure(runs, capitals), lambda value: 1 - value, falling=True)
+def _ruin(methods: Sequence[AppliedMethod], capitals: FloatArray) -> Bracket:
+    return mapped(CDF.bracket(methods, capitals), lambda value: 1 - value, falling=True)
 
 
 def _check_plan(plan: Portfolio) -> None:

@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from actuarial_bounds.decisions.derived import check_kind
-from actuarial_bounds.measures.bracket import Bracket, Figure
+from actuarial_bounds.measures.bracket import Bracket, MethodValue
 from actuarial_bounds.measures.dataset import to_dataset
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.continuous import scenarios_of
@@ -46,7 +46,7 @@ def variance_split(portfolio: Portfolio) -> xr.Dataset:
         np.maximum(parts - error, 0),
         parts,
         parts + error,
-        {"moments": Figure("approximation", parts)},
+        {"moments": MethodValue("approximation", parts)},
     )
     attributes = {"measure": "variance_split", "risk": repr(portfolio), "methods": "moments"}
     result = to_dataset(bracket, "source", np.array(SOURCES), None, attributes)

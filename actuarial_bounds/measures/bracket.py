@@ -6,20 +6,20 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from actuarial_bounds.errors import CrossedBoundsError
-from actuarial_bounds.measures.runs import Run
+from actuarial_bounds.measures.applied_method import AppliedMethod
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.sums.tail import Side, Tail
 
 
 @frozen(eq=False)
-class Figure:
+class MethodValue:
     """One method's own figure at each point."""
 
     side: Side
     value: FloatArray
     standard_error: FloatArray | None = None
 
-    def as_proven(self, lower: FloatArray, upper: FloatArray) -> "Figure":
+    def as_proven(self, lower: FloatArray, upper: FloatArray) -> "MethodValue":
         """A bound claims no more than the bracket, which allows for round-off on top of it."""
         if self.side == "lower":
             return evolve(self, value=np.minimum(self.value, lower))
@@ -33,7 +33,7 @@ class Bracket:
     lower: FloatArray
     estimate: FloatArray
     upper: FloatArray
-    figures: dict[str, Figure] = field(factory=dict)
+    by_method: dict[str, MethodValue] = field(factory=dict)
 
     def meets(self, rtol: float | None) -> BoolArray:
         """Where upper − lower ≤ rtol·|estimate|."""
@@ -56,13 +56,13 @@ class Bracket:
         if (lower > upper).any():
             raise CrossedBoundsError(
                 f"The bounds at {points[lower > upper][0]:g} contradict those at another point, "
-                f"so one of these methods is wrong: {', '.join(self.figures)}."
+                f"so one of these methods is wrong: {', '.join(self.by_method)}."
             )
         return evolve(self, lower=lower, upper=upper, estimate=np.clip(self.estimate, lower, upper))
 
 
 def choose_estimate(
-    runs: Sequence[Run], tails: Sequence[Tail], gaps: FloatArray, candidates: FloatArray
+    runs: Sequence[AppliedMethod], tails: Sequence[Tail], gaps: FloatArray, candidates: FloatArray
 ) -> FloatArray:
     """The most trustworthy of the runs' point values, a row each, at every point.
 
@@ -85,7 +85,7 @@ def choose_estimate(
 
 
 def gaps_to_other_side(
-    runs: Sequence[Run], values: FloatArray, lower: FloatArray, upper: FloatArray
+    runs: Sequence[AppliedMethod], values: FloatArray, lower: FloatArray, upper: FloatArray
 ) -> FloatArray:
     """For each run, the width of the bracket that its family's figures would leave."""
     gaps = np.empty_like(values)

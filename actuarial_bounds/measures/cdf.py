@@ -4,20 +4,24 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from actuarial_bounds.measures.bracket import Bracket, Figure, choose_estimate, gaps_to_other_side
-from actuarial_bounds.measures.curve import Curve
-from actuarial_bounds.measures.evidence import contenders, gather
-from actuarial_bounds.measures.runs import Run, spread
+from actuarial_bounds.measures.applied_method import AppliedMethod, spread
+from actuarial_bounds.measures.bracket import (
+    Bracket,
+    MethodValue,
+    choose_estimate,
+    gaps_to_other_side,
+)
+from actuarial_bounds.measures.stop_loss import StopLossCurve, best_bounds, contenders
 from actuarial_bounds.numerics.arrays import FloatArray
 
 #: Secant lengths to try, as multiples of the one that a smooth law would call for.
 _LADDER = np.array([0.05, 0.2, 0.4, 0.7, 1.1, 1.8, 3.0, 8.0])
 
 
-def bracket_cdf(runs: Sequence[Run], thresholds: FloatArray) -> Bracket:
+def bracket_cdf(runs: Sequence[AppliedMethod], thresholds: FloatArray) -> Bracket:
     """The methods' direct bounds, and the secants of the stop-loss bracket where those help."""
     tails = [run.tail(thresholds) for run in runs]
-    found = gather(runs, thresholds, tails)
+    found = best_bounds(runs, thresholds, tails)
     chances = np.array([run.exceedance(thresholds, t) for run, t in zip(runs, tails, strict=True)])
     premiums = np.array([tail.stop_loss for tail in tails])
     gaps = gaps_to_other_side(runs, premiums, found.lower, found.upper)
@@ -34,13 +38,13 @@ def bracket_cdf(runs: Sequence[Run], thresholds: FloatArray) -> Bracket:
     if useful.any():
         centre = thresholds[useful, None]
         steps = scale * length[useful, None] * np.r_[-_LADDER, 0, _LADDER]
-        curve = Curve(contenders(runs, tails), centre + steps)
+        curve = StopLossCurve(contenders(runs, tails), centre + steps)
         least[useful] = np.where(curve.retentions >= centre, curve.least, 0).max(axis=1)
         most[useful] = np.where(curve.retentions <= centre, curve.most, 1).min(axis=1)
 
     lower, upper = _complement(most, toward=0), _complement(least, toward=1)
     figures = {
-        run.name: Figure("approximation", 1 - own, tail.exceedance_error)
+        run.name: MethodValue("approximation", 1 - own, tail.exceedance_error)
         for run, tail, own in zip(runs, tails, chances, strict=True)
     }
     return Bracket(lower, np.clip(1 - chance, lower, upper), upper, figures)

@@ -22,7 +22,7 @@ def to_dataset(
     attributes: Mapping[str, str | float],
 ) -> xr.Dataset:
     """Label a bracket. ``points`` with no dimension give a scalar coordinate."""
-    figures = bracket.figures.values()
+    figures = bracket.by_method.values()
     by_method = (dimension, "method")
     variables = {
         "lower": (dimension, bracket.lower),
@@ -37,7 +37,7 @@ def to_dataset(
         variables["standard_error"] = (by_method, np.stack(errors, axis=1))
     coordinates = {
         dimension: np.atleast_1d(points),
-        "method": list(bracket.figures),
+        "method": list(bracket.by_method),
         "side": ("method", [figure.side for figure in figures]),
     }
     settings = {} if rtol is None else {"rtol": rtol}

@@ -7,7 +7,7 @@ from attrs import frozen
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtri
 
-from actuarial_bounds.measures.runs import Run, spread
+from actuarial_bounds.measures.applied_method import AppliedMethod, spread
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.tail import Tail
 
@@ -20,7 +20,7 @@ _MOST_WIDENINGS = 40
 class OwnQuantile:
     """A method's quantile at each level, and its figures there."""
 
-    run: Run
+    run: AppliedMethod
     quantile: FloatArray
     tail: Tail
     excess: FloatArray
@@ -51,7 +51,7 @@ class OwnQuantile:
         return np.abs(above - below) / 2 * self.tail.exceedance_error / np.maximum(margin, 1e-300)
 
 
-def own_quantiles(runs: Sequence[Run], excess: FloatArray) -> list[OwnQuantile]:
+def own_quantiles(runs: Sequence[AppliedMethod], excess: FloatArray) -> list[OwnQuantile]:
     """Each run's quantiles, where ``excess`` is 1 − level. A root found starts the next search."""
     total = runs[0].total
     start: FloatArray = np.clip(total.mean() - spread(total) * ndtri(excess), *total.support())
@@ -65,7 +65,7 @@ def own_quantiles(runs: Sequence[Run], excess: FloatArray) -> list[OwnQuantile]:
     return found
 
 
-def _solve(run: Run, excess: FloatArray, start: FloatArray) -> FloatArray:
+def _solve(run: AppliedMethod, excess: FloatArray, start: FloatArray) -> FloatArray:
     lowest, highest = run.total.support()
     if lowest == highest:
         return np.full_like(excess, lowest)

@@ -9,9 +9,9 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.conditioning import ConditioningStrategy
+from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.measures.dataset import to_dataset, warn_if_wide
-from actuarial_bounds.measures.questions import CDF, QUANTILE, STOP_LOSS, TVAR, Question
-from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.measures.risk_measure import CDF, QUANTILE, STOP_LOSS, TVAR, RiskMeasure
 from actuarial_bounds.sums.base import RandomSum
 
 
@@ -96,7 +96,7 @@ class Risk(ABC):
 
 def ask(
     risk: Risk,
-    question: Question,
+    question: RiskMeasure,
     given: ArrayLike,
     methods: Methods,
     conditioning: ConditioningStrategy | None,
@@ -110,7 +110,7 @@ def ask(
     attributes = {
         "measure": question.name,
         "risk": repr(risk),
-        "methods": ", ".join(bracket.figures),
+        "methods": ", ".join(bracket.by_method),
         "conditioning": "default" if conditioning is None else repr(conditioning),
         **warn_if_wide(bracket, rtol, limits),
     }

@@ -13,7 +13,7 @@ from attrs import field, frozen
 from actuarial_bounds.cashflows.arguments import AMOUNT
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.risks.lognormal_sum import LARGEST_EXPONENT, LognormalSum, check_covariance
 from actuarial_bounds.validation import as_array, number, numbers, one_of, to_tuples

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.measures.selection import Methods
+from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.axes import Axis, make_axis

@@ -7,7 +7,7 @@ from attrs import astuple
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.conditioning import ConditioningStrategy, Summands
-from actuarial_bounds.measures.runs import Run
+from actuarial_bounds.measures.applied_method import AppliedMethod
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.tail import Tail
 from actuarial_bounds.testing.cases import KnownCase, known_cases
@@ -35,7 +35,7 @@ def check_bound(
     applied = False
     for case in known_cases() if cases is None else cases:
         with checking(f"{method.name!r} on {case.name}"):
-            run = Run(method, case.risk.description, Settings())
+            run = AppliedMethod(method, case.risk.description, Settings())
             reason = run.why_not()
             demand(reason is None or isinstance(reason, str), "why_not must give None or a reason.")
             for effort in range(efforts if reason is None else 0):
@@ -45,7 +45,7 @@ def check_bound(
     demand(applied, f"{method.name!r} applies to none of the cases: pass some of your own.")
 
 
-def _check_run(run: Run, case: KnownCase) -> None:
+def _check_run(run: AppliedMethod, case: KnownCase) -> None:
     retentions = np.array(case.retentions, dtype=float)
     premiums, chances = np.array([case.truth(retention) for retention in retentions]).T
     given = retentions.copy()
@@ -66,7 +66,7 @@ def _check_run(run: Run, case: KnownCase) -> None:
 
 
 def _check_side(
-    run: Run, case: KnownCase, quantity: str, figures: FloatArray, truths: FloatArray
+    run: AppliedMethod, case: KnownCase, quantity: str, figures: FloatArray, truths: FloatArray
 ) -> None:
     margin = (figures - truths) * (1 if run.side == "upper" else -1)
     demand(
@@ -79,7 +79,7 @@ def _check_side(
     )
 
 
-def _check_support(run: Run, case: KnownCase, tail: Tail, premiums: FloatArray) -> None:
+def _check_support(run: AppliedMethod, case: KnownCase, tail: Tail, premiums: FloatArray) -> None:
     retentions = np.array(case.retentions, dtype=float)
     steps = retentions - retentions[:, None]
     lines = tail.stop_loss[:, None] - steps * run.exceedance(retentions, tail)[:, None]

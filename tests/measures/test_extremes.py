@@ -5,8 +5,8 @@ import pytest
 from scipy import stats
 
 import actuarial_bounds as ab
-from actuarial_bounds.measures.routes import Route
-from actuarial_bounds.measures.selection import select
+from actuarial_bounds.measures.applied_method import select
+from actuarial_bounds.measures.refinement import Family
 
 MALE = ab.GompertzMakeham.belgian("MR")
 RETURNS = ab.Brownian(0.05, 0.1)
@@ -77,7 +77,7 @@ def test_no_methods_figure_beats_the_bracket(measure, points):
 )
 def test_a_family_is_charged_for_each_sum_that_it_works_on(flow, passes):
     runs = select(one_life(flow).description, ["recursion_lower", "recursion_upper"], ab.Settings())
-    assert Route(runs).cost(0, 1) == pytest.approx(passes * runs[0].cost(1), rel=0.25)
+    assert Family(runs).cost(0, 1) == pytest.approx(passes * runs[0].cost(1), rel=0.25)
 
 
 @pytest.mark.parametrize(("claim", "total"), [(0.1, 0.3), (0.7, 2.1)])

@@ -1,13 +1,16 @@
-"""One method applied to one sum."""
+"""A bound method applied to one sum, and the choice of the methods to apply."""
 
 import math
+from collections.abc import Iterable
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
-from actuarial_bounds.errors import InputError, PluginError
+from actuarial_bounds.errors import InputError, PluginError, unknown_name
+from actuarial_bounds.hooks import registered
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import CompositeSum, RandomSum
 from actuarial_bounds.sums.tail import Side, Tail
@@ -43,7 +46,7 @@ def _rough_deviation(total: RandomSum) -> float:
 
 
 @frozen(eq=False, slots=False)
-class Run:
+class AppliedMethod:
     """A method at one effort. It reaches through a composite sum and checks what comes back."""
 
     method: BoundMethod
@@ -58,7 +61,7 @@ class Run:
     def side(self) -> Side:
         return self.method.side
 
-    def at_effort(self, effort: int) -> "Run":
+    def at_effort(self, effort: int) -> "AppliedMethod":
         return evolve(self, settings=evolve(self.settings, effort=effort))
 
     def why_not(self) -> str | None:
@@ -122,11 +125,11 @@ class Run:
         return _FARTHEST * min(self.total.magnitude() or 1.0, 1.0)
 
     @cached_property
-    def _searching(self) -> "Run":
+    def _searching(self) -> "AppliedMethod":
         return evolve(self, settings=evolve(self.settings, searching=True))
 
     @cached_property
-    def _parts(self) -> list["Run"] | None:
+    def _parts(self) -> list["AppliedMethod"] | None:
         if not isinstance(self.total, CompositeSum) or self.method.why_not(self.total) is None:
             return None
         parts = self.total.parts(self.side, self.settings.effort)
@@ -164,3 +167,34 @@ class Run:
                 retention = retentions[np.isnan(figures[name])][0]
                 raise PluginError(f"The method {self.name!r} gave NaN as {name} at {retention:g}.")
         return evolve(tail, **figures)  # type: ignore[arg-type]
+
+
+Methods = Literal["all"] | str | BoundMethod | Iterable[str | BoundMethod] | None
+
+_SIDES = ("lower", "upper", "approximation")
+
+
+def select(total: RandomSum, methods: Methods, settings: Settings) -> list[AppliedMethod]:
+    """The runs that ``methods`` asks for. With None, that is every method that applies."""
+    known: dict[str, BoundMethod] = {
+        name: method for name, (method, _) in registered("bound_methods").items()
+    }
+    if methods is None or (isinstance(methods, str) and methods == "all"):
+        runs = [AppliedMethod(method, total, settings) for method in known.values()]
+        applicable = [run for run in runs if run.why_not() is None]
+        return sorted(applicable, key=lambda run: (_SIDES.index(run.side), run.name))
+    single = isinstance(methods, str) or not isinstance(methods, Iterable)
+    chosen: dict[str, AppliedMethod] = {}
+    for given in [methods] if single else methods:  # type: ignore[union-attr]
+        if not isinstance(given, BoundMethod) and not (isinstance(given, str) and given in known):
+            raise unknown_name("method", given, known)
+        run = AppliedMethod(known[given] if isinstance(given, str) else given, total, settings)
+        if reason := run.why_not():
+            raise InputError(f"The method {run.name!r} does not apply: {reason.rstrip('.')}.")
+        if (
+            earlier := chosen.setdefault(run.name, run)
+        ) is not run and earlier.method != run.method:
+            raise InputError(f"methods holds two different methods named {run.name!r}.")
+    if not chosen:
+        raise InputError("methods must name at least one method, or be None for the default.")
+    return list(chosen.values())

@@ -9,10 +9,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from actuarial_bounds.errors import CrossedBoundsError
-from actuarial_bounds.measures.bracket import Bracket, Figure, choose_estimate, gaps_to_other_side
-from actuarial_bounds.measures.curve import Curve
+from actuarial_bounds.measures.applied_method import AppliedMethod, spread
+from actuarial_bounds.measures.bracket import (
+    Bracket,
+    MethodValue,
+    choose_estimate,
+    gaps_to_other_side,
+)
 from actuarial_bounds.measures.own_quantile import OwnQuantile, own_quantiles
-from actuarial_bounds.measures.runs import Run, spread
+from actuarial_bounds.measures.stop_loss import StopLossCurve
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
 
@@ -23,7 +28,7 @@ _MOST_ROUNDS = 12
 _LEVEL_ERROR = 2.0**-53
 
 
-def bracket_quantile(runs: Sequence[Run], levels: FloatArray) -> Bracket:
+def bracket_quantile(runs: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
     """The quantile lies above every d with P(S > d) > α, and at or below every other d."""
     excess = _excess(levels)
     own = own_quantiles(runs, excess)
@@ -40,13 +45,13 @@ def bracket_quantile(runs: Sequence[Run], levels: FloatArray) -> Bracket:
         curve.extend(probes, active)
     lower, upper = _quantile_bounds(curve, total, excess)
     figures = {
-        found.run.name: Figure("approximation", found.quantile, found.quantile_error())
+        found.run.name: MethodValue("approximation", found.quantile, found.quantile_error())
         for found in own
     }
     return Bracket(lower, np.clip(estimate, lower, upper), upper, figures)
 
 
-def bracket_tvar(runs: Sequence[Run], levels: FloatArray) -> Bracket:
+def bracket_tvar(runs: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
     """Any value of f bounds the TVaR above. Below, its minimum is bounded between the points."""
     excess = _excess(levels)
     own = own_quantiles(runs, excess)
@@ -78,7 +83,7 @@ def bracket_tvar(runs: Sequence[Run], levels: FloatArray) -> Bracket:
     for found in own:
         error = found.tail.standard_error
         # A lower curve's local minimum is a bound only as far as it has been proven one.
-        figure = Figure(found.run.side, found.tvar, None if error is None else error / excess)
+        figure = MethodValue(found.run.side, found.tvar, None if error is None else error / excess)
         figures[found.run.name] = figure.as_proven(lower, upper)
     estimate = _choose(own, np.array([found.tvar_estimate for found in own]))
     estimate = np.where(np.isfinite(estimate), estimate, lower)
@@ -99,8 +104,11 @@ def _choose(own: Sequence[OwnQuantile], candidates: FloatArray) -> FloatArray:
 
 
 def _first_curve(
-    runs: Sequence[Run], own: Sequence[OwnQuantile], centre: FloatArray, excess: FloatArray
-) -> Curve:
+    runs: Sequence[AppliedMethod],
+    own: Sequence[OwnQuantile],
+    centre: FloatArray,
+    excess: FloatArray,
+) -> StopLossCurve:
     """The best upper bound's minimiser, and points round the estimate as far as the gap asks."""
     uppers = [found for found in own if found.run.side == "upper"] or own
     best = np.argmin([found.tvar for found in uppers], axis=0)[None]
@@ -108,7 +116,7 @@ def _first_curve(
     # A quantile on an atom at the bottom of the range is pinned down by that very point.
     lowest, scale = runs[0].total.support()[0], spread(runs[0].total)
     centre = np.where(centre - lowest < 1e-7 * scale, lowest, centre)
-    curve = Curve(runs, np.stack([centre, minimiser], axis=1))
+    curve = StopLossCurve(runs, np.stack([centre, minimiser], axis=1))
     at_centre = (curve.retentions == centre[:, None]).argmax(axis=1)[:, None]
     premium_gap, chance_gap = (
         np.take_along_axis(gap, at_centre, 1)[:, 0] / np.minimum(excess, 1 - excess)
@@ -129,7 +137,7 @@ def _range(total: RandomSum) -> tuple[float, float]:
 
 
 def _quantile_bounds(
-    curve: Curve, total: RandomSum, excess: FloatArray
+    curve: StopLossCurve, total: RandomSum, excess: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     error = np.where(excess > 0.5, _LEVEL_ERROR, 0)
     below = np.where(curve.least > (excess + error)[:, None], curve.retentions, -np.inf)
@@ -142,7 +150,7 @@ def _quantile_bounds(
 
 
 def _probe_ends(
-    curve: Curve, lower: FloatArray, upper: FloatArray, scale: float
+    curve: StopLossCurve, lower: FloatArray, upper: FloatArray, scale: float
 ) -> tuple[FloatArray, FloatArray]:
     """Retentions that could move either end of the quantile bracket in, and by how much."""
     points = curve.retentions
@@ -202,7 +210,7 @@ def _lowest_of_two_lines(
 
 
 def _objective_floors(
-    curve: Curve, total: RandomSum, excess: FloatArray
+    curve: StopLossCurve, total: RandomSum, excess: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Lower bounds on f where the quantile may lie: between neighbouring points, and beyond all."""
     points, alpha = curve.retentions, excess[:, None]
@@ -221,7 +229,7 @@ def _objective_floors(
 
 
 def _probe_lowest(
-    curve: Curve, between: FloatArray, beyond: FloatArray, scale: float
+    curve: StopLossCurve, between: FloatArray, beyond: FloatArray, scale: float
 ) -> FloatArray:
     """Midpoints of the intervals where f might be lowest, or points further out."""
     points = curve.retentions

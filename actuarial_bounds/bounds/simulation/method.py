@@ -8,7 +8,7 @@ from attrs import field, frozen
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.lognormal import is_gaussian
-from actuarial_bounds.bounds.monte_carlo.draws import (
+from actuarial_bounds.bounds.simulation.draws import (
     MOST_HELD,
     REPLICATES,
     Batch,

@@ -9,12 +9,11 @@ from attrs import frozen
 from actuarial_bounds.bounds.base import Settings
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.measures.bracket import Bracket, Figure
+from actuarial_bounds.measures.applied_method import AppliedMethod, Methods, select
+from actuarial_bounds.measures.bracket import Bracket, MethodValue
 from actuarial_bounds.measures.cdf import bracket_cdf
-from actuarial_bounds.measures.levels import bracket_quantile, bracket_tvar
-from actuarial_bounds.measures.refinement import Measure, refine
-from actuarial_bounds.measures.runs import Run
-from actuarial_bounds.measures.selection import Methods, select
+from actuarial_bounds.measures.quantile_and_tvar import bracket_quantile, bracket_tvar
+from actuarial_bounds.measures.refinement import Bracketing, refine
 from actuarial_bounds.measures.stop_loss import bracket_stop_loss
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
@@ -22,7 +21,7 @@ from actuarial_bounds.validation import Limits, as_array, as_number
 
 
 @frozen
-class Question:
+class RiskMeasure:
     """One of the measures.
 
     Attributes:
@@ -30,7 +29,7 @@ class Question:
         argument: The name of that method's first argument.
         dimension: The result's dimension.
         limits: The valid points.
-        measure: Brackets it with given runs.
+        bracket: Brackets it with given runs.
         rising: Whether the true value rises with the point.
         calls: About how many retentions are evaluated for each point.
         probabilities: Whether it rests on bounds on P(S > d), rather than on premiums alone.
@@ -40,7 +39,7 @@ class Question:
     argument: str
     dimension: str
     limits: Limits
-    measure: Measure
+    bracket: Bracketing
     rising: bool
     calls: int
     probabilities: bool = True
@@ -66,7 +65,7 @@ class Question:
         runs = select(total, methods, Settings(conditioning, probabilities=self.probabilities))
         if not runs:
             raise InputError("No registered method applies to this risk.")
-        measure = partial(_in_batches, self.measure, 20_000 // self.calls**2 * self.calls)
+        measure = partial(_in_batches, self.bracket, 20_000 // self.calls**2 * self.calls)
         limits: list[str] = []
         if rtol is not None:
             rtol = as_number(rtol, "rtol", above=0)
@@ -78,17 +77,19 @@ class Question:
         return bracket.monotone(points, rising=self.rising), limits
 
 
-def _in_batches(measure: Measure, size: int, runs: Sequence[Run], points: FloatArray) -> Bracket:
+def _in_batches(
+    measure: Bracketing, size: int, runs: Sequence[AppliedMethod], points: FloatArray
+) -> Bracket:
     """Secants take memory as the square of the retentions evaluated, so long lists are cut up."""
     if len(points) <= size:
         return measure(runs, points)
     parts = [measure(runs, points[start : start + size]) for start in range(0, len(points), size)]
     figures = {}
-    for name, first in parts[0].figures.items():
-        own = [part.figures[name] for part in parts]
+    for name, first in parts[0].by_method.items():
+        own = [part.by_method[name] for part in parts]
         errors = [f.standard_error for f in own if f.standard_error is not None]
         value = np.concatenate([figure.value for figure in own])
-        figures[name] = Figure(first.side, value, np.concatenate(errors) if errors else None)
+        figures[name] = MethodValue(first.side, value, np.concatenate(errors) if errors else None)
     lower, estimate, upper = np.concatenate([[p.lower, p.estimate, p.upper] for p in parts], axis=1)
     return Bracket(lower, estimate, upper, figures)
 
@@ -96,7 +97,7 @@ def _in_batches(measure: Measure, size: int, runs: Sequence[Run], points: FloatA
 _AMOUNTS: Limits = {"at_least": -1e308, "at_most": 1e308}
 _LEVELS: Limits = {"above": 0, "below": 1}
 
-STOP_LOSS = Question(
+STOP_LOSS = RiskMeasure(
     "stop_loss",
     "retentions",
     "retention",
@@ -106,8 +107,10 @@ STOP_LOSS = Question(
     calls=1,
     probabilities=False,
 )
-TVAR = Question(
+TVAR = RiskMeasure(
     "tvar", "levels", "level", _LEVELS, bracket_tvar, rising=True, calls=30, probabilities=False
 )
-QUANTILE = Question("quantile", "levels", "level", _LEVELS, bracket_quantile, rising=True, calls=30)
-CDF = Question("cdf", "values", "threshold", _AMOUNTS, bracket_cdf, rising=True, calls=10)
+QUANTILE = RiskMeasure(
+    "quantile", "levels", "level", _LEVELS, bracket_quantile, rising=True, calls=30
+)
+CDF = RiskMeasure("cdf", "values", "threshold", _AMOUNTS, bracket_cdf, rising=True, calls=10)
