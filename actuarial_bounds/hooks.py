@@ -7,7 +7,6 @@ entry-point group ``actuarial_bounds``, or given to ``register`` within a script
 import importlib
 import importlib.metadata
 import importlib.util
-import pkgutil
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
@@ -17,7 +16,6 @@ from typing import Any
 
 import pluggy
 
-from actuarial_bounds import bounds
 from actuarial_bounds.bounds.base import BoundMethod
 from actuarial_bounds.errors import PluginError, PluginWarning
 
@@ -135,8 +133,11 @@ def _add(manager: pluggy.PluginManager, plugin: object, name: str) -> None:
 def _manager() -> pluggy.PluginManager:
     manager = pluggy.PluginManager(PROJECT)
     manager.add_hookspecs(Hooks)
-    built_in = [found.name for found in pkgutil.iter_modules(bounds.__path__, f"{PROJECT}.bounds.")]
-    for name in [*built_in, f"{PROJECT}.io.formats", f"{PROJECT}.studies.models"]:
+    for name in [
+        f"{PROJECT}.bounds.catalogue",
+        f"{PROJECT}.io.formats",
+        f"{PROJECT}.studies.models",
+    ]:
         _add(manager, importlib.import_module(name), name)
     for entry in importlib.metadata.entry_points(group=PROJECT):
         source = f"{entry.dist.name} {entry.dist.version}" if entry.dist else entry.name

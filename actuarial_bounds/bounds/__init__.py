@@ -1,1 +1,1 @@
-"""Bound methods. Every module or package here is registered as a plugin."""
+"""Bound methods. ``catalogue`` lists them all."""

@@ -3,7 +3,6 @@
 import numpy as np
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings
-from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
@@ -43,8 +42,3 @@ def _largest_variance(total: DiscountedSum) -> float:
     sizes = np.abs(total.payments.mean) + total.payments.deviation
     terms = (sizes @ np.sqrt(np.abs(np.diag(total.discounts.covariance)))) ** 2
     return total.variance() + ROUND_OFF * float(terms + total.payment_variance())
-
-
-@hookimpl
-def bound_methods() -> list[BoundMethod]:
-    return [TwoMomentUpper()]

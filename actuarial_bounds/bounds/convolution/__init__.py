@@ -3,10 +3,9 @@
 See docs/methods/convolution.md for the proof.
 """
 
-from actuarial_bounds.bounds.base import BoundMethod, Settings, TailMethod
+from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.convolution.book import convolve_book
 from actuarial_bounds.bounds.convolution.tree import Plan
-from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
@@ -82,8 +81,3 @@ def _plan(total: RandomSum, effort: int) -> Plan | None:
     census = _census(total)
     assert census
     return total.memo("convolution plan", effort, lambda: Plan.of(census, effort), keep=32)
-
-
-@hookimpl
-def bound_methods() -> list[BoundMethod]:
-    return [ConvolutionLower(), ConvolutionUpper()]

@@ -4,10 +4,9 @@ One normal factor is integrated in closed form. What it leaves, the lives' rando
 bounded through its moments. See docs/methods/envelope.md for the proofs.
 """
 
-from actuarial_bounds.bounds.base import BoundMethod, Settings, TailMethod
+from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.envelope.assembly import Envelope, Figures
 from actuarial_bounds.bounds.envelope.plan import make_plan
-from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
@@ -73,8 +72,3 @@ class EnvelopeUpper(_EnvelopeMethod):
 
     name = "envelope_upper"
     side = "upper"
-
-
-@hookimpl
-def bound_methods() -> list[BoundMethod]:
-    return [EnvelopeLower(), EnvelopeUpper()]

@@ -6,8 +6,7 @@ from typing import ClassVar, NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from actuarial_bounds.bounds.lifetimes import LifetimeMethod, listed_outcomes
-from actuarial_bounds.bounds.lognormal import is_gaussian
+from actuarial_bounds.bounds.lifetimes import LifetimeMethod, is_gaussian, listed_outcomes
 from actuarial_bounds.bounds.regimes.occupation import Joint, Occupations, has_normal_steps
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.numerics.lognormal import batches

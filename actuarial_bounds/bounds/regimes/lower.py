@@ -3,13 +3,11 @@
 import numpy as np
 
 from actuarial_bounds.bounds.base import Settings
-from actuarial_bounds.bounds.conditional import Conditional
 from actuarial_bounds.bounds.regimes.base import (
     ALLOWANCE,
     Horizon,
     RegimeMethod,
     discounts_in_cells,
-    has_regimes,
     horizons,
     in_cells,
 )
@@ -22,7 +20,6 @@ from actuarial_bounds.sums.tail import Tail
 _WORK, _FEWEST_CELLS, _MOST_CELLS = 2e7, 64, 2**15
 
 
-@Conditional.variant(has_regimes)
 class RegimeConditional(RegimeMethod):
     """Section 4 of Kukush and Pupashenko: Λ is the log return up to the last payment.
 
@@ -30,6 +27,8 @@ class RegimeConditional(RegimeMethod):
     with closed forms, so there is no quadrature and no crossing to find.
     """
 
+    name = "conditional"
+    side = "lower"
     serves_books = True
     seconds = 0.6, 3e-6
 

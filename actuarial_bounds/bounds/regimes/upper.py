@@ -1,30 +1,85 @@
-"""The comonotonic upper bounds under regimes."""
+"""The comonotonic upper bounds under regimes, where each term is a mixture of lognormals."""
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
 from actuarial_bounds.bounds.base import Settings
-from actuarial_bounds.bounds.comonotonic import Comonotonic
-from actuarial_bounds.bounds.improved_comonotonic import ImprovedComonotonic
 from actuarial_bounds.bounds.lifetimes import least, listed_outcomes, mix
 from actuarial_bounds.bounds.regimes.base import (
+    ALLOWANCE,
     NOISE,
     Horizon,
     RegimeMethod,
     cell_masses,
     discounts_in_cells,
-    has_regimes,
     horizons,
     occupations,
+    spanning_points,
 )
-from actuarial_bounds.bounds.regimes.marginals import Split, split_mixture
 from actuarial_bounds.bounds.regimes.occupation import Joint
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.lognormal import batches
 from actuarial_bounds.numerics.normal import density
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail
+
+#: A log deviation is raised to this, which spreads the law and so keeps the bound true.
+_LEAST_DEVIATION = 1e-9
+_NEGLIGIBLE = 1e-14
+
+
+class Split(NamedTuple):
+    """Quantiles x of a discount factor V, with bounds on the premiums of V and of −V there.
+
+    The quantiles need not be accurate: any split of a retention over the terms gives a true bound.
+    """
+
+    quantiles: FloatArray
+    calls: FloatArray
+    puts: FloatArray
+
+
+def split_mixture(
+    weights: FloatArray,
+    log_means: FloatArray,
+    deviations: FloatArray,
+    scores: FloatArray,
+    count: int,
+) -> Split:
+    """The quantiles at the given normal scores.
+
+    The premiums are exact at ``count`` strikes. They are convex, so chords bound them in between.
+
+    Args:
+        weights: The probabilities of the lognormals.
+        log_means: The logs of their means.
+        deviations: The standard deviations of their logs.
+        scores: The levels, as rising normal scores.
+        count: The number of strikes.
+    """
+    deviations = np.maximum(deviations, _LEAST_DEVIATION)
+    medians, means = log_means - deviations**2 / 2, weights * np.exp(log_means)
+    # A lognormal that is left out is charged its whole mean.
+    kept = (weights > _NEGLIGIBLE) | (means > _NEGLIGIBLE * means.sum())
+    mean, left_out = means.sum(), means[~kept].sum()
+    weights, means = weights[kept], means[kept]
+    medians, deviations = medians[kept], deviations[kept]
+    logs = spanning_points(weights, medians, deviations, scores[-1], count)
+    above, received = np.zeros((2, count))
+    for part in batches(len(weights), count):
+        distances = (medians[part, None] - logs) / deviations[part, None]
+        above += weights[part] @ ndtr(distances)
+        received += means[part] @ ndtr(distances + deviations[part, None])
+    strikes = np.exp(logs)
+    calls = left_out + received - strikes * above + ALLOWANCE * (received + strikes * above)
+    found = np.maximum.accumulate(-ndtri(np.clip(above, 1e-300, 1 - 1e-15)))
+    quantiles = np.exp(np.interp(scores, found, logs))
+    calls = np.interp(quantiles, strikes, calls)
+    return Split(quantiles, calls, calls + quantiles * (1 + ALLOWANCE) - mean)
+
 
 #: What to spend given Λ: lognormal premiums, and mixtures to split.
 _PREMIUMS, _MIXTURES = 6e7, 5000
@@ -54,10 +109,11 @@ class _Curves:
         return figures
 
 
-@Comonotonic.variant(has_regimes)
 class RegimeComonotonic(RegimeMethod):
     """The comonotonic sum of the terms, each a mixture of lognormals, lifetime by lifetime."""
 
+    name = "comonotonic"
+    side = "upper"
     conditions = False
     seconds = 0.25, 3e-6
 
@@ -79,10 +135,11 @@ def _comonotonic(total: RandomSum) -> _Curves:
     return total.memo("regime comonotonic", None, build)
 
 
-@ImprovedComonotonic.variant(has_regimes)
 class RegimeImprovedComonotonic(RegimeMethod):
     """Section 5 of Kukush and Pupashenko: comonotonic given the return up to the last payment."""
 
+    name = "improved_comonotonic"
+    side = "upper"
     seconds = 3.0, 2e-5
 
     def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:

@@ -3,8 +3,3 @@
 from actuarial_bounds.bounds.base import BoundMethod
 from actuarial_bounds.bounds.simulation.method import MonteCarlo
 from actuarial_bounds.hooks import hookimpl
-
-
-@hookimpl
-def bound_methods() -> list[BoundMethod]:
-    return [MonteCarlo()]

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 from scipy.special import ndtri
 
-from actuarial_bounds.bounds.lognormal import conditioned
+from actuarial_bounds.bounds.lifetimes import conditioned
 from actuarial_bounds.conditioning import MaxVariance
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.atoms import Atoms

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
-from actuarial_bounds.bounds.lognormal import is_gaussian
+from actuarial_bounds.bounds.lifetimes import is_gaussian
 from actuarial_bounds.bounds.simulation.draws import (
     MOST_HELD,
     REPLICATES,

@@ -1,27 +1,63 @@
-"""A book of equal lives, with the numbers alive replaced by normal power variables.
+"""The approximations of Hoedemakers, Darkiewicz and Goovaerts. None of them is a bound.
 
-Section 4.2 of Hoedemakers, Darkiewicz and Goovaerts. The replacement has the first three moments
-nearly right but is not ordered with the binomial, so none of the three figures is a bound.
+One mixes the lower and the upper bound so as to have the sum's own variance. The others, from their
+section 4.2, replace the numbers alive in a book of equal lives by normal power variables. These
+have the first three moments nearly right, but are not ordered with the binomial.
 """
 
 import numpy as np
 from numpy.polynomial.hermite_e import hermegauss
 
-from actuarial_bounds.bounds.base import BoundMethod, Settings
-from actuarial_bounds.bounds.lognormal import (
+from actuarial_bounds.bounds.base import Settings
+from actuarial_bounds.bounds.lifetimes import (
     LognormalMethod,
     conditioned,
     is_gaussian,
     lifetimes_of,
 )
-from actuarial_bounds.bounds.moment_matched import Mixture, matched, mixture_tail
-from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.payments import Contract
 from actuarial_bounds.sums.tail import Tail
+
+
+class MomentMatched(LognormalMethod):
+    """Equations 8 and 9 of Hoedemakers, Darkiewicz and Goovaerts."""
+
+    name = "moment_matched"
+    side = "approximation"
+    seconds = 1e-3, 2e-7
+
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        given = conditioned(total, settings.conditioning)
+        lifetimes = given.lifetimes
+        lower, upper = ((lifetimes.probabilities, s) for s in (given.means, lifetimes.comonotonic))
+        return matched(total, lower, upper, retentions)
+
+
+#: The probabilities of several one-factor sums, and the sums.
+Mixture = tuple[FloatArray, OneFactorSums]
+
+
+def mixture_tail(mixture: Mixture, retentions: FloatArray) -> FloatArray:
+    """The mixture's premiums, stacked on its probabilities."""
+    probabilities, sums = mixture
+    found = sums.premiums(retentions)
+    return np.array([probabilities @ found.value, probabilities @ found.exceedance])
+
+
+def matched(total: RandomSum, lower: Mixture, upper: Mixture, retentions: FloatArray) -> Tail:
+    """z·lower + (1 − z)·upper, with z = (Var upper − Var S)/(Var upper − Var lower)."""
+    least, most = (
+        probabilities @ (sums.variance() + (sums.mean() - total.mean()) ** 2)
+        for probabilities, sums in (lower, upper)
+    )
+    share = np.clip((most - total.variance()) / (most - least), 0, 1) if most > least else 1.0
+    below, above = mixture_tail(lower, retentions), mixture_tail(upper, retentions)
+    return Tail(*(share * below + (1 - share) * above))
+
 
 _SCORES, _WEIGHTS = hermegauss(32)
 _PROBABILITIES = _WEIGHTS / _WEIGHTS.sum()
@@ -99,8 +135,3 @@ def _swings(lives: Contract) -> FloatArray:
     variance, third = (lives.probabilities @ centred**power for power in (2, 3))
     skew = third / np.where(variance > 0, variance, np.inf)
     return np.outer(_SCORES, np.sqrt(lives.count * variance)) + np.outer(_SCORES**2 - 1, skew / 6)
-
-
-@hookimpl
-def bound_methods() -> list[BoundMethod]:
-    return [NormalPowerConditional(), NormalPowerComonotonic(), NormalPowerMatched()]

@@ -1,9 +1,9 @@
-"""The comonotonic upper bound of a continuous annuity certain."""
+"""The comonotonic upper bound, for payments on dates and for a continuous annuity certain."""
 
 import numpy as np
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
-from actuarial_bounds.bounds.comonotonic import Comonotonic
+from actuarial_bounds.bounds.lifetimes import LognormalMethod, lifetimes_of
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.numerics.panels import in_batches, panel_rule
@@ -13,7 +13,21 @@ from actuarial_bounds.sums.discounts import GaussianDiscounts
 from actuarial_bounds.sums.tail import Tail
 
 
-def _is_annuity_certain(total: RandomSum) -> bool:
+class GaussianComonotonic(LognormalMethod):
+    """Section 3.1 of Darkiewicz and others, lifetime by lifetime."""
+
+    name = "comonotonic"
+    side = "upper"
+    by_default = True
+
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        lifetimes = lifetimes_of(total)
+        exact = bool(lifetimes.random.sum(axis=1).max() <= 1)
+        return lifetimes.tail(lifetimes.comonotonic, retentions, "upper", exact)
+
+
+def is_annuity_certain(total: RandomSum) -> bool:
+    """Whether the sum is one continuous stream, with no life, under Gaussian returns."""
     if not isinstance(total, ContinuousSum) or total.others or len(total.streams) > 1:
         return False
     stream = total.streams[0]
@@ -21,13 +35,15 @@ def _is_annuity_certain(total: RandomSum) -> bool:
     return is_gaussian and stream.survival is np.ones_like and not stream.lumps.size
 
 
-@Comonotonic.variant(_is_annuity_certain)
 class ContinuousComonotonic(TailMethod):
     """W = ∫ α(t)·E[V(t)]·exp(±s(t)·Z − s(t)²/2) dt, with s(t)² = Var Y(t) and the sign of α(t).
 
     Section 5.1 of Goovaerts, Dhaene and De Schepper, *Stochastic upper bounds for present value
     functions*. Sums with lives or discrete payments get the discrete bound on a grid instead.
     """
+
+    name = "comonotonic"
+    side = "upper"
 
     def why_not(self, total: RandomSum) -> str | None:
         return None

@@ -1,12 +1,9 @@
 """The exact law of a level perpetuity under Brownian returns."""
 
-from collections.abc import Iterable
-
 import numpy as np
 from scipy.special import gammainc, gammaincc
 
-from actuarial_bounds.bounds.base import BoundMethod, Settings, TailMethod
-from actuarial_bounds.hooks import hookimpl
+from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.continuous.total import ContinuousSum
@@ -66,8 +63,3 @@ class DufresneUpper(_Dufresne):
 
     name = "dufresne_upper"
     side = "upper"
-
-
-@hookimpl
-def bound_methods() -> Iterable[BoundMethod]:
-    return DufresneLower(), DufresneUpper()

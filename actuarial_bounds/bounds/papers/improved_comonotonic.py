@@ -3,17 +3,15 @@
 import numpy as np
 from scipy.special import ndtr
 
-from actuarial_bounds.bounds.base import BoundMethod, Settings
-from actuarial_bounds.bounds.dispatch import DispatchingMethod
-from actuarial_bounds.bounds.lifetimes import least, mix
-from actuarial_bounds.bounds.lognormal import (
+from actuarial_bounds.bounds.base import Settings
+from actuarial_bounds.bounds.lifetimes import (
     Conditioned,
     LognormalMethod,
     conditioned,
     from_above,
-    is_gaussian,
+    least,
+    mix,
 )
-from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.numerics.chords import CHORD_ROUND_OFF, convex_integrals
 from actuarial_bounds.numerics.lognormal import REACH, batches, round_off
@@ -27,18 +25,11 @@ _CELL_ERROR = 1.5e-6
 _MANY_TERMS = 4000
 
 
-class ImprovedComonotonic(DispatchingMethod):
-    """Given Λ, S is below the comonotonic sum of its terms' conditional laws in convex order."""
-
-    name = "improved_comonotonic"
-    side = "upper"
-    needs = "it needs a present value under Gaussian or regime-switching returns"
-
-
-@ImprovedComonotonic.variant(is_gaussian)
 class GaussianImprovedComonotonic(LognormalMethod):
     """Equations 9 to 11 of Darkiewicz and others, lifetime by lifetime."""
 
+    name = "improved_comonotonic"
+    side = "upper"
     seconds, growth = (5e-3, 4e-4), 2 / 3
 
     def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
@@ -114,8 +105,3 @@ def _above(given: Conditioned, retentions: FloatArray, thresholds: FloatArray) -
         figures[0] += np.maximum(excess, 0) + allowance * (sizes + np.abs(retentions) * chance)
         figures[1] = chance * (excess > 0)
     return figures
-
-
-@hookimpl
-def bound_methods() -> list[BoundMethod]:
-    return [ImprovedComonotonic()]

@@ -1,0 +1,1 @@
+"""The methods of the papers, for Gaussian returns. Their shared helpers are in ``lifetimes``."""

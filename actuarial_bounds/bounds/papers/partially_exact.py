@@ -1,0 +1,62 @@
+"""Upper bounds that are exact where Λ settles on which side of the retention the sum lies."""
+
+import numpy as np
+
+from actuarial_bounds.bounds.base import Settings
+from actuarial_bounds.bounds.lifetimes import (
+    LognormalMethod,
+    conditioned,
+    least,
+    lifetimes_of,
+    mix,
+    strategies_to_try,
+    thresholds,
+)
+from actuarial_bounds.bounds.papers.error_terms import with_error_term
+from actuarial_bounds.bounds.papers.improved_comonotonic import comonotonic_below
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.tail import Tail
+
+
+class PartiallyExact(LognormalMethod):
+    """Exact where Λ settles that S exceeds d, and comonotonic given Λ elsewhere.
+
+    Theorem 4 of Darkiewicz and others, with their threshold (equation 28) so that their tables
+    reproduce. ``best_per_lifetime`` uses the sharpest one.
+    """
+
+    name = "partially_exact"
+    side = "upper"
+    seconds, growth = (1e-2, 7e-4), 2 / 3
+
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        tails = []
+        for strategy in strategies_to_try(settings):
+            given = conditioned(total, strategy)
+            figures = comonotonic_below(
+                given, retentions, thresholds(given, retentions, sharp=False)
+            )
+            tail = mix(given.lifetimes.probabilities, figures)
+            tails.append(np.array([tail.stop_loss, tail.exceedance]))
+        return Tail(*least(*tails))
+
+
+class BestPerLifetime(LognormalMethod):
+    """Section 5 of Darkiewicz and others, with the sharpest threshold.
+
+    Only two bounds are worked out, since the partially exact one is below both comonotonic ones
+    and the error term that depends on the retention is below the one that does not.
+    """
+
+    name = "best_per_lifetime"
+    side = "upper"
+    seconds, growth = (5e-2, 8e-4), 2 / 3
+
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        candidates = []
+        for strategy in strategies_to_try(settings):
+            given = conditioned(total, strategy)
+            candidates.append(comonotonic_below(given, retentions, thresholds(given, retentions)))
+            candidates.append(with_error_term(total, given, retentions))
+        return mix(lifetimes_of(total).probabilities, least(*candidates))
