@@ -8,8 +8,7 @@ from attrs import evolve, field, frozen
 
 from actuarial_bounds import validation
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.lognormal import round_off
+from actuarial_bounds.numerics.arrays import FloatArray, round_off
 from actuarial_bounds.numerics.one_factor import OneFactorSums
 
 #: The best horizon is sought among at most this many dates, evenly spread.

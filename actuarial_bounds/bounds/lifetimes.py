@@ -10,8 +10,7 @@ from scipy.special import entr, xlogy
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.conditioning import ConditioningStrategy, LifetimeDependent, Summands, Taylor
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
-from actuarial_bounds.numerics.lognormal import round_off
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, round_off
 from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum

@@ -5,8 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-from actuarial_bounds.numerics.lognormal import REACH
-from actuarial_bounds.numerics.normal import density, mass
+from actuarial_bounds.numerics.normal import REACH, density, mass
 
 #: The first cells. Outer ones are split only if the integral lies that far out.
 _EDGES = np.array([-REACH, -12, -6, -3, -1, 0, 1, 2, 4, 7, 12, 20, REACH])

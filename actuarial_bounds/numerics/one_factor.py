@@ -6,18 +6,10 @@ import numpy as np
 from attrs import frozen
 from scipy.special import ndtr
 
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
-from actuarial_bounds.numerics.lognormal import (
-    REACH,
-    Premiums,
-    batches,
-    root_doubt,
-    round_off,
-    tail_round_off,
-)
-from actuarial_bounds.numerics.normal import mass
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray, batches, round_off
+from actuarial_bounds.numerics.normal import REACH, mass
 from actuarial_bounds.numerics.roots import rising_roots
-from actuarial_bounds.numerics.tabulated import Tabulated
+from actuarial_bounds.numerics.tabulated import Premiums, Tabulated, root_doubt, tail_round_off
 
 #: Where the slope's sign is read to find turning points: 0.09 apart near 0, wider further out.
 _SEARCH = 2 * np.sinh(np.linspace(-1, 1, 161) * np.arcsinh(REACH / 2))

@@ -4,19 +4,55 @@ The terms are summed once for each cell of the grid that holds a root. After tha
 a few polynomials, however many terms there are, and is as accurate as the closed form.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import ndtr
 
-from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-from actuarial_bounds.numerics.lognormal import (
-    REACH,
-    Premiums,
-    batches,
-    root_doubt,
-    round_off,
-    tail_round_off,
-)
-from actuarial_bounds.numerics.normal import density
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray, batches, round_off
+from actuarial_bounds.numerics.normal import REACH, density
+
+
+class Premiums(NamedTuple):
+    """Figures of a variable g(Z), by row and retention d.
+
+    Attributes:
+        value: E[(g(Z) − d)·1{Z ∈ A}], where A is the set found for {g > d}.
+        error: The round-off in ``value``. For a monotone row it covers the error in A too.
+        exceedance: P(Z ∈ A).
+        doubt: For a monotone row, how far ``exceedance`` can be from P(g(Z) > d).
+    """
+
+    value: FloatArray
+    error: FloatArray
+    exceedance: FloatArray
+    doubt: FloatArray
+
+
+def tail_round_off(terms: int, scores: FloatArray) -> FloatArray:
+    """The same for tails beyond the scores: rounding z by one part moves Φ(−z) by z² parts."""
+    return np.asarray(round_off(terms) + np.clip(scores, 0, REACH) ** 2 * 2.0**-51)
+
+
+def root_doubt(
+    roots: FloatArray, miss: FloatArray, gradient: FloatArray, steepest: FloatArray
+) -> FloatArray:
+    """A bound on the probability between the root found for a monotone g and the true root.
+
+    Within δ of a point, g′ falls by at most the factor exp(−δ·max|b|). So the true root is within
+    δ = 2·miss/g′, provided that δ·max|b| is below log 2.
+
+    Args:
+        roots: The roots found.
+        miss: A bound on |g − d| there.
+        gradient: g′ there.
+        steepest: The largest |b| among the terms.
+    """
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        distance = 2 * miss / np.abs(gradient)
+        between = distance * density(np.maximum(np.abs(roots) - distance, 0))
+        return np.where(distance * steepest < 0.5, np.minimum(between, 1), 1)
+
 
 #: A cell is this wide, over max(1, |b|).
 _CELL = 0.5

@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.gaussian import (
+from actuarial_bounds.numerics.normal import (
     lognormal_covariance,
     lognormal_mean,
     principal_loadings,

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from actuarial_bounds.cashflows.schedule import LARGEST_AMOUNT
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.gaussian import is_covariance
+from actuarial_bounds.numerics.normal import is_covariance
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import GaussianDiscounts

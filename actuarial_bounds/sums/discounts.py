@@ -7,12 +7,12 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.gaussian import (
+from actuarial_bounds.numerics.increments import Increments, gaussian_increments
+from actuarial_bounds.numerics.normal import (
     lognormal_covariance,
     lognormal_mean,
     principal_loadings,
 )
-from actuarial_bounds.numerics.increments import Increments, gaussian_increments
 
 
 class Discounts(ABC):

@@ -9,7 +9,7 @@ import pytest
 from scipy import stats
 
 import actuarial_bounds as ab
-from actuarial_bounds.numerics.gaussian import is_covariance
+from actuarial_bounds.numerics.normal import is_covariance
 
 CURVE = ab.YieldCurve([1, 2, 10, 30], [-0.005, 0.01, 0.03, 0.025])
 TIMES = np.array([0, 0.25, 1, 7.5, 40])

@@ -14,9 +14,8 @@ from actuarial_bounds.bounds.lifetimes import (
     mix,
     thresholds,
 )
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.arrays import FloatArray, round_off
 from actuarial_bounds.numerics.chords import CHORD_ROUND_OFF, chord_weights
-from actuarial_bounds.numerics.lognormal import round_off
 from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum

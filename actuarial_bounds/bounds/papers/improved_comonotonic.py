@@ -12,9 +12,9 @@ from actuarial_bounds.bounds.lifetimes import (
     least,
     mix,
 )
-from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray, batches, round_off
 from actuarial_bounds.numerics.chords import CHORD_ROUND_OFF, convex_integrals
-from actuarial_bounds.numerics.lognormal import REACH, batches, round_off
+from actuarial_bounds.numerics.normal import REACH
 from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail

@@ -8,8 +8,7 @@ from scipy.special import ndtr
 
 from actuarial_bounds.bounds.lifetimes import LifetimeMethod, is_gaussian, listed_outcomes
 from actuarial_bounds.bounds.regimes.occupation import Joint, Occupations, has_normal_steps
-from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-from actuarial_bounds.numerics.lognormal import batches
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray, batches
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 

@@ -20,8 +20,7 @@ from actuarial_bounds.bounds.regimes.base import (
     spanning_points,
 )
 from actuarial_bounds.bounds.regimes.occupation import Joint
-from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.lognormal import batches
+from actuarial_bounds.numerics.arrays import FloatArray, batches
 from actuarial_bounds.numerics.normal import density
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail

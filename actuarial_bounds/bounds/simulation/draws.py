@@ -11,7 +11,7 @@ from actuarial_bounds.bounds.lifetimes import conditioned
 from actuarial_bounds.conditioning import MaxVariance
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.atoms import Atoms
-from actuarial_bounds.numerics.gaussian import principal_loadings
+from actuarial_bounds.numerics.normal import principal_loadings
 from actuarial_bounds.numerics.one_factor import OneFactorSums
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
