@@ -62,12 +62,12 @@ from .plots.cash_flows import plot_cash_flows as plot_cash_flows
 from .plots.sensitivities import plot_sensitivities as plot_sensitivities
 from .plots.simulation import plot_distribution as plot_distribution
 from .plots.simulation import plot_quantiles as plot_quantiles
+from .returns.base import GaussianReturnModel as GaussianReturnModel
 from .returns.base import ReturnModel as ReturnModel
 from .returns.brownian import Brownian as Brownian
-from .returns.curve import YieldCurve as YieldCurve
-from .returns.gaussian import GaussianReturnModel as GaussianReturnModel
-from .returns.hull_white import HullWhite as HullWhite
-from .returns.ornstein_uhlenbeck import OrnsteinUhlenbeck as OrnsteinUhlenbeck
+from .returns.brownian import OrnsteinUhlenbeck as OrnsteinUhlenbeck
+from .returns.interest import HullWhite as HullWhite
+from .returns.interest import YieldCurve as YieldCurve
 from .returns.regimes import MarkovRegimeMixture as MarkovRegimeMixture
 from .returns.regimes import NormalMixture as NormalMixture
 from .risks.base import Risk as Risk

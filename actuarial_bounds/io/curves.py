@@ -21,7 +21,7 @@ from actuarial_bounds.io.sheets.notes import start_of_notes
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import Table
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.returns.curve import YieldCurve
+from actuarial_bounds.returns.interest import YieldCurve
 
 _MATURITY = re.compile(
     r"(t|n|(timeto)?maturity|maturities|term|tenor|time|duration)?(in)?(years?|y|yrs|months?|days?)?"

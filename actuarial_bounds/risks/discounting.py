@@ -9,8 +9,7 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.increments import Increments, has_uncorrelated_steps
 from actuarial_bounds.numerics.normal import is_covariance
-from actuarial_bounds.returns.base import ReturnModel
-from actuarial_bounds.returns.gaussian import GaussianReturnModel
+from actuarial_bounds.returns.base import GaussianReturnModel, ReturnModel
 from actuarial_bounds.sums.discounts import Discounts, GaussianDiscounts
 from actuarial_bounds.validation import as_array
 

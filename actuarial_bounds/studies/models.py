@@ -7,10 +7,8 @@ from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.io.curves import read_yield_curve
 from actuarial_bounds.mortality.makeham import GompertzMakeham
 from actuarial_bounds.mortality.table import LifeTable
-from actuarial_bounds.returns.brownian import Brownian
-from actuarial_bounds.returns.curve import YieldCurve
-from actuarial_bounds.returns.hull_white import HullWhite
-from actuarial_bounds.returns.ornstein_uhlenbeck import OrnsteinUhlenbeck
+from actuarial_bounds.returns.brownian import Brownian, OrnsteinUhlenbeck
+from actuarial_bounds.returns.interest import HullWhite, YieldCurve
 from actuarial_bounds.returns.regimes import MarkovRegimeMixture, NormalMixture
 from actuarial_bounds.studies.keys import as_table, call, located
 
