@@ -79,12 +79,12 @@ from .risks.options import AsianOption as AsianOption
 from .risks.options import BasketOption as BasketOption
 from .risks.portfolio import Portfolio as Portfolio
 from .risks.random_payments import RandomPayments as RandomPayments
-from .studies.file import run_study as run_study
+from .studies.file.reading import run_study as run_study
 from .studies.report.page import render_report as render_report
+from .studies.running.study import FailedCellWarning as FailedCellWarning
+from .studies.running.sweep import sweep as sweep
 from .studies.storage.files import read_results as read_results
 from .studies.storage.files import write_results as write_results
-from .studies.study import FailedCellWarning as FailedCellWarning
-from .studies.sweep import sweep as sweep
 from .sums.base import CompositeSum as CompositeSum
 from .sums.base import RandomSum as RandomSum
 from .sums.discounted import DiscountedSum as DiscountedSum

@@ -55,7 +55,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 
 def _run(**options: Any) -> int:
-    from actuarial_bounds.studies import commands
+    from actuarial_bounds import commands
 
     return DONE if commands.run(**options) else FAILED
 
@@ -69,7 +69,7 @@ def _init(folder: Path) -> int:
 
 
 def _methods() -> int:
-    from actuarial_bounds.studies import commands
+    from actuarial_bounds import commands
 
     commands.methods()
     return DONE

@@ -136,7 +136,7 @@ def _manager() -> pluggy.PluginManager:
     for name in [
         f"{PROJECT}.bounds.catalogue",
         f"{PROJECT}.io.formats",
-        f"{PROJECT}.studies.models",
+        f"{PROJECT}.studies.file.models",
     ]:
         _add(manager, importlib.import_module(name), name)
     for entry in importlib.metadata.entry_points(group=PROJECT):

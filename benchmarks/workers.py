@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 import actuarial_bounds as ab
-from actuarial_bounds.studies.cluster import local_cluster
+from actuarial_bounds.studies.running.cluster import local_cluster
 from benchmarks.harness import Row, timed
 
 POLICIES = Path(__file__).parents[1] / "examples" / "annuity-book" / "policies.csv"

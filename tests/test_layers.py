@@ -17,7 +17,7 @@ LAYERS = [
     "risks",
     "decisions io testing plots",
     "studies",
-    "cli __main__",
+    "commands cli __main__",
 ]
 RANKS = {name: rank for rank, names in enumerate(LAYERS) for name in names.split()}
 MODELS = {"returns", "mortality", "cashflows"}

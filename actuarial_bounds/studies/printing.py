@@ -7,9 +7,9 @@ from typing import Any
 import xarray as xr
 
 from actuarial_bounds.measures.formatting import outward, width_text
-from actuarial_bounds.studies.layout import labels_of, number_text, records
-from actuarial_bounds.studies.question import BRACKET
+from actuarial_bounds.studies.running.question import BRACKET
 from actuarial_bounds.studies.storage.delimited import csv_text
+from actuarial_bounds.studies.storage.layout import labels_of, number_text, records
 
 
 def as_table(results: xr.Dataset) -> str:

@@ -6,10 +6,10 @@ from pathlib import Path
 import xarray as xr
 
 from actuarial_bounds.extras import require
-from actuarial_bounds.studies.atomic import check_destination, write_atomically
 from actuarial_bounds.studies.report.page import render_report
+from actuarial_bounds.studies.running.study import Study
+from actuarial_bounds.studies.storage.atomic import check_destination, write_atomically
 from actuarial_bounds.studies.storage.files import taken
-from actuarial_bounds.studies.study import Study
 
 
 def claim_report(study: Study, path: Path, force: bool) -> Callable[[xr.Dataset], None]:

@@ -13,7 +13,7 @@ def write_starter(folder: Path) -> Path:
     existing = [name for name in FILES if (folder / name).exists() or (folder / name).is_symlink()]
     if existing:
         raise InputError(f"{folder} already has {', '.join(existing)}. Choose another folder.")
-    template = resources.files(__package__) / "template"
+    template = resources.files(__package__) / "file/templates/annuities"
     try:
         folder.mkdir(parents=True, exist_ok=True)
         for name in FILES:

@@ -1,6 +1,6 @@
 import pytest
 
-from actuarial_bounds.studies.cluster import local_cluster
+from actuarial_bounds.studies.running.cluster import local_cluster
 from tests.studies.support import Witness, plugged
 
 

@@ -17,7 +17,7 @@ import xarray as xr
 import actuarial_bounds as ab
 from actuarial_bounds.cli import main
 from actuarial_bounds.studies import report_file
-from actuarial_bounds.studies.file import read_study
+from actuarial_bounds.studies.file.reading import read_study
 from tests.studies.support import write_study
 
 ROOT = Path(__file__).parents[2]
@@ -170,7 +170,7 @@ def test_the_report_is_written_but_not_over_another_file(command, tmp_path, monk
 )
 def test_a_missing_extra_is_named(command, tmp_path, monkeypatch, module, option, extra):
     monkeypatch.setitem(sys.modules, module, None)
-    monkeypatch.delitem(sys.modules, "actuarial_bounds.studies.cluster", raising=False)
+    monkeypatch.delitem(sys.modules, "actuarial_bounds.studies.running.cluster", raising=False)
     status, _, messages = command("run", write_study(tmp_path), option)
     assert status == 2
     assert f'pip install "actuarial-bounds[{extra}]"' in messages
@@ -192,7 +192,7 @@ def test_methods_lists_sources_and_names_a_broken_plugin(tmp_path):
     done = python("-m", "actuarial_bounds", "methods", env=os.environ | {"PYTHONPATH": tmp_path})
     assert done.returncode == 0
     assert re.search(r"comonotonic +upper +actuarial_bounds.bounds", done.stdout)
-    assert re.search(r"hull_white +actuarial_bounds.studies.models", done.stdout)
+    assert re.search(r"hull_white +actuarial_bounds.studies.file.models", done.stdout)
     assert re.fullmatch(
         r"warning: The plugin 'wreck' \(wrecked 1.0\) was left out.*\n", done.stderr
     )

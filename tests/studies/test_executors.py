@@ -12,7 +12,7 @@ from attrs import frozen
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import actuarial_bounds as ab
-from actuarial_bounds.studies import workers
+from actuarial_bounds.studies.running import workers
 from tests.studies.support import QUICK, Witness, certain_portfolio, plugged, small_portfolio
 
 DRIFTS = {"drift": np.linspace(0, 0.1, 12)}

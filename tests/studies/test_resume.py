@@ -12,8 +12,8 @@ from attrs import frozen
 from scipy import stats
 
 import actuarial_bounds as ab
-from actuarial_bounds.studies import cells
-from actuarial_bounds.studies.fingerprint import Fingerprints
+from actuarial_bounds.studies.running import cells
+from actuarial_bounds.studies.storage.fingerprint import Fingerprints
 from tests.studies.support import Witness, certain_portfolio, plugged, small_portfolio
 
 SCRIPT = """
@@ -188,7 +188,7 @@ def test_a_scripts_own_model_is_known_by_its_code_and_data(edit):
 def test_a_fingerprint_is_the_same_in_another_process():
     script = SCRIPT + (
         "from scipy import stats\n"
-        "from actuarial_bounds.studies.fingerprint import Fingerprints\n"
+        "from actuarial_bounds.studies.storage.fingerprint import Fingerprints\n"
         "print(Fingerprints().of((risk, stats.poisson(3))))"
     )
     root, environment = Path(ab.__file__).parents[1], {**os.environ, "PYTHONHASHSEED": "7"}

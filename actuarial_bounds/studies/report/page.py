@@ -14,8 +14,8 @@ from actuarial_bounds.extras import require
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.plots.cases import base_cell, leading_figure
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.studies.layout import GROUP, checked, records
 from actuarial_bounds.studies.report import pictures, tables, words
+from actuarial_bounds.studies.storage.layout import GROUP, checked, records
 
 _SIDES = {"lower": "Lower bound", "upper": "Upper bound", "approximation": "Approximation"}
 

@@ -8,8 +8,8 @@ import xarray as xr
 
 from actuarial_bounds.measures.formatting import outward, width_text
 from actuarial_bounds.plots.cases import base_cell, figure_name, one_at_a_time
-from actuarial_bounds.studies.layout import GROUP, cells_with, records, varied
 from actuarial_bounds.studies.report.words import exact, plain
+from actuarial_bounds.studies.storage.layout import GROUP, cells_with, records, varied
 
 #: The most rows of a table, and the most cells listed as having trouble.
 MOST_ROWS = 250

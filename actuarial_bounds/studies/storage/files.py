@@ -7,10 +7,10 @@ from types import ModuleType
 import xarray as xr
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.atomic import check_destination, write_atomically
-from actuarial_bounds.studies.layout import checked
 from actuarial_bounds.studies.storage import delimited, netcdf, workbook
 from actuarial_bounds.studies.storage.about import Stored
+from actuarial_bounds.studies.storage.atomic import check_destination, write_atomically
+from actuarial_bounds.studies.storage.layout import checked
 
 FORMATS = {".nc": netcdf, ".csv": delimited, ".xlsx": workbook}
 

@@ -5,8 +5,8 @@ from urllib.parse import quote, unquote
 
 import xarray as xr
 
-from actuarial_bounds.studies.layout import checked
 from actuarial_bounds.studies.storage.about import FORMAT, Stored, check_format
+from actuarial_bounds.studies.storage.layout import checked
 
 
 def write(stored: Stored) -> bytes:

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.layout import (
+from actuarial_bounds.studies.storage.about import Stored
+from actuarial_bounds.studies.storage.layout import (
     BY_CELL,
     BY_FIGURE,
     FIGURE,
@@ -19,7 +20,6 @@ from actuarial_bounds.studies.layout import (
     make_results,
     records,
 )
-from actuarial_bounds.studies.storage.about import Stored
 
 
 def to_rows(stored: Stored) -> tuple[list[list[Any]], dict[str, Any]]:

@@ -9,8 +9,8 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.atomic import write_atomically
-from actuarial_bounds.studies.question import Answer
+from actuarial_bounds.studies.running.question import Answer
+from actuarial_bounds.studies.storage.atomic import write_atomically
 
 FORMAT = 1
 

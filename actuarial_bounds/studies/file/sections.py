@@ -15,8 +15,9 @@ from actuarial_bounds.books.columns import COLUMNS, Mortality
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.policies import read_policies
 from actuarial_bounds.returns.base import ReturnModel
-from actuarial_bounds.studies.grid import DIVERSIFIED, Once
-from actuarial_bounds.studies.keys import (
+from actuarial_bounds.studies.file.mortality import read_mortality
+from actuarial_bounds.studies.running.grid import DIVERSIFIED, Once
+from actuarial_bounds.studies.running.keys import (
     as_table,
     call,
     check_keys,
@@ -24,7 +25,6 @@ from actuarial_bounds.studies.keys import (
     located,
     plugin_model,
 )
-from actuarial_bounds.studies.mortality_section import read_mortality
 from actuarial_bounds.validation import as_number
 
 POLICY_KEYS = ("file", DIVERSIFIED, *list(keywords(read_policies))[2:], *COLUMNS)

@@ -6,11 +6,11 @@ from typing import Any
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import MissingExtraError
-from actuarial_bounds.studies.axes import Axis, check_size
-from actuarial_bounds.studies.cells import Cell
-from actuarial_bounds.studies.keys import Built, UnknownKeyError
-from actuarial_bounds.studies.layout import RESERVED
-from actuarial_bounds.studies.question import Answer
+from actuarial_bounds.studies.running.axes import Axis, check_size
+from actuarial_bounds.studies.running.cells import Cell
+from actuarial_bounds.studies.running.keys import Built, UnknownKeyError
+from actuarial_bounds.studies.running.question import Answer
+from actuarial_bounds.studies.storage.layout import RESERVED
 
 #: What can be varied besides the models' own parameters.
 CONDITIONING, SCALE, DIVERSIFIED = SPECIAL = ("conditioning", "scale", "diversified")

@@ -15,8 +15,8 @@ from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import BracketWarning
 from actuarial_bounds.hooks import PROJECT, pinned, registered
 from actuarial_bounds.risks.base import Risk
-from actuarial_bounds.studies.fingerprint import Fingerprints
-from actuarial_bounds.studies.question import Answer, Question
+from actuarial_bounds.studies.running.question import Answer, Question
+from actuarial_bounds.studies.storage.fingerprint import Fingerprints
 from actuarial_bounds.version import __version__
 
 

@@ -11,7 +11,7 @@ from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.studies.keys import as_flag
+from actuarial_bounds.studies.running.keys import as_flag
 from actuarial_bounds.validation import Limits, as_array, as_number
 
 _LEVELS: Limits = {"above": 0, "below": 1}

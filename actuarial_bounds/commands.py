@@ -8,12 +8,12 @@ from typing import Any
 from actuarial_bounds.bounds.base import BoundMethod
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import registered
-from actuarial_bounds.studies.file import read_study
-from actuarial_bounds.studies.layout import idle_dimensions
+from actuarial_bounds.studies.file.reading import read_study
 from actuarial_bounds.studies.printing import PRINTERS, aligned
 from actuarial_bounds.studies.report_file import claim_report
+from actuarial_bounds.studies.running.study import trouble
 from actuarial_bounds.studies.storage.files import as_path
-from actuarial_bounds.studies.study import trouble
+from actuarial_bounds.studies.storage.layout import idle_dimensions
 
 _HEADINGS = {
     "bound_methods": "Bound methods",
@@ -80,6 +80,6 @@ def _print(text: str) -> None:
 def _cluster(workers: int | None, scheduler: str | None) -> AbstractContextManager[Any]:
     if workers is None and scheduler is None:
         return nullcontext()
-    from actuarial_bounds.studies.cluster import local_cluster, remote_cluster
+    from actuarial_bounds.studies.running.cluster import local_cluster, remote_cluster
 
     return local_cluster(workers) if workers else remote_cluster(str(scheduler))

@@ -22,8 +22,8 @@ from typing import Any, NamedTuple
 import cloudpickle
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.cells import Plan, installed_versions, steady_process
-from actuarial_bounds.studies.question import Answer
+from actuarial_bounds.studies.running.cells import Plan, installed_versions, steady_process
+from actuarial_bounds.studies.running.question import Answer
 
 Answers = Generator[tuple[int, Answer], None, None]
 
@@ -146,7 +146,7 @@ def _packed(plan: Plan) -> bytes:
 def _shared(executor: Any, ticket: Ticket, parcel: bytes) -> Iterator[tuple[Executor, Ticket]]:
     """Put the plan where the executor's workers will find it."""
     if _is_dask_client(executor):
-        from actuarial_bounds.studies.cluster import delivering
+        from actuarial_bounds.studies.running.cluster import delivering
 
         with delivering(executor, ticket.checksum, parcel):
             yield executor.get_executor(pure=False), ticket

@@ -14,10 +14,14 @@ from attrs import field, frozen
 from tqdm import tqdm
 
 from actuarial_bounds.errors import BracketWarning, InputError
-from actuarial_bounds.studies.axes import Axis
-from actuarial_bounds.studies.cells import Cell, Plan
-from actuarial_bounds.studies.fingerprint import Fingerprints
-from actuarial_bounds.studies.layout import (
+from actuarial_bounds.studies.running.axes import Axis
+from actuarial_bounds.studies.running.cells import Cell, Plan
+from actuarial_bounds.studies.running.question import Answer, Question
+from actuarial_bounds.studies.running.workers import answers, check_executor
+from actuarial_bounds.studies.storage.about import Stored, to_json
+from actuarial_bounds.studies.storage.files import as_path, claim, store
+from actuarial_bounds.studies.storage.fingerprint import Fingerprints
+from actuarial_bounds.studies.storage.layout import (
     BY_CELL,
     BY_FIGURE,
     GROUP,
@@ -25,11 +29,7 @@ from actuarial_bounds.studies.layout import (
     cells_with,
     make_results,
 )
-from actuarial_bounds.studies.question import Answer, Question
-from actuarial_bounds.studies.saved import SavedCells
-from actuarial_bounds.studies.storage.about import Stored, to_json
-from actuarial_bounds.studies.storage.files import as_path, claim, store
-from actuarial_bounds.studies.workers import answers, check_executor
+from actuarial_bounds.studies.storage.saved import SavedCells
 from actuarial_bounds.version import __version__
 
 MOST_LISTED = 5

@@ -10,9 +10,9 @@ from actuarial_bounds.conditioning import (
     Taylor,
 )
 from actuarial_bounds.hooks import registered
-from actuarial_bounds.studies.grid import CONDITIONING
-from actuarial_bounds.studies.keys import call, check_keys, chosen, located
-from actuarial_bounds.studies.question import MEASURES, Question
+from actuarial_bounds.studies.running.grid import CONDITIONING
+from actuarial_bounds.studies.running.keys import call, check_keys, chosen, located
+from actuarial_bounds.studies.running.question import MEASURES, Question
 
 _SETTINGS = ("methods", "rtol", "groups")
 MEASURE_KEYS = (*MEASURES, *_SETTINGS, CONDITIONING)

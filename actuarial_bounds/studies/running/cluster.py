@@ -11,7 +11,7 @@ from typing import Any
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import require
-from actuarial_bounds.studies import workers
+from actuarial_bounds.studies.running import workers
 
 distributed = require("distributed", "dask")
 WorkerPlugin: Any = distributed.WorkerPlugin

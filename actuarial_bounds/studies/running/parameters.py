@@ -11,8 +11,8 @@ from typing import Any
 import attrs
 import numpy as np
 
-from actuarial_bounds.studies.grid import SPECIAL
-from actuarial_bounds.studies.keys import unknown_key
+from actuarial_bounds.studies.running.grid import SPECIAL
+from actuarial_bounds.studies.running.keys import unknown_key
 
 #: These may be left off the front of a path.
 _PREFIXES: list[list[str]] = [[], ["returns"], ["policies"]]

@@ -4,10 +4,16 @@ from collections.abc import Iterator, Sequence
 from typing import Any
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.axes import Axis, labelled_axis
-from actuarial_bounds.studies.grid import CONDITIONING, DIVERSIFIED, SCALE, SPECIAL, check_distinct
-from actuarial_bounds.studies.keys import UnknownKeyError, unknown_key
-from actuarial_bounds.studies.mortality_section import is_one_model
+from actuarial_bounds.studies.file.mortality import is_one_model
+from actuarial_bounds.studies.running.axes import Axis, labelled_axis
+from actuarial_bounds.studies.running.grid import (
+    CONDITIONING,
+    DIVERSIFIED,
+    SCALE,
+    SPECIAL,
+    check_distinct,
+)
+from actuarial_bounds.studies.running.keys import UnknownKeyError, unknown_key
 
 Document = dict[str, Any]
 

@@ -14,9 +14,9 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.studies.axes import Axis, make_axis
-from actuarial_bounds.studies.cells import Cell
-from actuarial_bounds.studies.grid import (
+from actuarial_bounds.studies.running.axes import Axis, make_axis
+from actuarial_bounds.studies.running.cells import Cell
+from actuarial_bounds.studies.running.grid import (
     CONDITIONING,
     DIVERSIFIED,
     SCALE,
@@ -25,16 +25,16 @@ from actuarial_bounds.studies.grid import (
     build_cells,
     check_distinct,
 )
-from actuarial_bounds.studies.keys import (
+from actuarial_bounds.studies.running.keys import (
     UnknownKeyError,
     as_flag,
     call,
     keywords,
     takes_any_keyword,
 )
-from actuarial_bounds.studies.parameters import changed, full_path, values_at
-from actuarial_bounds.studies.question import Question
-from actuarial_bounds.studies.study import Study, warn_of_trouble
+from actuarial_bounds.studies.running.parameters import changed, full_path, values_at
+from actuarial_bounds.studies.running.question import Question
+from actuarial_bounds.studies.running.study import Study, warn_of_trouble
 from actuarial_bounds.validation import as_number
 
 
