@@ -1,12 +1,13 @@
 """The abstract bound method."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import ClassVar
 
 from attrs import frozen
 
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.subclassing import Model
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Side, Tail
 
@@ -28,7 +29,7 @@ class Settings:
     searching: bool = False
 
 
-class BoundMethod(ABC):
+class BoundMethod(Model):
     """A bound on, or an approximation to, the stop-loss premiums of a sum.
 
     A subclass sets ``name`` and ``side`` and writes ``why_not`` and ``stop_loss``. The library

@@ -1,22 +1,20 @@
 """The abstract risk and its four measures."""
 
-from abc import ABC, abstractmethod
-from functools import cached_property
+from abc import abstractmethod
 
 import numpy as np
 import xarray as xr
-from attrs import frozen
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.measures.dataset import to_dataset, warn_if_wide
 from actuarial_bounds.measures.risk_measure import CDF, QUANTILE, STOP_LOSS, TVAR, RiskMeasure
+from actuarial_bounds.subclassing import Model, cached_until_changed
 from actuarial_bounds.sums.base import RandomSum
 
 
-@frozen
-class Risk(ABC):
+class Risk(Model):
     """A random amount S whose tail can be bracketed.
 
     Each measure returns a Dataset with ``lower`` and ``upper``, proven bounds on the true value;
@@ -34,7 +32,7 @@ class Risk(ABC):
     def describe(self) -> RandomSum:
         """Build the plain description that bound methods work on."""
 
-    @cached_property
+    @cached_until_changed
     def description(self) -> RandomSum:
         """``describe()``, kept so that all measures of this risk share their work."""
         return self.describe()

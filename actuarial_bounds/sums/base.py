@@ -8,6 +8,7 @@ from threading import RLock
 from typing import Any, TypeVar
 
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.subclassing import as_key
 from actuarial_bounds.sums.tail import Side, Tail
 
 Result = TypeVar("Result")
@@ -37,6 +38,7 @@ class RandomSum(ABC):
 
         Only the ``keep`` most recently used keys of each topic are held.
         """
+        key = as_key(key)
         with self._lock:
             held = self._memos.setdefault(topic, {})
             result: Result = held.pop(key) if key in held else build()
