@@ -61,7 +61,7 @@ def _run(**options: Any) -> int:
 
 
 def _init(folder: Path) -> int:
-    from actuarial_bounds.studies.starter import write_starter
+    from actuarial_bounds.commands import write_starter
 
     study = write_starter(folder.expanduser())
     _log.info("Wrote a study. Run it with:\n  %s run %s", PROGRAM, shlex.quote(str(study)))

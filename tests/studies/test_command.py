@@ -15,8 +15,8 @@ import pytest
 import xarray as xr
 
 import actuarial_bounds as ab
+from actuarial_bounds import commands
 from actuarial_bounds.cli import main
-from actuarial_bounds.studies import report_file
 from actuarial_bounds.studies.file.reading import read_study
 from tests.studies.support import write_study
 
@@ -146,13 +146,13 @@ def test_init_writes_a_study_that_runs_and_never_overwrites(command, tmp_path):
 
 
 def test_the_figures_are_printed_even_if_the_report_fails(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(report_file, "render_report", Mock(side_effect=MemoryError))
+    monkeypatch.setattr(commands, "render_report", Mock(side_effect=MemoryError))
     status, text, _ = command("run", write_study(tmp_path), "--report", tmp_path / "report.html")
     assert (status, text.splitlines()[1].split()[:2]) == (1, ["stop_loss", "20"])
 
 
 def test_the_report_is_written_but_not_over_another_file(command, tmp_path, monkeypatch):
-    monkeypatch.setattr(report_file, "render_report", Mock(return_value="the page"))
+    monkeypatch.setattr(commands, "render_report", Mock(return_value="the page"))
     study, page = write_study(tmp_path), tmp_path / "report.html"
     page.write_text("mine")
     assert command("run", study, "--report", page)[0] == 2

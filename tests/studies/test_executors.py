@@ -52,7 +52,7 @@ def threads():
 
 
 class Remote(Executor):
-    """A pool whose workers cannot see this machine's files. It counts the plans sent to them."""
+    """A pool whose workers cannot see this machine's files. It counts the batches sent to them."""
 
     def __init__(self, pool):
         self.pool, self.parcels, self.versions = pool, 0, {}

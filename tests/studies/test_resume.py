@@ -12,8 +12,8 @@ from attrs import frozen
 from scipy import stats
 
 import actuarial_bounds as ab
-from actuarial_bounds.studies.running import cells
-from actuarial_bounds.studies.storage.fingerprint import Fingerprints
+from actuarial_bounds.studies.running import workers
+from actuarial_bounds.studies.storage.saved import Fingerprints
 from tests.studies.support import Witness, certain_portfolio, plugged, small_portfolio
 
 SCRIPT = """
@@ -118,7 +118,7 @@ def test_another_version_or_another_method_reuses_nothing(run, monkeypatch, tmp_
 
     with plugged(bound_methods=[Other(tmp_path)]):
         assert run(force=True)[1] == 3
-    monkeypatch.setattr(cells, "__version__", "99")
+    monkeypatch.setattr(workers, "__version__", "99")
     assert run(force=True)[1] == 3
 
 
@@ -188,7 +188,7 @@ def test_a_scripts_own_model_is_known_by_its_code_and_data(edit):
 def test_a_fingerprint_is_the_same_in_another_process():
     script = SCRIPT + (
         "from scipy import stats\n"
-        "from actuarial_bounds.studies.storage.fingerprint import Fingerprints\n"
+        "from actuarial_bounds.studies.storage.saved import Fingerprints\n"
         "print(Fingerprints().of((risk, stats.poisson(3))))"
     )
     root, environment = Path(ab.__file__).parents[1], {**os.environ, "PYTHONHASHSEED": "7"}

@@ -10,7 +10,7 @@ from actuarial_bounds.mortality.table import LifeTable
 from actuarial_bounds.returns.brownian import Brownian, OrnsteinUhlenbeck
 from actuarial_bounds.returns.interest import HullWhite, YieldCurve
 from actuarial_bounds.returns.regimes import MarkovRegimeMixture, NormalMixture
-from actuarial_bounds.studies.running.keys import as_table, call, located
+from actuarial_bounds.studies.running.parameters import as_table, call, located
 
 
 @hookimpl

@@ -16,7 +16,7 @@ from actuarial_bounds.io.life_tables.reading import (
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.mortality.rates import RateTable
 from actuarial_bounds.mortality.scenarios import MortalityScenarios
-from actuarial_bounds.studies.running.keys import (
+from actuarial_bounds.studies.running.parameters import (
     as_flag,
     as_table,
     call,

@@ -12,13 +12,14 @@ import xarray as xr
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets.files import decode, read_bytes
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.studies.file.measures_section import (
+from actuarial_bounds.studies.file.mortality import shared_out
+from actuarial_bounds.studies.file.sections import (
     MEASURE_KEYS,
+    POLICY_KEYS,
+    Sections,
     read_conditioning,
     read_question,
 )
-from actuarial_bounds.studies.file.mortality import shared_out
-from actuarial_bounds.studies.file.sections import POLICY_KEYS, Sections
 from actuarial_bounds.studies.file.vary import (
     Document,
     paths_of,
@@ -26,12 +27,20 @@ from actuarial_bounds.studies.file.vary import (
     value_at,
     with_value,
 )
-from actuarial_bounds.studies.running.cells import Cell
-from actuarial_bounds.studies.running.grid import CONDITIONING, DIVERSIFIED, SCALE, build_cells
-from actuarial_bounds.studies.running.keys import as_flag, as_table, check_keys, located
+from actuarial_bounds.studies.running.axes import build_cells
+from actuarial_bounds.studies.running.parameters import (
+    CONDITIONING,
+    DIVERSIFIED,
+    SCALE,
+    as_flag,
+    as_table,
+    check_keys,
+    located,
+)
+from actuarial_bounds.studies.running.question import Cell
 from actuarial_bounds.studies.running.study import Study, raise_if_all_bad, warn_of_trouble
-from actuarial_bounds.studies.storage.about import to_json
 from actuarial_bounds.studies.storage.files import as_path
+from actuarial_bounds.studies.storage.formats import to_json
 
 _NEEDED = ("returns", "mortality", "policies", "measures")
 

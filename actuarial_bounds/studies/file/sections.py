@@ -1,4 +1,4 @@
-"""From the sections ``[returns]``, ``[mortality]`` and ``[policies]`` to a book and its returns."""
+"""From the sections of a study file to a book, its returns and the question asked."""
 
 import hashlib
 import os
@@ -12,19 +12,31 @@ from attrs import evolve, field, frozen
 
 from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.books.columns import COLUMNS, Mortality
+from actuarial_bounds.conditioning import (
+    ConditioningStrategy,
+    Geometric,
+    LifetimeDependent,
+    MaxVariance,
+    Taylor,
+)
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.hooks import registered
 from actuarial_bounds.io.policies import read_policies
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.studies.file.mortality import read_mortality
-from actuarial_bounds.studies.running.grid import DIVERSIFIED, Once
-from actuarial_bounds.studies.running.keys import (
+from actuarial_bounds.studies.running.axes import Once
+from actuarial_bounds.studies.running.parameters import (
+    CONDITIONING,
+    DIVERSIFIED,
     as_table,
     call,
     check_keys,
+    chosen,
     keywords,
     located,
     plugin_model,
 )
+from actuarial_bounds.studies.running.question import MEASURES, Question
 from actuarial_bounds.validation import as_number
 
 POLICY_KEYS = ("file", DIVERSIFIED, *list(keywords(read_policies))[2:], *COLUMNS)
@@ -116,3 +128,47 @@ def _checksum(path: Path) -> str:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
+
+
+_SETTINGS = ("methods", "rtol", "groups")
+MEASURE_KEYS = (*MEASURES, *_SETTINGS, CONDITIONING)
+
+_STRATEGIES: dict[str, type[ConditioningStrategy]] = {
+    "taylor": Taylor,
+    "max_variance": MaxVariance,
+    "geometric": Geometric,
+    "lifetime_dependent": LifetimeDependent,
+}
+
+
+def read_question(section: dict[str, Any]) -> Question:
+    """What the section asks. Its ``conditioning`` belongs to the cells, and is only checked."""
+    check_keys(section, MEASURE_KEYS)
+    read_conditioning(section.get(CONDITIONING))
+    measures = {name: points for name, points in section.items() if name in MEASURES}
+    settings = {name: section[name] for name in _SETTINGS if name in section}
+    if isinstance(settings.get("methods"), list):
+        settings["methods"] = list(map(_method, settings["methods"]))
+    return Question(measures, **settings)
+
+
+def read_conditioning(given: object) -> ConditioningStrategy | None:
+    """A strategy from its name, or from a table with ``model`` and its arguments."""
+    if given is None:
+        return None
+    with located("conditioning"):
+        table = dict(given) if isinstance(given, dict) else {"model": given}
+        strategy = chosen(table.pop("model", None), _STRATEGIES)
+        if "base" in table:
+            table["base"] = read_conditioning(table["base"])
+        return call(strategy, table)
+
+
+def _method(given: object) -> object:
+    """A method's name as it is, or the method that a table with ``name`` and arguments makes."""
+    if not isinstance(given, dict):
+        return given
+    with located("methods"):
+        arguments = dict(given)
+        method, _ = chosen(arguments.pop("name", None), registered("bound_methods"), "name")
+        return call(type(method), arguments)

@@ -5,15 +5,15 @@ from typing import Any
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.studies.file.mortality import is_one_model
-from actuarial_bounds.studies.running.axes import Axis, labelled_axis
-from actuarial_bounds.studies.running.grid import (
+from actuarial_bounds.studies.running.axes import Axis, check_distinct, labelled_axis
+from actuarial_bounds.studies.running.parameters import (
     CONDITIONING,
     DIVERSIFIED,
     SCALE,
     SPECIAL,
-    check_distinct,
+    UnknownKeyError,
+    unknown_key,
 )
-from actuarial_bounds.studies.running.keys import UnknownKeyError, unknown_key
 
 Document = dict[str, Any]
 

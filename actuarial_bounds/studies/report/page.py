@@ -14,7 +14,7 @@ from actuarial_bounds.extras import require
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.plots.cases import base_cell, leading_figure
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.studies.report import pictures, tables, words
+from actuarial_bounds.studies.report import exhibits, words
 from actuarial_bounds.studies.storage.layout import GROUP, checked, records
 
 _SIDES = {"lower": "Lower bound", "upper": "Upper bound", "approximation": "Approximation"}
@@ -63,8 +63,8 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
         "title": _title(attributes),
         "study": attributes.get("study"),
         "version": attributes.get("version", ""),
-        "base": tables.describe_cell(base),
-        "departures": tables.describe_cell(json.loads(attributes.get("departures", "{}"))),
+        "base": exhibits.describe_cell(base),
+        "departures": exhibits.describe_cell(json.loads(attributes.get("departures", "{}"))),
         "error": error,
         "note": headline["note"].item(),
         "answer": words.answer(rows, leading["measure"].item(), leading["at"].item()),
@@ -72,19 +72,19 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
             words.sources(portfolio) if portfolio and rows else "",
             words.largest_change(whole, figure) if rows else "",
         ],
-        "figures": tables.figures(rows),
-        "pictures": pictures.of_portfolio(portfolio, headline) if portfolio and rows else [],
-        "groups": tables.groups(results.sel(base, drop=True), figure) if rows else None,
-        "ranking": pictures.of_ranking(whole, figure) if rows else None,
+        "figures": exhibits.figures(rows),
+        "pictures": exhibits.of_portfolio(portfolio, headline) if portfolio and rows else [],
+        "groups": exhibits.groups(results.sel(base, drop=True), figure) if rows else None,
+        "ranking": exhibits.of_ranking(whole, figure) if rows else None,
         "sensitivities": [
-            (name, pictures.of_dimension(whole, figure, name), tables.along(whole, figure, name))
+            (name, exhibits.of_dimension(whole, figure, name), exhibits.along(whole, figure, name))
             for name in base
             if rows
         ],
-        "grid": tables.grid(whole, figure) if len(base) > 1 else None,
+        "grid": exhibits.grid(whole, figure) if len(base) > 1 else None,
         "cells": results["error"].size,
-        "failed": tables.troubled(results, "error"),
-        "wide": tables.troubled(results, "note") if base else None,
+        "failed": exhibits.troubled(results, "error"),
+        "wide": exhibits.troubled(results, "note") if base else None,
         "assumptions": _assumptions(attributes, portfolio, settings),
         "inputs": json.loads(attributes.get("inputs", "{}")),
         "methods": _methods(headline["methods"].item()),

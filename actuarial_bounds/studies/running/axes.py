@@ -1,14 +1,19 @@
-"""The dimensions of a sweep: a name, the values tried and a label for each."""
+"""What a study varies, and a cell for each combination of the values."""
 
+import itertools
 import math
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence, Set
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence, Set
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.extras import MissingExtraError
+from actuarial_bounds.studies.running.parameters import Built, UnknownKeyError
+from actuarial_bounds.studies.running.question import Answer, Cell
+from actuarial_bounds.studies.storage.layout import RESERVED
 
 MOST_CELLS = 100_000
 
@@ -83,3 +88,50 @@ def _of_one_kind(name: str, given: Sequence[Any]) -> tuple[Label, ...]:
             raise InputError(f"The values of {name} must not be NaN.")
         return tuple(map(float, labels))
     return tuple(map(str, labels))
+
+
+class Once:
+    """Builds each thing once, and remembers a failure too: a large file is not read twice."""
+
+    def __init__(self) -> None:
+        self._outcomes: dict[Hashable, Any] = {}
+
+    def __call__(self, key: Hashable, build: Callable[..., Built], *arguments: Any) -> Built:
+        if key not in self._outcomes:
+            try:
+                self._outcomes[key] = build(*arguments)
+            except Exception as error:
+                self._outcomes[key] = error
+        if isinstance(self._outcomes[key], Exception):
+            raise self._outcomes[key].with_traceback(None)
+        outcome: Built = self._outcomes[key]
+        return outcome
+
+
+def build_cells(
+    axes: Sequence[Axis], build: Callable[[Mapping[str, int]], Cell]
+) -> tuple[Cell | Answer, ...]:
+    """Call ``build`` with each combination of places on the axes, by name."""
+    check_size(axes)
+    names = [axis.name for axis in axes]
+    for name in names:
+        if name in RESERVED:
+            raise InputError(f"{name!r} cannot be varied under that name: the results use it.")
+    cells: list[Cell | Answer] = []
+    for place in itertools.product(*(range(len(axis.values)) for axis in axes)):
+        try:
+            cells.append(build(dict(zip(names, place, strict=True))))
+        except (UnknownKeyError, MissingExtraError):
+            raise
+        except Exception as error:
+            cells.append(Answer.failure(error))
+    return tuple(cells)
+
+
+def check_distinct(paths: Mapping[str, Sequence[str]]) -> None:
+    """Refuse two names for one parameter: the second would silently undo the first."""
+    seen: dict[tuple[str, ...], str] = {}
+    for name, path in paths.items():
+        other = seen.setdefault(tuple(path), name)
+        if other != name:
+            raise UnknownKeyError(f"{other!r} and {name!r} are the same parameter. Vary it once.")

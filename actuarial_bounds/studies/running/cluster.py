@@ -4,14 +4,13 @@ import logging
 import signal
 import sys
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from typing import Any
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import require
-from actuarial_bounds.studies.running import workers
 
 distributed = require("distributed", "dask")
 WorkerPlugin: Any = distributed.WorkerPlugin
@@ -38,23 +37,24 @@ class _Delivery(WorkerPlugin):  # type: ignore[misc]
     Scattered data would not do: it is lost with the workers that hold it.
     """
 
-    def __init__(self, checksum: str, parcel: bytes) -> None:
-        self.checksum, self.parcel = checksum, parcel
+    def __init__(self, receive: Callable[[], None], discard: Callable[[], None]) -> None:
+        self.receive, self.discard = receive, discard
 
     def setup(self, worker: Any) -> None:
-        workers.delivered[self.checksum] = self.parcel
+        self.receive()
 
     def teardown(self, worker: Any) -> None:
-        workers.delivered.pop(self.checksum, None)
-        workers.opened.pop(self.checksum, None)
+        self.discard()
 
 
 @contextmanager
-def delivering(client: Any, checksum: str, parcel: bytes) -> Iterator[None]:
-    """Keep a pickled plan on all of a cluster's workers."""
+def delivering(
+    client: Any, checksum: str, receive: Callable[[], None], discard: Callable[[], None]
+) -> Iterator[None]:
+    """Have each of a cluster's workers call ``receive`` as it joins, and ``discard`` at the end."""
     name = f"actuarial-bounds-{checksum[:16]}"
     try:
-        client.register_plugin(_Delivery(checksum, parcel), name=name)
+        client.register_plugin(_Delivery(receive, discard), name=name)
     except ImportError as error:
         raise InputError(
             f"The scheduler and every worker need actuarial-bounds installed: {error}."

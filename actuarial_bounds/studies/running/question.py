@@ -1,4 +1,4 @@
-"""What a study asks of each risk, and the answer that comes back."""
+"""A cell of a study, what is asked of it, and the answer that comes back."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple, Self
@@ -11,15 +11,25 @@ from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.studies.running.keys import as_flag
+from actuarial_bounds.risks.base import Risk
+from actuarial_bounds.studies.running.parameters import as_flag
 from actuarial_bounds.validation import Limits, as_array, as_number
+
+
+@frozen(eq=False)
+class Cell:
+    """One combination of the values that a study varies."""
+
+    risk: Risk
+    conditioning: ConditioningStrategy | None
+
 
 _LEVELS: Limits = {"above": 0, "below": 1}
 MEASURES: dict[str, Limits] = {"quantile": _LEVELS, "tvar": _LEVELS, "stop_loss": {}, "cdf": {}}
 BRACKET = ("lower", "estimate", "upper")
 
 
-class Figure(NamedTuple):
+class MeasureAt(NamedTuple):
     """One measure at one level, retention or threshold."""
 
     measure: str
@@ -96,9 +106,9 @@ class Question:
     groups: bool = field(default=False, validator=lambda _, __, value: as_flag(value, "groups"))
 
     @property
-    def figures(self) -> list[Figure]:
+    def figures(self) -> list[MeasureAt]:
         """Every measure at every point, in the order asked."""
-        return [Figure(name, at) for name, points in self.measures.items() for at in points]
+        return [MeasureAt(name, at) for name, points in self.measures.items() for at in points]
 
     def ask(self, risk: Any, conditioning: ConditioningStrategy | None) -> Answer:
         """Bracket the risk, and each of its groups alone if those are wanted."""

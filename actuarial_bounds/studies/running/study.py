@@ -15,12 +15,10 @@ from tqdm import tqdm
 
 from actuarial_bounds.errors import BracketWarning, InputError
 from actuarial_bounds.studies.running.axes import Axis
-from actuarial_bounds.studies.running.cells import Cell, Plan
-from actuarial_bounds.studies.running.question import Answer, Question
-from actuarial_bounds.studies.running.workers import answers, check_executor
-from actuarial_bounds.studies.storage.about import Stored, to_json
+from actuarial_bounds.studies.running.question import Answer, Cell, Question
+from actuarial_bounds.studies.running.workers import Batch, answers, check_executor
 from actuarial_bounds.studies.storage.files import as_path, claim, store
-from actuarial_bounds.studies.storage.fingerprint import Fingerprints
+from actuarial_bounds.studies.storage.formats import Stored, to_json
 from actuarial_bounds.studies.storage.layout import (
     BY_CELL,
     BY_FIGURE,
@@ -29,7 +27,7 @@ from actuarial_bounds.studies.storage.layout import (
     cells_with,
     make_results,
 )
-from actuarial_bounds.studies.storage.saved import SavedCells
+from actuarial_bounds.studies.storage.saved import Fingerprints, SavedCells
 from actuarial_bounds.version import __version__
 
 MOST_LISTED = 5
@@ -68,14 +66,14 @@ class Study:
         check_executor(executor)
         built = {index: cell for index, cell in enumerate(self.cells) if isinstance(cell, Cell)}
         done = {index: cell for index, cell in enumerate(self.cells) if isinstance(cell, Answer)}
-        plan = Plan(built, self.question)
+        batch = Batch(built, self.question)
         if output is None:
-            return self._finish(plan, executor, done)
+            return self._finish(batch, executor, done)
 
         path = as_path(output, "output")
         # What the study file says is in the cells. Its own checksum would only make an added
         # comment or value throw them all away.
-        keys = plan.keys(sorted(list(self.inputs.values())[1:]))
+        keys = batch.keys(sorted(list(self.inputs.values())[1:]))
         stamp = self.stamp(path) if self.inputs else Fingerprints().of(list(keys.values()))
         self.protect_inputs(path)
         claim(path, stamp, force)
@@ -83,7 +81,7 @@ class Study:
         found = saved.resume()
         if found:
             _log.info("Reusing %d of %d cells from %s.", len(found), len(self.cells), saved.folder)
-        results = self._finish(plan, executor, done | found, saved)
+        results = self._finish(batch, executor, done | found, saved)
         claim(path, stamp, force)
         store(path, Stored(results, stamp))
         return results
@@ -108,9 +106,9 @@ class Study:
         return cell.risk if isinstance(cell, Cell) else None
 
     def _finish(
-        self, plan: Plan, executor: Any, done: dict[int, Answer], saved: SavedCells | None = None
+        self, batch: Batch, executor: Any, done: dict[int, Answer], saved: SavedCells | None = None
     ) -> xr.Dataset:
-        waiting = plan.only([index for index in plan.cells if index not in done])
+        waiting = batch.only([index for index in batch.cells if index not in done])
         total = len(self.cells)
         # disable=None shows the bar on a terminal only.
         hidden = True if total == 1 else None

@@ -14,26 +14,22 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.studies.running.axes import Axis, make_axis
-from actuarial_bounds.studies.running.cells import Cell
-from actuarial_bounds.studies.running.grid import (
+from actuarial_bounds.studies.running.axes import Axis, Once, build_cells, check_distinct, make_axis
+from actuarial_bounds.studies.running.parameters import (
     CONDITIONING,
     DIVERSIFIED,
     SCALE,
     SPECIAL,
-    Once,
-    build_cells,
-    check_distinct,
-)
-from actuarial_bounds.studies.running.keys import (
     UnknownKeyError,
     as_flag,
     call,
+    changed,
+    full_path,
     keywords,
     takes_any_keyword,
+    values_at,
 )
-from actuarial_bounds.studies.running.parameters import changed, full_path, values_at
-from actuarial_bounds.studies.running.question import Question
+from actuarial_bounds.studies.running.question import Cell, Question
 from actuarial_bounds.studies.running.study import Study, warn_of_trouble
 from actuarial_bounds.validation import as_number
 

@@ -1,11 +1,13 @@
-"""Running cells on an executor, with the plan sent to each worker once.
+"""Running cells on an executor, with the batch sent to each worker once.
 
-A task is only a ticket and a cell's number. The worker finds the plan that the ticket names among
+A task is only a ticket and a cell's number. The worker finds the batch that the ticket names among
 those it has opened, or those a dask scheduler delivered, or in a temporary file. A worker that
-has none of these says so, and its next task carries the plan.
+has none of these says so, and its next task carries the batch.
 """
 
+import copy
 import hashlib
+import importlib.metadata
 import os
 import pickle
 import platform
@@ -13,29 +15,98 @@ import queue
 import sys
 import tempfile
 import threading
+import warnings
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
+import attrs
 import cloudpickle
+from attrs import frozen
+from threadpoolctl import threadpool_limits
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.running.cells import Plan, installed_versions, steady_process
-from actuarial_bounds.studies.running.question import Answer
+from actuarial_bounds.errors import BracketWarning, InputError
+from actuarial_bounds.hooks import PROJECT, pinned, registered
+from actuarial_bounds.risks.base import Risk
+from actuarial_bounds.studies.running.question import Answer, Cell, Question
+from actuarial_bounds.studies.storage.saved import Fingerprints
+from actuarial_bounds.version import __version__
+
+
+@frozen(eq=False)
+class Batch:
+    """All that a worker needs. Cells share their books, so a book is pickled once.
+
+    Attributes:
+        cells: The cells, by their place in the grid.
+        question: What is asked of each.
+        methods: The bound methods registered where the study started, with their sources.
+    """
+
+    cells: dict[int, Cell]
+    question: Question
+    methods: dict[str, tuple[Any, str]] = attrs.field(factory=lambda: registered("bound_methods"))
+
+    def keys(self, inputs: object) -> dict[int, str]:
+        """For each cell, a checksum of everything that its answer depends on."""
+        fingerprints = Fingerprints()
+        methods = {name: method for name, (method, _) in sorted(self.methods.items())}
+        shared = self.question, methods, installed_versions(), inputs
+        return {index: fingerprints.of((cell, shared)) for index, cell in self.cells.items()}
+
+    def only(self, indices: list[int]) -> Self:
+        """The batch for some of the cells."""
+        return attrs.evolve(self, cells={index: self.cells[index] for index in indices})
+
+    def answer(self, index: int) -> Answer:
+        """Work out one cell, within a ``steady_process``. A failure is an answer too."""
+        cell = self.cells[index]
+        try:
+            # Some BLAS libraries keep a limit for each thread.
+            with threadpool_limits(1), pinned("bound_methods", self.methods):
+                return self.question.ask(_fresh(cell.risk), cell.conditioning)
+        except Exception as error:
+            return Answer.failure(error)
+
+
+@contextmanager
+def steady_process() -> Iterator[None]:
+    """One BLAS thread, and no ``BracketWarning``, since answers carry its text.
+
+    BLAS adds up in an order that depends on its thread count, and its threads would compete with
+    the other workers. The settings belong to the whole process, so one thread must hold them.
+    """
+    with threadpool_limits(1), warnings.catch_warnings():
+        warnings.simplefilter("ignore", BracketWarning)
+        yield
+
+
+def installed_versions() -> dict[str, str]:
+    """The versions of this package and of its installed plugins."""
+    plugins = [entry.dist for entry in importlib.metadata.entry_points(group=PROJECT)]
+    versions = sorted((plugin.name, plugin.version) for plugin in plugins if plugin)
+    return {"actuarial-bounds": __version__, **dict(versions)}
+
+
+def _fresh(risk: Risk) -> Risk:
+    """A copy with empty caches, so that no cell depends on, or keeps, another's work."""
+    return attrs.evolve(risk) if attrs.has(type(risk)) else copy.copy(risk)
+
 
 Answers = Generator[tuple[int, Answer], None, None]
 
-MOST_OPEN_PLANS = 2
+MOST_OPEN_BATCHES = 2
 
 delivered: dict[str, bytes] = {}
-opened: dict[str, Plan] = {}
+opened: dict[str, Batch] = {}
 _one_at_a_time = threading.Lock()
 
 
 class Ticket(NamedTuple):
-    """Names a pickled plan: its checksum, the versions that made it, and a file that has it."""
+    """Names a pickled batch: its checksum, the versions that made it, and a file that has it."""
 
     checksum: str
     versions: dict[str, str]
@@ -43,7 +114,7 @@ class Ticket(NamedTuple):
 
 
 class Unprepared(NamedTuple):
-    """The reply of a worker that does not have the plan."""
+    """The reply of a worker that does not have the batch."""
 
     worker: str
 
@@ -57,20 +128,21 @@ def check_executor(executor: object) -> None:
         )
 
 
-def answers(plan: Plan, executor: Any) -> Answers:
+def answers(batch: Batch, executor: Any) -> Answers:
     """Each cell's number and answer, as they finish. Closing it cancels the rest."""
-    if executor is None or not plan.cells:
+    if executor is None or not batch.cells:
         with steady_process():
-            yield from ((index, plan.answer(index)) for index in plan.cells)
+            yield from ((index, batch.answer(index)) for index in batch.cells)
     elif isinstance(executor, ThreadPoolExecutor):
         with steady_process():
-            yield from _gather(plan, lambda index, _: executor.submit(plan.answer, index))
+            yield from _gather(batch, lambda index, _: executor.submit(batch.answer, index))
     else:
-        parcel = _packed(plan)
+        parcel = _packed(batch)
         ticket = Ticket(hashlib.sha256(parcel).hexdigest(), installed_versions())
         with _shared(executor, ticket, parcel) as (pool, ticket):
             yield from _gather(
-                plan, lambda index, send: pool.submit(work, ticket, index, parcel if send else None)
+                batch,
+                lambda index, send: pool.submit(work, ticket, index, parcel if send else None),
             )
 
 
@@ -82,16 +154,16 @@ def work(ticket: Ticket, index: int, parcel: bytes | None) -> Answer | Unprepare
             if parcel is None:
                 return Unprepared(f"{platform.node()} {os.getpid()}")
             _check_versions(ticket.versions)
-            if len(opened) >= MOST_OPEN_PLANS:
+            if len(opened) >= MOST_OPEN_BATCHES:
                 del opened[next(iter(opened))]
             opened[ticket.checksum] = pickle.loads(parcel)
         with steady_process():
             return opened[ticket.checksum].answer(index)
 
 
-def _gather(plan: Plan, submit: Callable[[int, bool], Future[Any]]) -> Answers:
+def _gather(batch: Batch, submit: Callable[[int, bool], Future[Any]]) -> Answers:
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    # Each task's cell, and the worker on whose account it carries the plan.
+    # Each task's cell, and the worker on whose account it carries the batch.
     running: dict[Future[Any], tuple[int, str | None]] = {}
     held_back: dict[str, list[int]] = {}
 
@@ -105,7 +177,7 @@ def _gather(plan: Plan, submit: Callable[[int, bool], Future[Any]]) -> Answers:
         future.add_done_callback(finished.put)
 
     try:
-        for index in plan.cells:
+        for index in batch.cells:
             start(index)
         while running:
             future = finished.get()
@@ -134,27 +206,37 @@ def _reply(future: Future[Any]) -> Answer | Unprepared:
     return Answer.failure(error) if error else future.result()
 
 
-def _packed(plan: Plan) -> bytes:
+def _packed(batch: Batch) -> bytes:
     # Unlike pickle, cloudpickle carries the classes that a script or a notebook defines.
     try:
-        return bytes(cloudpickle.dumps(plan))
+        return bytes(cloudpickle.dumps(batch))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"The study cannot be sent to workers: {error}.") from error
 
 
 @contextmanager
 def _shared(executor: Any, ticket: Ticket, parcel: bytes) -> Iterator[tuple[Executor, Ticket]]:
-    """Put the plan where the executor's workers will find it."""
+    """Put the batch where the executor's workers will find it."""
     if _is_dask_client(executor):
         from actuarial_bounds.studies.running.cluster import delivering
 
-        with delivering(executor, ticket.checksum, parcel):
+        receive = partial(_receive, ticket.checksum, parcel)
+        with delivering(executor, ticket.checksum, receive, partial(_discard, ticket.checksum)):
             yield executor.get_executor(pure=False), ticket
     else:
         with tempfile.TemporaryDirectory(prefix="study-", ignore_cleanup_errors=True) as folder:
-            path = Path(folder, "plan")
+            path = Path(folder, "batch")
             path.write_bytes(parcel)
             yield executor, ticket._replace(path=path)
+
+
+def _receive(checksum: str, parcel: bytes) -> None:
+    delivered[checksum] = parcel
+
+
+def _discard(checksum: str) -> None:
+    delivered.pop(checksum, None)
+    opened.pop(checksum, None)
 
 
 def _from_file(ticket: Ticket) -> bytes | None:

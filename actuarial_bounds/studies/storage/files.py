@@ -1,18 +1,16 @@
-"""Writing and reading results, in the format that a file's name asks for."""
+"""Writing and reading results, and never over someone else's file."""
 
 import os
+import secrets
+import shutil
 from pathlib import Path
-from types import ModuleType
 
 import xarray as xr
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.storage import delimited, netcdf, workbook
-from actuarial_bounds.studies.storage.about import Stored
-from actuarial_bounds.studies.storage.atomic import check_destination, write_atomically
+from actuarial_bounds.studies.storage import formats
+from actuarial_bounds.studies.storage.formats import Stored
 from actuarial_bounds.studies.storage.layout import checked
-
-FORMATS = {".nc": netcdf, ".csv": delimited, ".xlsx": workbook}
 
 
 def write_results(
@@ -67,10 +65,12 @@ def store(path: Path, stored: Stored) -> None:
     write_atomically(path, _format(path).write(stored))
 
 
-def _format(path: Path) -> ModuleType:
-    if path.suffix.lower() not in FORMATS:
-        raise InputError(f"{path}: the name of a results file must end in {', '.join(FORMATS)}.")
-    return FORMATS[path.suffix.lower()]
+def _format(path: Path) -> formats.Format:
+    if path.suffix.lower() not in formats.FORMATS:
+        raise InputError(
+            f"{path}: the name of a results file must end in {', '.join(formats.FORMATS)}."
+        )
+    return formats.FORMATS[path.suffix.lower()]
 
 
 def _load(path: Path) -> Stored:
@@ -92,3 +92,31 @@ def _stamp_of(path: Path) -> str:
         return _load(path).stamp
     except InputError:
         return ""
+
+
+def write_atomically(path: Path, content: bytes) -> None:
+    """Write beside the file, flush to disk, then rename over it."""
+    target = path.resolve()
+    draft = target.with_name(f".{secrets.token_hex(8)}.part")
+    try:
+        with draft.open("xb") as stream:
+            stream.write(content)
+            stream.flush()
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, draft)
+        draft.replace(target)
+    except OSError as error:
+        raise InputError(f"{path} cannot be written: {error.strerror}.") from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def check_destination(path: Path) -> None:
+    """Refuse, before any work is done, a path that could not be written afterwards."""
+    if path.exists() and not path.is_file():
+        raise InputError(f"{path} cannot be written: it is not an ordinary file.")
+    if not path.parent.is_dir():
+        raise InputError(f"{path} cannot be written: there is no folder {path.parent}.")
+    if not os.access(path.parent, os.W_OK):
+        raise InputError(f"{path} cannot be written: the folder {path.parent} is read-only.")
