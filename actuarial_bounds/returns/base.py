@@ -1,9 +1,10 @@
 """The abstract return models."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 
 import numpy as np
 
+from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.increments import Increments
 from actuarial_bounds.numerics.normal import (
@@ -11,9 +12,11 @@ from actuarial_bounds.numerics.normal import (
     lognormal_mean,
     principal_loadings,
 )
+from actuarial_bounds.returns.shocks import Exposure
+from actuarial_bounds.subclassing import Model
 
 
-class ReturnModel(ABC):
+class ReturnModel(Model):
     """The law of the cumulative log return Y. A payment at t is discounted by exp(−Y(t)).
 
     A subclass writes a sampler and the discount factors' first two moments. In every method
@@ -64,3 +67,15 @@ class GaussianReturnModel(ReturnModel):
 
     def discount_covariance(self, times: FloatArray) -> FloatArray:
         return lognormal_covariance(-np.asarray(self.mean(times)), self.covariance(times))
+
+    def _exposure(self) -> Exposure | None:
+        """The Brownian shocks that drive Y, if they are known: inflation may share in them."""
+        return None
+
+
+def too_extreme(model: ReturnModel, years: float) -> InputError:
+    """The error for discount factors whose moments would overflow."""
+    return InputError(
+        f"returns: the discount factors of {model!r} are too extreme to compute with over "
+        f"{years:g} years. Rates are decimals: 5% is 0.05."
+    )

@@ -9,6 +9,7 @@ from scipy.special import exprel
 
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.base import GaussianReturnModel
+from actuarial_bounds.returns.shocks import Exposure, Shock
 from actuarial_bounds.validation import as_number, number
 
 
@@ -47,6 +48,9 @@ class Brownian(GaussianReturnModel):
     def covariance(self, times: FloatArray) -> FloatArray:
         return np.asarray(self.volatility**2 * np.minimum.outer(times, times), dtype=float)
 
+    def _exposure(self) -> Exposure:
+        return Exposure((Shock(self.volatility),))
+
 
 @frozen
 class OrnsteinUhlenbeck(GaussianReturnModel):
@@ -77,3 +81,8 @@ class OrnsteinUhlenbeck(GaussianReturnModel):
         # exprel keeps (1 − e^(−2at))/2a accurate as the reversion goes to 0.
         variance = self.volatility**2 * earlier * exprel(-2.0 * self.reversion * earlier)
         return np.asarray(variance * decay)
+
+    def _exposure(self) -> Exposure:
+        return Exposure(
+            (Shock(self.volatility, -self.reversion * self.volatility, self.reversion),)
+        )

@@ -12,6 +12,7 @@ from scipy.special import exprel
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.base import GaussianReturnModel
+from actuarial_bounds.returns.shocks import Exposure, Shock
 from actuarial_bounds.validation import as_array, instance_of, number, numbers, to_tuples
 
 
@@ -58,6 +59,9 @@ class YieldCurve(GaussianReturnModel):
 
     def covariance(self, times: FloatArray) -> FloatArray:
         return np.zeros((len(times), len(times)))
+
+    def _exposure(self) -> Exposure:
+        return Exposure((Shock(),))
 
     def __repr__(self) -> str:
         if len(self.rates) <= 4:
@@ -119,3 +123,6 @@ class HullWhite(GaussianReturnModel):
         closed = (1 - 2 * exprel(-large) + exprel(-2 * large)) / large / large
         shape = np.where(decay < 1, polyval(np.minimum(decay, 1), _SERIES), closed)
         return np.asarray(self.volatility**2 * times**3 * shape)
+
+    def _exposure(self) -> Exposure:
+        return Exposure((Shock(0, self.volatility, self.reversion),))
