@@ -6,13 +6,13 @@ from .bounds.base import BoundMethod as BoundMethod
 from .bounds.base import Settings as Settings
 from .bounds.base import TailMethod as TailMethod
 from .bounds.simulation.method import MonteCarlo as MonteCarlo
-from .cashflows.annuity import LifeAnnuity as LifeAnnuity
 from .cashflows.base import CashFlow as CashFlow
 from .cashflows.continuous import ContinuousLifeAnnuity as ContinuousLifeAnnuity
 from .cashflows.continuous import ContinuousPayments as ContinuousPayments
 from .cashflows.fixed import FixedPayments as FixedPayments
-from .cashflows.insurance import LifeInsurance as LifeInsurance
-from .cashflows.insurance import PureEndowment as PureEndowment
+from .cashflows.life import LifeAnnuity as LifeAnnuity
+from .cashflows.life import LifeInsurance as LifeInsurance
+from .cashflows.life import PureEndowment as PureEndowment
 from .cashflows.schedule import Schedule as Schedule
 from .conditioning import ConditioningStrategy as ConditioningStrategy
 from .conditioning import Geometric as Geometric

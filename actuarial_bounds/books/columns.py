@@ -12,7 +12,7 @@ from actuarial_bounds.books.lives import NO_SPOUSE, ROW, Rows
 from actuarial_bounds.books.policy import COUNT, SHARE, STATUSES
 from actuarial_bounds.books.products import distinct_contracts, read_contracts
 from actuarial_bounds.books.table import PolicyTable
-from actuarial_bounds.cashflows.arguments import YEARS
+from actuarial_bounds.cashflows.base import YEARS
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import BoolArray

@@ -4,8 +4,7 @@ import numpy as np
 from attrs import field, frozen
 from attrs.validators import optional
 
-from actuarial_bounds.cashflows.arguments import YEARS, plain_numbers, short_repr
-from actuarial_bounds.cashflows.base import CashFlow
+from actuarial_bounds.cashflows.base import YEARS, CashFlow, plain_numbers, short_repr
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.validation import Limits, instance_of, number, one_of

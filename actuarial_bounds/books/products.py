@@ -5,12 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from actuarial_bounds.books.blocks import sort_into_runs
 from actuarial_bounds.books.cells import Cells
-from actuarial_bounds.cashflows.annuity import LifeAnnuity
-from actuarial_bounds.cashflows.arguments import AMOUNT, ESCALATION, FREQUENCY, TERM, YEARS
-from actuarial_bounds.cashflows.base import CashFlow
-from actuarial_bounds.cashflows.insurance import LifeInsurance, PureEndowment
+from actuarial_bounds.books.cohorts import sort_into_runs
+from actuarial_bounds.cashflows.base import AMOUNT, ESCALATION, FREQUENCY, TERM, YEARS, CashFlow
+from actuarial_bounds.cashflows.life import LifeAnnuity, LifeInsurance, PureEndowment
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.validation import Limits

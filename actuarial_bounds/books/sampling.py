@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from actuarial_bounds.books.blocks import Chunk
+from actuarial_bounds.books.cohorts import Chunk
 from actuarial_bounds.books.lives import Survival
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 

@@ -7,12 +7,11 @@ from typing import Any, Generic, Self, TypeVar
 import numpy as np
 from attrs import cmp_using, evolve, field, fields, frozen
 
-from actuarial_bounds.books.blocks import sort_into_runs
+from actuarial_bounds.books.cohorts import sort_into_runs
 from actuarial_bounds.books.lives import NO_SPOUSE, ROW, Rows
 from actuarial_bounds.books.policy import Policy
-from actuarial_bounds.cashflows.annuity import LifeAnnuity
 from actuarial_bounds.cashflows.base import CashFlow, parts_of, schedule_of
-from actuarial_bounds.cashflows.insurance import LifeInsurance, PureEndowment
+from actuarial_bounds.cashflows.life import LifeAnnuity, LifeInsurance, PureEndowment
 from actuarial_bounds.cashflows.schedule import Schedule
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray

@@ -1,16 +1,43 @@
-"""The abstract cash flow, and sums and multiples of cash flows."""
+"""The abstract cash flow, sums and multiples of cash flows, and the ranges of their arguments."""
 
 import operator
 from abc import ABC, abstractmethod
 from functools import reduce
 from numbers import Real
+from typing import Any
 
-from attrs import frozen
+import numpy as np
+from attrs import fields, frozen
 
-from actuarial_bounds.cashflows.arguments import AMOUNT
-from actuarial_bounds.cashflows.schedule import Schedule
+from actuarial_bounds.cashflows.schedule import LARGEST_AMOUNT, Schedule
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.validation import as_number
+from actuarial_bounds.validation import Limits, as_number
+
+AMOUNT = Limits(at_least=-LARGEST_AMOUNT, at_most=LARGEST_AMOUNT)
+FREQUENCY = Limits(at_least=1, at_most=366, whole=True)
+TERM = Limits(above=0, at_most=1000)
+YEARS = Limits(at_least=0, at_most=1000)
+ESCALATION = Limits(above=-1, at_most=1)
+TIMINGS = ("arrears", "advance")
+
+
+def plain_numbers(_: type, declared: list[Any]) -> list[Any]:
+    """An attrs field transformer that stores NumPy's scalars as Python's, in full precision."""
+
+    def plain(value: object) -> object:
+        return value.item() if isinstance(value, np.number) else value
+
+    return [one.evolve(converter=plain) for one in declared]
+
+
+def short_repr(model: Any) -> str:
+    """A repr that leaves out the arguments, other than ``amount``, that are at their defaults."""
+    given = (
+        f"{field.name}={getattr(model, field.name)!r}"
+        for field in fields(type(model))
+        if field.name == "amount" or getattr(model, field.name) != field.default
+    )
+    return f"{type(model).__name__}({', '.join(given)})"
 
 
 class CashFlow(ABC):

@@ -8,8 +8,7 @@ import numpy as np
 from attrs import field, frozen
 from attrs.validators import optional
 
-from actuarial_bounds.cashflows.arguments import AMOUNT, ESCALATION, TERM, YEARS, short_repr
-from actuarial_bounds.cashflows.base import CashFlow
+from actuarial_bounds.cashflows.base import AMOUNT, ESCALATION, TERM, YEARS, CashFlow, short_repr
 from actuarial_bounds.cashflows.schedule import Schedule
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray

@@ -5,8 +5,7 @@ from typing import Any
 
 from attrs import Converter, field, frozen
 
-from actuarial_bounds.cashflows.arguments import AMOUNT
-from actuarial_bounds.cashflows.base import CashFlow
+from actuarial_bounds.cashflows.base import AMOUNT, CashFlow
 from actuarial_bounds.cashflows.schedule import Schedule
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.validation import numbers, to_tuples

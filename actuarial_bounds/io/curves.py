@@ -7,7 +7,6 @@ import pandas as pd
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.life_tables.headings import is_age
-from actuarial_bounds.io.problems import Problems
 from actuarial_bounds.io.sheets.cells import (
     is_number,
     key,
@@ -21,6 +20,7 @@ from actuarial_bounds.io.sheets.notes import start_of_notes
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import Table
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.problems import Problems
 from actuarial_bounds.returns.interest import YieldCurve
 
 _MATURITY = re.compile(

@@ -7,15 +7,13 @@ from functools import partial
 import numpy as np
 from attrs import evolve
 
-from actuarial_bounds.books.book import PolicyBook
-from actuarial_bounds.books.dates import locate, merge_times
-from actuarial_bounds.books.holdings import Holding, Holdings
+from actuarial_bounds.books.book import Holding, Holdings, PolicyBook
 from actuarial_bounds.books.policy import Policy
 from actuarial_bounds.books.table import LONGEST_LIFE
 from actuarial_bounds.books.valuation import shared_scenarios
 from actuarial_bounds.cashflows.base import CashFlow, parts_of, schedule_of
 from actuarial_bounds.cashflows.continuous import ContinuousFlow
-from actuarial_bounds.cashflows.schedule import SAME_TIME
+from actuarial_bounds.cashflows.schedule import SAME_TIME, locate, merge_times
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray

@@ -10,7 +10,7 @@ import numpy as np
 import xarray as xr
 from attrs import field, frozen
 
-from actuarial_bounds.cashflows.arguments import AMOUNT
+from actuarial_bounds.cashflows.base import AMOUNT
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.applied_method import Methods

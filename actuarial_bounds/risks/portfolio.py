@@ -7,8 +7,7 @@ import numpy as np
 import xarray as xr
 from attrs import evolve, field, frozen
 
-from actuarial_bounds.books.book import PolicyBook
-from actuarial_bounds.books.holdings import Holdings, as_holdings
+from actuarial_bounds.books.book import Holdings, PolicyBook, as_holdings
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.continuous import describe_continuous, expected_payments

@@ -9,8 +9,8 @@ from scipy import stats
 from scipy.special import gammaincc, ndtr
 
 from actuarial_bounds.books.policy import Policy
-from actuarial_bounds.cashflows.annuity import LifeAnnuity
 from actuarial_bounds.cashflows.fixed import FixedPayments
+from actuarial_bounds.cashflows.life import LifeAnnuity
 from actuarial_bounds.mortality.table import LifeTable
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.brownian import Brownian

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 import actuarial_bounds as ab
 from actuarial_bounds import Policy
-from actuarial_bounds.books import blocks
+from actuarial_bounds.books import cohorts
 from tests.books import enumeration
 from tests.books.strategies import SHORT, SHORTER, books, policies, simple_cash_flows
 
@@ -52,7 +52,7 @@ def test_moments_match_the_listing(book):
 
 
 def test_moments_do_not_depend_on_the_chunks(monkeypatch):
-    monkeypatch.setattr(blocks, "_CHUNK_CELLS", 1)
+    monkeypatch.setattr(cohorts, "_CHUNK_CELLS", 1)
     premium = ab.LifeAnnuity(1, frequency=4, timing="advance")
     covers = [ab.LifeInsurance(amount) - premium for amount in (10, 11, 12)]
     book = [Policy(covers[k % 3], 60 + k / 20, SHORT) for k in range(150)]

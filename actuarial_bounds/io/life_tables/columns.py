@@ -12,12 +12,12 @@ from attrs import evolve, frozen
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.life_tables.headings import is_age, is_label, is_year, kind_of
 from actuarial_bounds.io.life_tables.series import Series
-from actuarial_bounds.io.problems import Problems
 from actuarial_bounds.io.sheets.cells import MISSING, as_text, is_number, unit_argument, unit_places
 from actuarial_bounds.io.sheets.notes import start_of_notes
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import Table, column_names
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.problems import Problems
 
 _YEARS = r"(?:\s*(?:years?|yrs?))?"
 _RANGE = re.compile(rf"(\d+)\s*(?:-|–|to)\s*\d+{_YEARS}")

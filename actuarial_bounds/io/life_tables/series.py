@@ -6,12 +6,12 @@ import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.problems import LISTED, Problems
 from actuarial_bounds.mortality.base import OLDEST_AGE
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.select import SelectTable
 from actuarial_bounds.mortality.table import AbridgedTable, LifeTable
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+from actuarial_bounds.problems import LISTED, Problems
 
 #: Survivors that have dwindled to this share of the first count have run out.
 _LAST_SURVIVORS = 1e-4

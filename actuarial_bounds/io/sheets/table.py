@@ -13,7 +13,6 @@ from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.problems import Problems
 from actuarial_bounds.io.sheets.cells import (
     MISSING,
     DecimalMark,
@@ -26,6 +25,7 @@ from actuarial_bounds.io.sheets.cells import (
 )
 from actuarial_bounds.io.sheets.limits import MAX_ROWS, check_limit
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+from actuarial_bounds.problems import Problems
 
 #: A column as the file gave it: floats, or objects with "" for a blank.
 Cells = NDArray[Any]

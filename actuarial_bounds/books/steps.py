@@ -1,4 +1,4 @@
-"""A contract's payment on each date, as a step function of the lifetime."""
+"""A product's payment on each date, as a step function of the time in force."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -8,8 +8,7 @@ import numpy as np
 from attrs import frozen
 from scipy.sparse import coo_array
 
-from actuarial_bounds.books.dates import locate, merge_times
-from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
+from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule, locate, merge_times
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _EPSILON = np.finfo(float).eps

@@ -1,4 +1,4 @@
-"""Policies sorted into blocks that share a contract and a mortality basis."""
+"""Policies sorted into cohorts, and valued a batch of cohorts at a time."""
 
 from collections.abc import Iterator, Sequence
 from typing import Any, Self
