@@ -8,7 +8,7 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 from actuarial_bounds.books.lives import Basis, Rows, Survival
-from actuarial_bounds.books.terms import Terms
+from actuarial_bounds.books.steps import Terms
 from actuarial_bounds.cashflows.schedule import Schedule
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
