@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
+from actuarial_bounds.hooks import registered
 
 BOOK = ab.Portfolio([ab.FixedPayments([1, 2], [1, 1])], ab.Brownian(0.05, 0.1))
 
@@ -132,3 +133,80 @@ def test_crossing_bounds_are_both_named(register):
 def test_a_malformed_plugin_is_refused(given, message):
     with pytest.raises(ab.PluginError, match=message):
         ab.register(given)
+
+
+def test_a_bound_method_is_registered_as_it_is(register):
+    (method,) = plugin("guess", "approximation", 0.5).bound_methods()
+    (again,) = plugin("guess", "approximation", 0.25).bound_methods()
+    register(method)
+    assert BOOK.stop_loss(2, methods="guess").value.item() == 0.5
+    register(again)
+    assert BOOK.stop_loss(2, methods="guess").value.item() == 0.25
+    ab.unregister(type(again))
+    assert "guess" not in registered("bound_methods")
+
+
+def test_a_wrapper_replaces_and_removes_what_others_offer(register):
+    (loose,) = plugin("comonotonic", "upper", 9.0).bound_methods()
+
+    class Wrapper:
+        @ab.hookimpl(wrapper=True)
+        def bound_methods(self):
+            answers = yield
+            kept = [one for answer in answers for one in answer if one.name == "conditional"]
+            return [kept, [loose]]
+
+    register(Wrapper())
+    result = BOOK.stop_loss(2, methods="all")
+    assert result.attrs["methods"] == "conditional, comonotonic"
+    assert result.bracket.method("comonotonic") == pytest.approx(9)
+    sources = {name: source for name, (_, source) in registered("bound_methods").items()}
+    assert sources == {"conditional": "actuarial_bounds.bounds.catalogue", "comonotonic": "Wrapper"}
+
+
+def test_an_old_style_wrapper_sees_the_answers(register):
+    class Wrapper:
+        @ab.hookimpl(hookwrapper=True)
+        def return_models(self):
+            outcome = yield
+            outcome.force_result([{"only": ab.Brownian}])
+
+    register(Wrapper())
+    assert list(registered("return_models")) == ["only"]
+
+
+def test_a_wrapper_that_returns_nothing_is_told_so():
+    class Forgetful:
+        @ab.hookimpl(wrapper=True)
+        def bound_methods(self):
+            yield
+
+    with pytest.raises(ab.PluginError, match="Forgetful wraps bound_methods"):
+        ab.register(Forgetful())
+    assert "conditional" in registered("bound_methods")
+
+
+def test_table_readers_are_asked_in_pluggys_order(register, tmp_path):
+    asked = []
+
+    def offering(name, **order):
+        class Reader:
+            def recognises(self, request):
+                asked.append(name)
+                return False
+
+            def read(self, request):
+                raise AssertionError
+
+        class Plugin:
+            @ab.hookimpl(**order)
+            def table_readers(self):
+                return {name: Reader()}
+
+        return Plugin()
+
+    for one in offering("first", tryfirst=True), offering("last", trylast=True), offering("next"):
+        register(one)
+    (tmp_path / "table.csv").write_text("age,qx\n98,0.3\n99,0.5\n100,1\n")
+    ab.read_life_table(tmp_path / "table.csv")
+    assert asked == ["first", "next"]  # The built-in readers came before the last, and one read it.
