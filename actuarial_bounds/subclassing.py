@@ -194,7 +194,7 @@ class _IdentityPickler(pickle.Pickler):
         if one is int or isinstance(one, _CachedWork):
             return NotImplemented
         if isinstance(one, type | FunctionType | ModuleType):
-            state = [] if is_installed(one) else list(_read_by(one))
+            state = [] if is_installed(one) else list(read_by(one))
         elif _package(type(one)) == _OWN:
             known = getattr(one, "__dict__", {}).get(CACHE)
             state = _work_on(one).changeable if known else _changeable_in(one)
@@ -204,7 +204,7 @@ class _IdentityPickler(pickle.Pickler):
         return int, (id(one),), state
 
 
-def _read_by(code: Any) -> Iterator[object]:
+def read_by(code: Any) -> Iterator[object]:
     """The attributes of a user's class, or the outer variables that a user's function reads."""
     if isinstance(code, type):
         yield code.__bases__

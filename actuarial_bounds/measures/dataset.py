@@ -9,6 +9,7 @@ import numpy as np
 import xarray as xr
 
 from actuarial_bounds.errors import BracketWarning
+from actuarial_bounds.measures import results  # noqa: F401
 from actuarial_bounds.measures.bracket import Bracket
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.version import __version__

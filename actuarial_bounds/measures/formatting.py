@@ -13,11 +13,12 @@ _DECIMALS = Context(prec=40, rounding=ROUND_CEILING)
 def outward(lower: float, estimate: float, upper: float) -> tuple[str, str, str]:
     """The three figures, to a last digit that shows the bracket's width to about three digits.
 
-    Examples:
-        >>> outward(6_204_118_377.2, 6_205_003_120.9, 6_211_870_004.5)
-        ('6,204,110,000', '6,205,000,000', '6,211,880,000')
-        >>> outward(0.1, 0.1, float("inf"))
-        ('0.10000', '0.10000', 'inf')
+    Examples
+    --------
+    >>> outward(6_204_118_377.2, 6_205_003_120.9, 6_211_870_004.5)
+    ('6,204,110,000', '6,205,000,000', '6,211,880,000')
+    >>> outward(0.1, 0.1, float("inf"))
+    ('0.10000', '0.10000', 'inf')
     """
     place = _last_place(lower, estimate, upper)
     return (
@@ -30,9 +31,10 @@ def outward(lower: float, estimate: float, upper: float) -> tuple[str, str, str]
 def width_text(lower: float, estimate: float, upper: float) -> str:
     """(upper − lower)/|estimate| as a percentage, rounded up; empty where it has no meaning.
 
-    Examples:
-        >>> width_text(99.95, 100, 100.0712)
-        '0.13%'
+    Examples
+    --------
+    >>> width_text(99.95, 100, 100.0712)
+    '0.13%'
     """
     if lower == upper:
         return "0%"
@@ -42,6 +44,28 @@ def width_text(lower: float, estimate: float, upper: float) -> str:
     if width < 1e-6:
         return "<0.000001%"
     return _rounded(width, _decimal(width).adjusted() - 1, ROUND_CEILING) + "%"
+
+
+def number_text(value: float) -> str:
+    """A number in full, with no trailing ``.0``."""
+    return repr(float(value)).removesuffix(".0")
+
+
+def label_text(label: object) -> str:
+    """A label of a row, which may be the user's own text."""
+    if isinstance(label, bool):
+        return str(label).lower()
+    if isinstance(label, float):
+        return number_text(label)
+    # A line break or an escape code in a name must not reach the terminal as one.
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in str(label))
+
+
+def aligned(rows: list[list[str]], left: int) -> str:
+    """Columns of text: the first ``left`` set to the left, and the rest to the right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    fields = [f"{{:{'<' if at < left else '>'}{width}}}" for at, width in enumerate(widths)]
+    return "".join("  ".join(fields).format(*row).rstrip() + "\n" for row in rows)
 
 
 def _last_place(lower: float, estimate: float, upper: float) -> int:

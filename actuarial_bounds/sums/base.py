@@ -7,7 +7,7 @@ from functools import cached_property
 from threading import RLock
 from typing import Any, TypeVar
 
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.subclassing import as_key
 from actuarial_bounds.sums.tail import Side, Tail
 
@@ -32,6 +32,10 @@ class RandomSum(ABC):
     def magnitude(self) -> float:
         """The size of the terms before they cancel, which scales round-off."""
         return abs(self.mean())
+
+    def mean_error(self) -> float:
+        """A bound on the error of ``mean()``."""
+        return ROUND_OFF * self.magnitude()
 
     def memo(self, topic: str, key: Hashable, build: Callable[[], Result], keep: int = 4) -> Result:
         """``build()``, remembered so that retentions, measures and methods share the work.
