@@ -8,11 +8,15 @@ Examples:
     >>> check_return_model(Brownian(drift=0.05, volatility=0.1))
 """
 
-from actuarial_bounds.testing.bounds import check_bound, check_conditioning_strategy
 from actuarial_bounds.testing.cases import KnownCase, known_cases
-from actuarial_bounds.testing.failure import CheckError
-from actuarial_bounds.testing.lives import check_cash_flow, check_mortality_model
-from actuarial_bounds.testing.returns import check_return_model
+from actuarial_bounds.testing.checks import (
+    CheckError,
+    check_bound,
+    check_cash_flow,
+    check_conditioning_strategy,
+    check_mortality_model,
+    check_return_model,
+)
 
 __all__ = [
     "CheckError",
