@@ -57,11 +57,11 @@ from .numerics.increments import NormalStep as NormalStep
 from .numerics.increments import Step as Step
 from .numerics.increments import StepLaw as StepLaw
 from .plots.brackets import plot_bracket as plot_bracket
+from .plots.brackets import plot_distribution as plot_distribution
 from .plots.brackets import plot_methods as plot_methods
+from .plots.brackets import plot_quantiles as plot_quantiles
 from .plots.cash_flows import plot_cash_flows as plot_cash_flows
 from .plots.sensitivities import plot_sensitivities as plot_sensitivities
-from .plots.simulation import plot_distribution as plot_distribution
-from .plots.simulation import plot_quantiles as plot_quantiles
 from .returns.asset_mix import AssetMix as AssetMix
 from .returns.asset_mix import BondFund as BondFund
 from .returns.base import GaussianReturnModel as GaussianReturnModel
