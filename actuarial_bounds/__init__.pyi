@@ -79,10 +79,10 @@ from .risks.compound import CompoundSum as CompoundSum
 from .risks.compound import SeverityMoments as SeverityMoments
 from .risks.lognormal_sum import LognormalSum as LognormalSum
 from .risks.marginals import MarginalSum as MarginalSum
+from .risks.marginals import RandomPayments as RandomPayments
 from .risks.options import AsianOption as AsianOption
 from .risks.options import BasketOption as BasketOption
 from .risks.portfolio import Portfolio as Portfolio
-from .risks.random_payments import RandomPayments as RandomPayments
 from .studies.file.reading import run_study as run_study
 from .studies.report.page import render_report as render_report
 from .studies.running.study import FailedCellWarning as FailedCellWarning

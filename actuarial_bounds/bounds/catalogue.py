@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from typing import ClassVar
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings, TailMethod
-from actuarial_bounds.bounds.compound.known import LatticeLower, LatticeUpper
+from actuarial_bounds.bounds.compound.known_severity import LatticeLower, LatticeUpper
 from actuarial_bounds.bounds.compound.moments import (
     RangeLower,
     RangeUpper,
@@ -36,8 +36,8 @@ from actuarial_bounds.bounds.papers.improved_comonotonic import GaussianImproved
 from actuarial_bounds.bounds.papers.partially_exact import BestPerLifetime, PartiallyExact
 from actuarial_bounds.bounds.quadrature import QuadratureLower, QuadratureUpper
 from actuarial_bounds.bounds.recursion.methods import RecursionLower, RecursionUpper
-from actuarial_bounds.bounds.regimes.base import has_regimes
 from actuarial_bounds.bounds.regimes.lower import RegimeConditional
+from actuarial_bounds.bounds.regimes.paths import has_regimes
 from actuarial_bounds.bounds.regimes.upper import RegimeComonotonic, RegimeImprovedComonotonic
 from actuarial_bounds.bounds.simulation.method import MonteCarlo
 from actuarial_bounds.bounds.two_moments import TwoMomentUpper

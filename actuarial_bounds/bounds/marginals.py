@@ -5,8 +5,8 @@ from attrs import frozen
 from scipy.special import logit
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
-from actuarial_bounds.numerics.laws.base import EPSILON, Law
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray, IntArray
+from actuarial_bounds.numerics.laws.base import Law
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.marginals import Marginals
 from actuarial_bounds.sums.tail import Tail

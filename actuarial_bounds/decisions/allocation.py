@@ -16,7 +16,7 @@ from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.continuous import scenarios_of
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.sums.continuous.grid import distinct
+from actuarial_bounds.sums.continuous.dates import distinct
 from actuarial_bounds.sums.continuous.streams import nearest
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.validation import as_number

@@ -10,6 +10,8 @@ FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
 
+#: The spacing of floating-point numbers at 1.
+EPSILON = 2.0**-52
 #: Error allowed for in a sum, relative to the sum of its terms' magnitudes: 8,192 roundings.
 #: That is the worst case for the longest sums formed here, a few roundings a term included.
 ROUND_OFF = 2.0**-40

@@ -6,7 +6,8 @@ import numpy as np
 from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.numerics.laws.base import EPSILON, Law
+from actuarial_bounds.numerics.arrays import EPSILON
+from actuarial_bounds.numerics.laws.base import Law
 from actuarial_bounds.numerics.laws.discrete import atoms
 from actuarial_bounds.risks import distributions
 from actuarial_bounds.risks.base import Risk

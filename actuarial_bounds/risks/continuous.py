@@ -17,12 +17,12 @@ from actuarial_bounds.cashflows.schedule import SAME_TIME, locate, merge_times
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.panels import Function, in_batches
+from actuarial_bounds.numerics.integration import Function, in_batches
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.returns.brownian import Brownian
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.sums.base import RandomSum
-from actuarial_bounds.sums.continuous.horizon import Horizon
+from actuarial_bounds.sums.continuous.dates import Horizon
 from actuarial_bounds.sums.continuous.streams import Stream
 from actuarial_bounds.sums.continuous.total import ContinuousSum
 from actuarial_bounds.sums.mixture import MixtureSum

@@ -12,9 +12,13 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.laws.base import Law
 from actuarial_bounds.numerics.laws.continuous import ContinuousLaw, continuous_law
-from actuarial_bounds.numerics.laws.discrete import DiscreteLaw, atoms
+from actuarial_bounds.numerics.laws.discrete import (
+    MOST_ATOMS,
+    DiscreteLaw,
+    atoms,
+    list_whole_numbers,
+)
 from actuarial_bounds.numerics.laws.integrals import Curve
-from actuarial_bounds.numerics.laws.whole_numbers import MOST_ATOMS, list_whole_numbers
 
 #: A frozen scipy.stats distribution such as ``gamma(2)``, or a random variable like ``Normal()``.
 Distribution = Any

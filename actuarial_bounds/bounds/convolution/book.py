@@ -7,9 +7,8 @@ import numpy as np
 from actuarial_bounds.bounds.convolution.curves import Curves
 from actuarial_bounds.bounds.convolution.laws import Laws
 from actuarial_bounds.bounds.convolution.tree import Plan, Tree
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.atoms import Atoms
-from actuarial_bounds.numerics.laws.base import EPSILON
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.payments import PresentValues
 

@@ -6,9 +6,8 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.bounds.convolution.ledger import Allowance
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.arrays import EPSILON, FloatArray
 from actuarial_bounds.numerics.atoms import Atoms
-from actuarial_bounds.numerics.laws.base import EPSILON
 
 #: Distances in units of the noise, and weights with exp(−x) ≤ Σ weight·1{x < distance} + the rest.
 _RUNGS = np.concatenate([np.arange(1, 25) / 4, np.arange(7.0, 37.0)])

@@ -9,9 +9,8 @@ from attrs import frozen
 from scipy import fft
 
 from actuarial_bounds.bounds.convolution.ledger import Ledger
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+from actuarial_bounds.numerics.arrays import EPSILON, BoolArray, FloatArray, IntArray
 from actuarial_bounds.numerics.fourier import transform_error
-from actuarial_bounds.numerics.laws.base import EPSILON
 
 #: A lattice is trimmed in whole blocks, so that round-off all but never decides where.
 BLOCKS = 32

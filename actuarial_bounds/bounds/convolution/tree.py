@@ -10,10 +10,10 @@ from typing import Self
 
 import numpy as np
 from attrs import frozen
-from scipy import fft
 
 from actuarial_bounds.bounds.convolution.laws import BLOCKS, Laws, add_copies, add_pairs
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+from actuarial_bounds.numerics.fourier import transform_length
 from actuarial_bounds.sums.payments import Census
 
 #: At effort 0 the deepest sums get so many nodes, or else all sums together get from and to these.
@@ -56,7 +56,7 @@ class Plan:
     def nodes(self, depth: int) -> int:
         """The nodes for adding two sums of this depth."""
         blocks = round(self.top / 2 ** (depth / 3) / BLOCKS)
-        return BLOCKS * int(fft.next_fast_len(blocks, real=True))
+        return BLOCKS * transform_length(blocks)
 
     def depths(self, shares: FloatArray) -> IntArray:
         """The depths of sums with these shares of the book's variance."""

@@ -5,8 +5,8 @@ import numpy as np
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.lifetimes import LognormalMethod, lifetimes_of
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.integration import in_batches, panel_rule
 from actuarial_bounds.numerics.one_factor import OneFactorSums
-from actuarial_bounds.numerics.panels import in_batches, panel_rule
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.continuous.total import ContinuousSum
 from actuarial_bounds.sums.discounts import GaussianDiscounts

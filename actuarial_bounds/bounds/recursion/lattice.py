@@ -12,14 +12,12 @@ from scipy.fft import irfft, rfft
 
 from actuarial_bounds.bounds.recursion.kernel import Kernel
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.fourier import transform_error
 
 Size = TypeVar("Size", float, FloatArray)
 
 #: The unit round-off.
 UNIT = 2.0**-53
-#: A transform's relative error in the Euclidean norm, for each halving of its length (Higham,
-#: "Accuracy and Stability of Numerical Algorithms", theorem 24.2).
-_TRANSFORM_ERROR = 8 * UNIT
 #: Finer nodes than this would be lost in the round-off of their logarithms.
 FINEST_SPACING = 2.0**-36
 #: No node is kept below this share of the mean, where dividing by it would magnify round-off.
@@ -123,7 +121,7 @@ def convolution_error(
     Each of the three transforms errs by a share of its own norm, and no entry of a spectrum
     exceeds the sum of its factor's absolute values.
     """
-    share = _TRANSFORM_ERROR * (math.log2(length) + 1)
+    share = transform_error(length)
     return (2 * norms * kernel_sums + sums * kernel_norms) * share
 
 

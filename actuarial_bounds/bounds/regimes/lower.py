@@ -3,7 +3,7 @@
 import numpy as np
 
 from actuarial_bounds.bounds.base import Settings
-from actuarial_bounds.bounds.regimes.base import (
+from actuarial_bounds.bounds.regimes.paths import (
     ALLOWANCE,
     Horizon,
     RegimeMethod,

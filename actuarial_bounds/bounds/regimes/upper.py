@@ -8,10 +8,11 @@ from scipy.special import ndtr, ndtri
 
 from actuarial_bounds.bounds.base import Settings
 from actuarial_bounds.bounds.lifetimes import least, listed_outcomes, mix
-from actuarial_bounds.bounds.regimes.base import (
+from actuarial_bounds.bounds.regimes.paths import (
     ALLOWANCE,
     NOISE,
     Horizon,
+    Joint,
     RegimeMethod,
     cell_masses,
     discounts_in_cells,
@@ -19,7 +20,6 @@ from actuarial_bounds.bounds.regimes.base import (
     occupations,
     spanning_points,
 )
-from actuarial_bounds.bounds.regimes.occupation import Joint
 from actuarial_bounds.numerics.arrays import FloatArray, batches
 from actuarial_bounds.numerics.normal import density
 from actuarial_bounds.sums.base import RandomSum

@@ -8,10 +8,8 @@ from numpy.typing import ArrayLike
 
 from actuarial_bounds.numerics.arrays import FloatArray
 
-EPSILON = 2.0**-52
 
-
-class Figure(NamedTuple):
+class WithError(NamedTuple):
     """Non-negative quantities, each within ``error`` of ``value``."""
 
     value: FloatArray
@@ -49,15 +47,15 @@ class Law(ABC):
         """The law of −X."""
 
     @abstractmethod
-    def survival(self, points: ArrayLike) -> Figure:
+    def survival(self, points: ArrayLike) -> WithError:
         """P(X > x)."""
 
     @abstractmethod
-    def premium(self, points: ArrayLike) -> Figure:
+    def premium(self, points: ArrayLike) -> WithError:
         """E[(X − x)₊] at finite points."""
 
     @abstractmethod
-    def layers(self, nodes: FloatArray) -> Figure:
+    def layers(self, nodes: FloatArray) -> WithError:
         """The integral of P(X > x) between each two neighbours of the increasing nodes."""
 
     @abstractmethod

@@ -8,8 +8,8 @@ from attrs import frozen
 from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.numerics.laws.base import EPSILON, Figure, Law
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.laws.base import Law, WithError
 from actuarial_bounds.numerics.laws.integrals import Curve, integrate
 from actuarial_bounds.numerics.laws.tails import RightTail, tabulate
 
@@ -61,12 +61,12 @@ class ContinuousLaw(Law):
         """The α of P(|X| > x) ≈ x^−α far out. Moments of order α and above are infinite."""
         return min(self.right.decay[0], self.left.decay[0])
 
-    def survival(self, points: ArrayLike) -> Figure:
+    def survival(self, points: ArrayLike) -> WithError:
         chances = self.right.survival(np.asarray(points, dtype=float))
         possible = np.asarray(points) < self.limits[1]
-        return Figure(chances, ROUND_OFF * chances + self.right.noise * possible)
+        return WithError(chances, ROUND_OFF * chances + self.right.noise * possible)
 
-    def premium(self, points: ArrayLike) -> Figure:
+    def premium(self, points: ArrayLike) -> WithError:
         flat = np.asarray(points, dtype=float).ravel()
         median = self.right.knots[0]
         value, error = self.right.premium(np.maximum(flat, median))
@@ -77,11 +77,11 @@ class ContinuousLaw(Law):
             value[low] += (median - flat[low]) - (whole.value[0] - put.value)
             error[low] += put.error + whole.error[0] + self._doubt
         error += ROUND_OFF * value + (0.0 if self.right.ends else self._doubt)
-        return Figure(value.reshape(np.shape(points)), error.reshape(np.shape(points)))
+        return WithError(value.reshape(np.shape(points)), error.reshape(np.shape(points)))
 
-    def layers(self, nodes: FloatArray) -> Figure:
+    def layers(self, nodes: FloatArray) -> WithError:
         value, error = integrate(self.right.survival, nodes, self.right.noise)
-        return Figure(value, error + ROUND_OFF * value)
+        return WithError(value, error + ROUND_OFF * value)
 
     def exceeded(self, chances: ArrayLike) -> FloatArray:
         chances = np.asarray(chances, dtype=float)

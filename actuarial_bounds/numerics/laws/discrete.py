@@ -1,13 +1,15 @@
-"""A law given by its atoms."""
+"""A law given by its atoms, and listing those of a law on the whole numbers."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.numerics.laws.base import EPSILON, Figure, Law
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.laws.base import Law, WithError
+from actuarial_bounds.numerics.laws.integrals import Curve
 
 #: Atoms lighter than this may be left off a list whose support goes on.
 NEGLIGIBLE = 1e-280
@@ -71,15 +73,15 @@ class DiscreteLaw(Law):
     def jumps(self) -> FloatArray:
         return self._from[1:-1]
 
-    def survival(self, points: ArrayLike) -> Figure:
+    def survival(self, points: ArrayLike) -> WithError:
         points = np.asarray(points, dtype=float)
         chances = self._from[np.searchsorted(self.values, points, side="right")]
         error = self.relative_error * chances + NEGLIGIBLE + self.lump_error[0]
         error += np.where(points > self.listed[1], self.probabilities[-1], 0.0)
         error += np.where(points < self.listed[0], self.probabilities[0], 0.0)
-        return Figure(chances, error * ((points >= self.limits[0]) & (points < self.limits[1])))
+        return WithError(chances, error * ((points >= self.limits[0]) & (points < self.limits[1])))
 
-    def premium(self, points: ArrayLike) -> Figure:
+    def premium(self, points: ArrayLike) -> WithError:
         points = np.asarray(points, dtype=float)
         following = np.searchsorted(self.values, points, side="right")
         atom = np.minimum(following, len(self.values) - 1)
@@ -91,15 +93,15 @@ class DiscreteLaw(Law):
             if inside.any():
                 own = self.probabilities[lump] * abs(self.values[lump] - self.listed[lump])
                 error += np.where(inside, own, 0.0)
-        return Figure(value, error * (points < self.limits[1]))
+        return WithError(value, error * (points < self.limits[1]))
 
-    def layers(self, nodes: FloatArray) -> Figure:
+    def layers(self, nodes: FloatArray) -> WithError:
         inner = self.values[(self.values > nodes[0]) & (self.values < nodes[-1])]
         cuts = np.union1d(nodes, inner)
         widths, starts = np.diff(cuts), np.searchsorted(cuts, nodes[:-1])
         value, error = self.survival(cuts[:-1])
         error = np.maximum(error, self.survival(cuts[:-1] + widths / 2).error)
-        return Figure(
+        return WithError(
             np.add.reduceat(value * widths, starts), 2 * np.add.reduceat(error * widths, starts)
         )
 
@@ -143,3 +145,66 @@ def atoms(values: ArrayLike, probabilities: ArrayLike) -> DiscreteLaw:
     masses = np.bincount(which, np.asarray(probabilities, dtype=float))
     distinct, masses = distinct[masses > 0], masses[masses > 0]
     return DiscreteLaw(distinct, masses / masses.sum(), (float(distinct[0]), float(distinct[-1])))
+
+
+#: The most values that are listed on each side of the median.
+MOST_ATOMS = 2**21
+
+
+def list_whole_numbers(
+    mass: Curve, limits: tuple[float, float], median: float, mean: float
+) -> DiscreteLaw | None:
+    """The law with this mass function, or None if too much of it lies beyond the longest list."""
+    values, masses = _widen(mass, limits, median)
+    missing = 1 - masses.sum()
+    goes_on = values[-1] < limits[1] and masses[-1] > 0
+    if not -1e-6 < missing < (1e-4 if goes_on else 1e-6) or (values[0] > limits[0] and masses[0]):
+        return None
+    # Masses are commonly formed as exp(k·log λ − log k!), which loses this much.
+    precision = ROUND_OFF + 4 * EPSILON * abs(median) * math.log(2 + abs(median))
+    listed = DiscreteLaw(
+        values[masses > 0], masses[masses > 0], limits, precision, stated_mean=mean
+    )
+    if goes_on:
+        return _with_lump(listed, mean)
+    rescaled = listed.probabilities / masses.sum()
+    return evolve(listed, probabilities=rescaled, precision=2 * float(precision + abs(missing)))
+
+
+def _widen(
+    mass: Curve, limits: tuple[float, float], median: float
+) -> tuple[FloatArray, FloatArray]:
+    reach = 2**9
+    while True:
+        values = np.arange(max(limits[0], median - reach), min(limits[1], median + reach) + 1)
+        masses = np.nan_to_num(mass(values))
+        masses[masses < 1e-300] = 0.0
+        open_left = values[0] > limits[0] and masses[: reach // 4].any()
+        open_right = values[-1] < limits[1] and masses[-reach // 4 :].any()
+        if reach >= MOST_ATOMS or not (open_left or open_right or masses.sum() < 1 - 1e-7):
+            return values, masses
+        reach *= 4
+
+
+def _with_lump(law: DiscreteLaw, mean: float) -> DiscreteLaw:
+    """The list with one more atom, which stands for the rest of its right tail."""
+    values, masses, last = law.values, law.probabilities, float(law.values[-1])
+    # A tail that falls at least as a power is no heavier than that power continued.
+    half = len(values) // 2
+    power = math.log(masses[half] / masses[-1]) / math.log((len(values) - 1) / half)
+    continued = masses[-1] * len(values) / (power - 1) if power > 2 else math.inf
+    # Otherwise the rest is what the total and the mean leave over.
+    rest, rest_error = max(1 - masses.sum(), masses[-1]), law.precision + masses[-1]
+    if continued < law.precision:
+        rest, rest_error = max(continued, masses[-1]), 2 * max(continued, masses[-1])
+    excess = float(mean - masses @ values - rest * last)
+    excess_error = law.precision * float(masses @ np.abs(values))
+    if power > 2 and (continued := continued * len(values) / (power - 2)) < excess_error:
+        excess, excess_error = continued, 2 * continued + rest_error * last
+    return evolve(
+        law,
+        values=np.append(values, last + max(excess / rest, 1.0)),
+        probabilities=np.append(masses, rest),
+        listed=(-math.inf, last),
+        lump_error=(float(rest_error), float(excess_error + max(rest - excess, 0.0))),
+    )

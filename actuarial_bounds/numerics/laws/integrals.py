@@ -4,8 +4,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.laws.base import EPSILON, Figure
+from actuarial_bounds.numerics.arrays import EPSILON, FloatArray
+from actuarial_bounds.numerics.laws.base import WithError
 
 Curve = Callable[[FloatArray], FloatArray]
 
@@ -21,7 +21,7 @@ _PIECES = 4
 _CHUNK = 2**15
 
 
-def integrate(curve: Curve, nodes: FloatArray, noise: float = 0.0) -> Figure:
+def integrate(curve: Curve, nodes: FloatArray, noise: float = 0.0) -> WithError:
     """The integrals of a falling, non-negative curve between neighbouring nodes.
 
     The error is estimated: it is the difference between two rules, of which the better is used.
@@ -47,7 +47,7 @@ def integrate(curve: Curve, nodes: FloatArray, noise: float = 0.0) -> Figure:
         np.add.at(total, owners[~split], value[~split])
         np.add.at(error, owners[~split], doubt[~split])
         if not split.any():
-            return Figure(total, error + noise * np.diff(nodes))
+            return WithError(total, error + noise * np.diff(nodes))
         cuts = np.linspace(starts[split], ends[split], _PIECES + 1, axis=1)
         starts, ends = cuts[:, :-1].ravel(), cuts[:, 1:].ravel()
         owners = np.repeat(owners[split], _PIECES)

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.laws.base import EPSILON, Figure
+from actuarial_bounds.numerics.arrays import EPSILON, FloatArray
+from actuarial_bounds.numerics.laws.base import WithError
 from actuarial_bounds.numerics.laws.integrals import Curve, integrate
 
 _KNOTS_A_DOUBLING = 8
@@ -60,29 +60,29 @@ class RightTail:
         return newer, 2 * abs(newer - older) + roughness * newer
 
     @cached_property
-    def table(self) -> Figure:
+    def table(self) -> WithError:
         """The premium at each knot."""
         return self._accumulate(self.knots, *self.remainder)
 
-    def premium(self, points: FloatArray) -> Figure:
+    def premium(self, points: FloatArray) -> WithError:
         """E[(X − x)₊] at a 1-D array of points that are at least the median."""
         if not points.size:
-            return Figure(points, points)
+            return WithError(points, points)
         within = np.minimum(points, self.knots[-1])
         first, last = np.searchsorted(self.knots, [within.min(), within.max()])
         nodes = np.union1d(within, self.knots[first : last + 1])
         found = self._accumulate(nodes, self.table.value[last], self.table.error[last])
         at = np.searchsorted(nodes, within)
         past = points > within
-        return Figure(
+        return WithError(
             np.where(past, 0.0, found.value[at]), np.where(past, found.upper[at], found.error[at])
         )
 
-    def _accumulate(self, nodes: FloatArray, value: float, error: float) -> Figure:
+    def _accumulate(self, nodes: FloatArray, value: float, error: float) -> WithError:
         cells = integrate(self.survival, nodes, self.noise)
         values = np.cumsum(np.append(cells.value, value)[::-1])[::-1]
         errors = np.cumsum(np.append(cells.error, error)[::-1])[::-1]
-        return Figure(values, errors + len(nodes) * EPSILON * values)
+        return WithError(values, errors + len(nodes) * EPSILON * values)
 
 
 def tabulate(survival: Curve, median: float, scale: float, end: float) -> RightTail:

@@ -14,9 +14,10 @@ from scipy.linalg import LinAlgError, cholesky, solve_triangular
 
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.increments import has_uncorrelated_steps
-from actuarial_bounds.numerics.panels import legendre
-from actuarial_bounds.sums.continuous.streams import Cells
+from actuarial_bounds.numerics.integration import legendre
+from actuarial_bounds.sums.continuous.streams import CellIntegrals
 from actuarial_bounds.sums.discounts import Discounts, GaussianDiscounts
+from actuarial_bounds.sums.tail import Tail
 
 DiscountLaw = Callable[[FloatArray], Discounts]
 
@@ -47,7 +48,11 @@ class Residual:
 
     @classmethod
     def of(
-        cls, cells: Sequence[Cells], law: DiscountLaw, discounts: Discounts, diversified: bool
+        cls,
+        cells: Sequence[CellIntegrals],
+        law: DiscountLaw,
+        discounts: Discounts,
+        diversified: bool,
     ) -> Self:
         """The residual on the cells' grid, where the discount factors are ``discounts``."""
         if discounts.certain.all():
@@ -66,7 +71,7 @@ class Residual:
 
 
 def _payment_moments(
-    cells: Sequence[Cells], diversified: bool
+    cells: Sequence[CellIntegrals], diversified: bool
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """A bound on ∫ E[c²] dt in each cell, and the factors of E[c(s)·c(t)] for an earlier cell's s.
 
@@ -127,3 +132,65 @@ def _explained_by_edges(covariance: FloatArray) -> FloatArray | None:
         return None
     loadings = solve_triangular(root, covariance[edges], lower=True)
     return np.asarray(loadings.T @ loadings)
+
+
+Evaluate = Callable[[FloatArray], Tail]
+
+
+def widen_lower(
+    evaluate: Evaluate, retentions: FloatArray, residual: Residual, mean: float, spread: float
+) -> Tail:
+    """π(d) ≥ π_X(d + η) − E[(−bias − η)₊] for any η. The noise only raises the premium."""
+    tail = evaluate(retentions)
+    if tail.supporting and tail.exceedance is not None:
+        chance = np.clip(tail.exceedance, 0, 1)
+        loss = residual.bias * np.sqrt(chance * (1 - chance))
+        return Tail(tail.stop_loss - loss, tail.exceedance, supporting=True, estimate=tail.estimate)
+    premium = tail.stop_loss
+    if residual.bias:
+        shift, _ = _tune(retentions, residual, mean, spread)
+        premium = evaluate(retentions + shift).stop_loss - _most_excess(residual.bias, shift)
+    return Tail(premium, tail.exceedance, estimate=tail.estimate)
+
+
+def widen_upper(
+    evaluate: Evaluate, retentions: FloatArray, residual: Residual, mean: float, spread: float
+) -> Tail:
+    """π(d) ≤ the mean of π_X over d − η ± δ, plus noise²/4δ, plus E[(bias − η)₊]."""
+    if not (residual.bias or residual.noise):
+        tail = evaluate(retentions)
+        return Tail(tail.stop_loss, tail.exceedance, estimate=tail.estimate)
+    shift, reach = _tune(retentions, residual, mean, spread)
+    count = len(retentions)
+    tail = evaluate(np.r_[retentions, retentions - shift - reach, retentions - shift + reach])
+    centre, before, after = tail.stop_loss.reshape(3, count)
+    # π_X is convex, so the trapezium rule through the three points overstates its mean.
+    left = (1 + shift / reach) / 2
+    premium = (centre + left * before + (1 - left) * after) / 2
+    premium += residual.noise**2 / (4 * reach) + _most_excess(residual.bias, shift)
+    return Tail(
+        premium,
+        None if tail.exceedance is None else tail.exceedance[:count],
+        estimate=None if tail.estimate is None else tail.estimate[:count],
+    )
+
+
+def _most_excess(deviation: float, shift: FloatArray) -> FloatArray:
+    """The largest E[(Z − shift)₊] for Z with mean 0 and this standard deviation."""
+    root = np.hypot(shift, deviation)
+    if not deviation:
+        return np.maximum(-shift, 0)
+    return np.where(shift > 0, deviation**2 / (root + np.abs(shift)), root - shift) / 2
+
+
+def _tune(
+    retentions: FloatArray, residual: Residual, mean: float, spread: float
+) -> tuple[FloatArray, FloatArray]:
+    """The best η and δ > |η| if X had Student's law with three degrees of freedom."""
+    score = np.clip((retentions - mean) / spread, -1e12, 1e12)
+    density = 2 / (np.pi * spread * (1 + score**2) ** 2)
+    furthest = spread * (1 + np.abs(score)) / 3
+    # In its tails that law's (1 − 2P)/2√(P(1 − P)) is about |score|^1.5.
+    shift = np.clip(residual.bias * score * (1 + score**2) ** 0.25, -furthest, furthest)
+    reach = np.minimum(np.cbrt(residual.noise**2 / (2 * density)), furthest)
+    return shift, np.maximum(reach, 1.01 * np.abs(shift) + 1e-3 * residual.bias)

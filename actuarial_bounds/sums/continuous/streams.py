@@ -6,7 +6,7 @@ import numpy as np
 from attrs import field, frozen
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-from actuarial_bounds.numerics.panels import Function, panel_rule, sign_changes, smooth_panels
+from actuarial_bounds.numerics.integration import Function, panel_rule, sign_changes, smooth_panels
 from actuarial_bounds.sums.payments import Contract
 
 
@@ -70,7 +70,7 @@ class Stream:
         times, weights = panel_rule(edges[edges >= cut])
         return self.rate(times) * self.discount(times) * weights
 
-    def on(self, grid: FloatArray) -> "Cells":
+    def on(self, grid: FloatArray) -> "CellIntegrals":
         """Its integrals over the cells of a grid. What is paid after the last date is left out."""
         edges = np.union1d(np.minimum(self.panels, grid[-1]), grid)
         times, weights = panel_rule(edges[(edges >= self.panels[0]) & (edges <= self.panels[-1])])
@@ -82,13 +82,13 @@ class Stream:
             return np.array([np.bincount(cell, row * weights, len(grid) - 1) for row in rows])
 
         squares = integrate(value**2 * alive * np.array([alive, 1 - alive]))
-        return Cells(
+        return CellIntegrals(
             self, grid, integrate(value * powers), integrate(value * alive * powers), *squares
         )
 
 
 @frozen(eq=False, slots=False)
-class Cells:
+class CellIntegrals:
     """One life's integrals over each cell of a grid, in which u runs from 0 to 1.
 
     Attributes:

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from actuarial_bounds.numerics.power_series import power_series
+from actuarial_bounds.bounds.compound.transform import power_series
 from actuarial_bounds.risks.distributions import describe_law
 
 NORMAL = stats.norm()

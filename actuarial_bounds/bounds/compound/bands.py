@@ -21,7 +21,7 @@ _SURE = 50.0
 
 
 @frozen(eq=False)
-class Grid:
+class Nodes:
     """The nodes k·unit/divisions, and the capped sum that is worked out on them.
 
     Attributes:
@@ -85,7 +85,7 @@ class Bands:
         """The band of each retention."""
         return np.searchsorted(self._ends, retentions) - _LOW_BANDS
 
-    def grid(self, band: int, points: int) -> Grid:
+    def grid(self, band: int, points: int) -> Nodes:
         """A grid on which the band's transform has about this many points."""
         end, greatest = self.end(band), self.claim.support[1]
         rare = float(self.claim.exceeded(_RARE / max(self.count.mean, 1.0)))
@@ -97,7 +97,7 @@ class Bands:
         unit, divisions = self._step(max(window.end - window.start, cap) / points, cap)
         # One step more puts the cap strictly above every retention of the band.
         cells = math.ceil(cap * divisions / unit) + 1
-        return Grid(unit, divisions, cells, counts, tilt * unit / divisions, end, sure, band < 0)
+        return Nodes(unit, divisions, cells, counts, tilt * unit / divisions, end, sure, band < 0)
 
     @cached_property
     def _ends(self) -> FloatArray:

@@ -1,4 +1,4 @@
-"""Bounds on a compound sum with a known claim law, from three lattice versions of the claim."""
+"""The bracket for a compound sum with a known claim law, from three lattice versions of it."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -7,25 +7,28 @@ import numpy as np
 from attrs import frozen
 from scipy.optimize import isotonic_regression
 
-from actuarial_bounds.bounds.compound.grid import Bands, Grid
+from actuarial_bounds.bounds.base import Settings, TailMethod
+from actuarial_bounds.bounds.compound.bands import Bands, Nodes
 from actuarial_bounds.bounds.compound.transform import TailSums, Transform
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.numerics.laws.base import Figure, Law
+from actuarial_bounds.numerics.laws.base import Law, WithError
 from actuarial_bounds.numerics.laws.discrete import NEGLIGIBLE, DiscreteLaw
 from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.compound import CompoundClaims
+from actuarial_bounds.sums.tail import Tail
 
 
 @frozen(eq=False, slots=False)
-class Premiums:
+class _PremiumTable:
     """A lattice sum's stop-loss premiums, in steps."""
 
     law: TailSums
 
-    def at(self, nodes: FloatArray) -> Figure:
+    def at(self, nodes: FloatArray) -> WithError:
         """E[(T − node)₊]."""
         before = np.maximum(self.law.start - 1 - nodes, 0) * self.law.beyond[0]
         value = self._table[self.law.index(nodes)] + before
-        return Figure(value, self.law.error(nodes, 1) + 2 * self.law.relative * value)
+        return WithError(value, self.law.error(nodes, 1) + 2 * self.law.relative * value)
 
     @cached_property
     def _table(self) -> FloatArray:
@@ -33,7 +36,7 @@ class Premiums:
 
 
 @frozen(eq=False, slots=False)
-class Lattice:
+class BandLattice:
     """The bounds for one band of retentions, all of which are at least 0.
 
     Capping claims above the retention, and their number where the sum is sure to be above it, takes
@@ -42,7 +45,7 @@ class Lattice:
 
     count: DiscreteLaw
     claim: Law
-    grid: Grid
+    grid: Nodes
 
     def upper(self, retentions: FloatArray) -> FloatArray:
         """The premium when each claim is split onto the nodes round it, keeping its mean."""
@@ -109,30 +112,30 @@ class Lattice:
         return float(self.grid.amount(np.array(self.grid.cells)))
 
     @cached_property
-    def _layers(self) -> Figure:
+    def _layers(self) -> WithError:
         """The mean of P(X > x) over each cell."""
         nodes = self._nodes
         value, error = self.claim.layers(nodes)
-        return Figure(value / np.diff(nodes), error / np.diff(nodes))
+        return WithError(value / np.diff(nodes), error / np.diff(nodes))
 
     @cached_property
-    def _survival(self) -> Figure:
+    def _survival(self) -> WithError:
         return self.claim.survival(self._nodes[:-1])
 
     @cached_property
-    def _capped_off(self) -> tuple[Figure, Figure]:
+    def _capped_off(self) -> tuple[WithError, WithError]:
         """The means that are lost by capping the claims and by capping their number."""
         large = self.claim.premium(self._cap)
         many = self.count.premium(self.grid.counts.values[-1])
         claims = np.exp(self.grid.counts.logs) @ self.grid.counts.values
         return (
-            Figure(claims * large.value, claims * (large.error + self._precision * large.value)),
-            Figure(self.claim.mean * many.value, self.claim.mean * many.error),
+            WithError(claims * large.value, claims * (large.error + self._precision * large.value)),
+            WithError(self.claim.mean * many.value, self.claim.mean * many.error),
         )
 
     @cached_property
-    def _split(self) -> Premiums:
-        return Premiums(self._transform(_falling_above(self._layers.upper)).law())
+    def _split(self) -> _PremiumTable:
+        return _PremiumTable(self._transform(_falling_above(self._layers.upper)).law())
 
     @cached_property
     def _rounded_up(self) -> TailSums:
@@ -144,7 +147,7 @@ class Lattice:
         return self._transform(np.minimum.accumulate(reached.lower)).law()
 
     @cached_property
-    def _conditioned(self) -> tuple[Premiums, TailSums, FloatArray]:
+    def _conditioned(self) -> tuple[_PremiumTable, TailSums, FloatArray]:
         """T, what rounding up added to it, and a rising fit to E[S | T] in steps."""
         chances = np.minimum.accumulate(self._survival.lower)
         transform = self._transform(chances)
@@ -160,7 +163,7 @@ class Lattice:
             # Fitted from the right, so that small weights are added before large ones.
             fit = isotonic_regression(raw[::-1], weights=masses[clear][::-1], increasing=False)
             means[clear] = fit.x[::-1]
-        return Premiums(law), added, np.maximum.accumulate(means)
+        return _PremiumTable(law), added, np.maximum.accumulate(means)
 
     @property
     def _precision(self) -> float:
@@ -196,19 +199,21 @@ class Lattices:
     close_in: bool = True
 
     def premium(
-        self, bound: Callable[[Lattice, FloatArray], FloatArray], retentions: FloatArray
+        self, bound: Callable[[BandLattice, FloatArray], FloatArray], retentions: FloatArray
     ) -> FloatArray:
-        """``Lattice.lower`` or ``Lattice.upper`` at any retentions."""
+        """``BandLattice.lower`` or ``BandLattice.upper`` at any retentions."""
         mean = self.count.mean * self.claim.mean
-        slack = 1 + (ROUND_OFF if bound is Lattice.upper else -ROUND_OFF)
+        slack = 1 + (ROUND_OFF if bound is BandLattice.upper else -ROUND_OFF)
         return self._by_band(bound, retentions, np.maximum(mean - retentions, 0) * slack)
 
     def chance(
-        self, bound: Callable[[Lattice, FloatArray], FloatArray], retentions: FloatArray
+        self, bound: Callable[[BandLattice, FloatArray], FloatArray], retentions: FloatArray
     ) -> FloatArray:
-        """``Lattice.least``, ``Lattice.exceedance`` or ``Lattice.most`` at any retentions."""
+        """``BandLattice.least``, ``BandLattice.exceedance`` or ``BandLattice.most`` at any retentions."""
         least, estimate, most = self.total.memo("any claim", self.claim, self._any_claim, keep=9)
-        at_zero = least if bound is Lattice.least else most if bound is Lattice.most else estimate
+        at_zero = (
+            least if bound is BandLattice.least else most if bound is BandLattice.most else estimate
+        )
         chances = self._by_band(bound, retentions, np.full_like(retentions, at_zero))
         return np.where(retentions < 0, 1.0, np.minimum(chances, at_zero))
 
@@ -222,7 +227,7 @@ class Lattices:
 
     def _by_band(
         self,
-        bound: Callable[[Lattice, FloatArray], FloatArray],
+        bound: Callable[[BandLattice, FloatArray], FloatArray],
         retentions: FloatArray,
         figures: FloatArray,
     ) -> FloatArray:
@@ -240,12 +245,12 @@ class Lattices:
             figures[chosen] = bound(self._lattice(bands, int(band)), retentions[chosen])
         return figures
 
-    def _lattice(self, bands: Bands, band: int) -> Lattice:
+    def _lattice(self, bands: Bands, band: int) -> BandLattice:
         small = self.points <= 2**17
         return self.total.memo(
             f"lattices of {self.points} points" if small else "large lattices",
             (self.claim, band, self.points),
-            lambda: Lattice(self.count, self.claim, bands.grid(band, self.points)),
+            lambda: BandLattice(self.count, self.claim, bands.grid(band, self.points)),
             keep=2**21 // self.points if small else 6,
         )
 
@@ -253,3 +258,63 @@ class Lattices:
 def _falling_above(chances: FloatArray) -> FloatArray:
     """The least survival function that is at least these chances."""
     return np.asarray(np.minimum(np.maximum.accumulate(chances[::-1])[::-1], 1.0))
+
+
+_MOST_POINTS = 2**22
+_SECONDS_A_POINT = 1e-6
+
+
+def lattice_points(total: RandomSum, effort: int = 0) -> int:
+    """About how long a transform is. Each claim adds error, so many claims start finer."""
+    assert isinstance(total, CompoundClaims)
+    doublings = 15 + effort + (total.count.mean > 100) + (total.count.mean > 1000)
+    return 1 << doublings
+
+
+@frozen
+class _LatticeBound(TailMethod):
+    family = "lattice"
+    narrowing = 4.0
+
+    def why_not(self, total: RandomSum) -> str | None:
+        known = isinstance(total, CompoundClaims) and total.severity.law is not None
+        return None if known else "it needs a compound sum whose severity is a distribution"
+
+    def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
+        length = lattice_points(total, effort)
+        # Several retentions are likely to fall in several bands.
+        return _SECONDS_A_POINT * length * min(points, 3) if length <= _MOST_POINTS else None
+
+    def limit(self, total: RandomSum) -> str | None:
+        return f"the lattice has at most about {_MOST_POINTS:,} points"
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        assert isinstance(total, CompoundClaims)
+        assert total.severity.law is not None
+        points = lattice_points(total, settings.effort)
+        lattices = Lattices(total, total.count, total.severity.law, points)
+        lower = lattices.premium(BandLattice.lower, retentions)
+        upper = lattices.premium(BandLattice.upper, retentions)
+        is_lower = self.side == "lower"
+        return Tail(
+            stop_loss=lower if is_lower else upper,
+            exceedance=lattices.chance(BandLattice.exceedance, retentions),
+            exceedance_bound=lattices.chance(
+                BandLattice.least if is_lower else BandLattice.most, retentions
+            ),
+            estimate=(lower + upper) / 2,
+        )
+
+
+class LatticeLower(_LatticeBound):
+    """Conditions on the sum of the claims rounded up to a lattice: E[S | T] ≤cx S."""
+
+    name = "lattice_lower"
+    side = "lower"
+
+
+class LatticeUpper(_LatticeBound):
+    """Splits each claim onto the two nodes round it, keeping its mean, which raises it in ≤cx."""
+
+    name = "lattice_upper"
+    side = "upper"
