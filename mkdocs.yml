@@ -32,6 +32,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             members_order: source
+            docstring_style: numpy
             docstring_section_style: list
             docstring_options: { warn_unknown_params: false, warn_missing_types: false }
 

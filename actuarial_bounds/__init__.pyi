@@ -46,6 +46,7 @@ from .io.life_tables.reading import read_soa_table as read_soa_table
 from .io.life_tables.request import TableReader as TableReader
 from .io.life_tables.request import TableRequest as TableRequest
 from .io.policies import read_policies as read_policies
+from .measures.results import ResultTable as ResultTable
 from .mortality.base import MortalityModel as MortalityModel
 from .mortality.improvement import ImprovementScale as ImprovementScale
 from .mortality.makeham import GompertzMakeham as GompertzMakeham
@@ -92,6 +93,10 @@ from .studies.storage.files import write_results as write_results
 from .sums.base import CompositeSum as CompositeSum
 from .sums.base import RandomSum as RandomSum
 from .sums.discounted import DiscountedSum as DiscountedSum
+from .sums.discounts import Discounts as Discounts
 from .sums.discounts import GaussianDiscounts as GaussianDiscounts
+from .sums.discounts import ScenarioDiscounts as ScenarioDiscounts
+from .sums.payments import Contract as Contract
+from .sums.payments import Payments as Payments
 from .sums.tail import Tail as Tail
 from .version import __version__ as __version__
