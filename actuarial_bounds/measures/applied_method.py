@@ -61,6 +61,15 @@ class AppliedMethod:
     def side(self) -> Side:
         return self.method.side
 
+    @property
+    def family(self) -> str:
+        return self.method.family or self.name
+
+    @cached_property
+    def can_refine(self) -> bool:
+        """Whether more effort would improve its figures on this sum."""
+        return self.at_effort(1).cost(1) is not None
+
     def at_effort(self, effort: int) -> "AppliedMethod":
         return evolve(self, settings=evolve(self.settings, effort=effort))
 
@@ -175,26 +184,26 @@ _SIDES = ("lower", "upper", "approximation")
 
 
 def select(total: RandomSum, methods: Methods, settings: Settings) -> list[AppliedMethod]:
-    """The runs that ``methods`` asks for. With None, that is every method that applies."""
+    """The methods that ``methods`` asks for. With None, that is every method that applies."""
     known: dict[str, BoundMethod] = {
         name: method for name, (method, _) in registered("bound_methods").items()
     }
     if methods is None or (isinstance(methods, str) and methods == "all"):
-        runs = [AppliedMethod(method, total, settings) for method in known.values()]
-        applicable = [run for run in runs if run.why_not() is None]
-        return sorted(applicable, key=lambda run: (_SIDES.index(run.side), run.name))
+        offered = [AppliedMethod(method, total, settings) for method in known.values()]
+        applicable = [applied for applied in offered if applied.why_not() is None]
+        return sorted(applicable, key=lambda applied: (_SIDES.index(applied.side), applied.name))
     single = isinstance(methods, str) or not isinstance(methods, Iterable)
     chosen: dict[str, AppliedMethod] = {}
     for given in [methods] if single else methods:  # type: ignore[union-attr]
         if not isinstance(given, BoundMethod) and not (isinstance(given, str) and given in known):
             raise unknown_name("method", given, known)
-        run = AppliedMethod(known[given] if isinstance(given, str) else given, total, settings)
-        if reason := run.why_not():
-            raise InputError(f"The method {run.name!r} does not apply: {reason.rstrip('.')}.")
+        applied = AppliedMethod(known[given] if isinstance(given, str) else given, total, settings)
+        if reason := applied.why_not():
+            raise InputError(f"The method {applied.name!r} does not apply: {reason.rstrip('.')}.")
         if (
-            earlier := chosen.setdefault(run.name, run)
-        ) is not run and earlier.method != run.method:
-            raise InputError(f"methods holds two different methods named {run.name!r}.")
+            earlier := chosen.setdefault(applied.name, applied)
+        ) is not applied and earlier.method != applied.method:
+            raise InputError(f"methods holds two different methods named {applied.name!r}.")
     if not chosen:
         raise InputError("methods must name at least one method, or be None for the default.")
     return list(chosen.values())

@@ -28,13 +28,13 @@ _MOST_ROUNDS = 12
 _LEVEL_ERROR = 2.0**-53
 
 
-def bracket_quantile(runs: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
+def bracket_quantile(methods: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
     """The quantile lies above every d with P(S > d) > α, and at or below every other d."""
     excess = _excess(levels)
-    own = own_quantiles(runs, excess)
-    estimate = _choose(own, np.array([found.quantile for found in own]))
-    curve = _first_curve(runs, own, estimate, excess)
-    total = runs[0].total
+    own = own_quantiles(methods, excess)
+    quantiles = np.array([found.quantile for found in own])
+    curve = _first_curve(methods, own, _choose(own, quantiles), excess)
+    total = methods[0].total
     for _ in range(_MOST_ROUNDS):
         lower, upper = _quantile_bounds(curve, total, excess)
         probes, doubt = _probe_ends(curve, lower, upper, spread(total))
@@ -44,19 +44,19 @@ def bracket_quantile(runs: Sequence[AppliedMethod], levels: FloatArray) -> Brack
             break
         curve.extend(probes, active)
     lower, upper = _quantile_bounds(curve, total, excess)
-    figures = {
+    by_method = {
         found.run.name: MethodValue("approximation", found.quantile, found.quantile_error())
         for found in own
     }
-    return Bracket(lower, np.clip(estimate, lower, upper), upper, figures)
+    return Bracket(lower, _choose(own, quantiles, (lower, upper)), upper, by_method)
 
 
-def bracket_tvar(runs: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
+def bracket_tvar(methods: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
     """Any value of f bounds the TVaR above. Below, its minimum is bounded between the points."""
     excess = _excess(levels)
-    own = own_quantiles(runs, excess)
-    total = runs[0].total
-    curve = _first_curve(runs, own, _choose(own, np.array([f.quantile for f in own])), excess)
+    own = own_quantiles(methods, excess)
+    total = methods[0].total
+    curve = _first_curve(methods, own, _choose(own, np.array([f.quantile for f in own])), excess)
     floors = [_tangent_floor(found) for found in own if found.run.side == "lower"]
     floor = np.max([np.full_like(excess, total.mean() - ROUND_OFF * total.magnitude()), *floors], 0)
     # A supporting line is already the most that its method can prove.
@@ -77,34 +77,37 @@ def bracket_tvar(runs: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
     if (lower > upper).any():
         raise CrossedBoundsError(
             f"The bounds on the TVaR at {levels[lower > upper][0]:g} cross, so one of these "
-            f"methods is wrong: {', '.join(repr(run.name) for run in runs)}."
+            f"methods is wrong: {', '.join(repr(method.name) for method in methods)}."
         )
-    figures = {}
+    by_method = {}
     for found in own:
         error = found.tail.standard_error
         # A lower curve's local minimum is a bound only as far as it has been proven one.
         figure = MethodValue(found.run.side, found.tvar, None if error is None else error / excess)
-        figures[found.run.name] = figure.as_proven(lower, upper)
-    estimate = _choose(own, np.array([found.tvar_estimate for found in own]))
-    estimate = np.where(np.isfinite(estimate), estimate, lower)
-    return Bracket(lower, np.clip(estimate, lower, upper), upper, figures)
+        by_method[found.run.name] = figure.as_proven(lower, upper)
+    estimate = _choose(own, np.array([found.tvar_estimate for found in own]), (lower, upper))
+    return Bracket(lower, estimate, upper, by_method)
 
 
 def _excess(levels: FloatArray) -> FloatArray:
     return np.minimum(1 - levels, 1 - _LEVEL_ERROR)
 
 
-def _choose(own: Sequence[OwnQuantile], candidates: FloatArray) -> FloatArray:
-    runs, values = [found.run for found in own], np.array([found.tvar for found in own])
-    sides = np.array([run.side for run in runs])
-    lower = values[sides == "lower"].max(axis=0, initial=runs[0].total.mean())
+def _choose(
+    own: Sequence[OwnQuantile],
+    candidates: FloatArray,
+    ends: tuple[FloatArray, FloatArray] | None = None,
+) -> FloatArray:
+    methods, values = [found.run for found in own], np.array([found.tvar for found in own])
+    sides = np.array([method.side for method in methods])
+    lower = values[sides == "lower"].max(axis=0, initial=methods[0].total.mean())
     upper = values[sides == "upper"].min(axis=0, initial=np.inf)
-    gaps = gaps_to_other_side(runs, values, lower, upper) * own[0].excess
-    return choose_estimate(runs, [found.tail for found in own], gaps, candidates)
+    gaps = gaps_to_other_side(methods, values, lower, upper) * own[0].excess
+    return choose_estimate(methods, [found.tail for found in own], gaps, candidates, ends)
 
 
 def _first_curve(
-    runs: Sequence[AppliedMethod],
+    methods: Sequence[AppliedMethod],
     own: Sequence[OwnQuantile],
     centre: FloatArray,
     excess: FloatArray,
@@ -114,18 +117,18 @@ def _first_curve(
     best = np.argmin([found.tvar for found in uppers], axis=0)[None]
     minimiser = np.take_along_axis(np.array([found.quantile for found in uppers]), best, 0)[0]
     # A quantile on an atom at the bottom of the range is pinned down by that very point.
-    lowest, scale = runs[0].total.support()[0], spread(runs[0].total)
+    lowest, scale = methods[0].total.support()[0], spread(methods[0].total)
     centre = np.where(centre - lowest < 1e-7 * scale, lowest, centre)
-    curve = StopLossCurve(runs, np.stack([centre, minimiser], axis=1))
+    curve = StopLossCurve(methods, np.stack([centre, minimiser], axis=1))
     at_centre = (curve.retentions == centre[:, None]).argmax(axis=1)[:, None]
     premium_gap, chance_gap = (
         np.take_along_axis(gap, at_centre, 1)[:, 0] / np.minimum(excess, 1 - excess)
         for gap in (curve.upper - curve.lower, curve.most - curve.least)
     )
     # The density near the quantile is about 2·min(α, 1 − α)/spread.
-    reach = np.minimum(np.sqrt(premium_gap * scale), chance_gap * scale / 4)
-    reach = np.clip(reach, 4e-8 * scale, scale)
-    curve.extend(centre[:, None] + reach[:, None] * [-2.5, -1, -0.3, 0.3, 1, 2.5])
+    distance = np.minimum(np.sqrt(premium_gap * scale), chance_gap * scale / 4)
+    distance = np.clip(distance, 4e-8 * scale, scale)
+    curve.extend(centre[:, None] + distance[:, None] * [-2.5, -1, -0.3, 0.3, 1, 2.5])
     return curve
 
 

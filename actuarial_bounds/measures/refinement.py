@@ -1,6 +1,4 @@
-"""Working harder until a bracket is as narrow as asked."""
-
-from __future__ import annotations
+"""Working harder until a bracket is as narrow as asked, or by default until it is useful."""
 
 import sys
 from collections import ChainMap
@@ -11,142 +9,279 @@ from typing import NamedTuple
 import numpy as np
 from attrs import define, evolve, field
 
-from actuarial_bounds.errors import CrossedBoundsError
 from actuarial_bounds.measures.applied_method import AppliedMethod
-from actuarial_bounds.measures.bracket import Bracket, MethodValue
+from actuarial_bounds.measures.bracket import Bracket
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 
-#: The most work for one call, in the nominal seconds of ``BoundMethod.cost``.
+#: The most work toward an ``rtol``, in the nominal seconds of ``BoundMethod.cost``.
 BUDGET = 30.0
-#: Methods that cannot refine go first, and only if they cost less than this.
-_CHEAP = 0.02
+#: The most that a default call adds: to improve on a family's first bracket, and in all. The
+#: second is for trying a new family, and for a bracket that is still wide.
+DEFAULT_BUDGET, DEFAULT_LIMIT = 1.2, 6.0
+#: A bracket whose width is more than this share of its figure is of little use.
+WIDE = 0.1
 
+#: Methods that cannot be refined go first, and only if they cost less than this.
+_CHEAP = 0.02
+#: The most for one step toward a width that is predicted to be out of reach, and the same where
+#: round-off, or a value lost in its own bracket, rules the width out.
+_UNLIKELY_STEP, _HOPELESS_STEP = 8.0, 0.5
+#: Some methods need a few steps before they gain, but a step this costly with no gain is final.
+_COSTLY_STALL = 2.0
+_MOST_STALLS = 3
+_MOST_EFFORT = 40
+#: Stands in for an infinite relative width.
+_WIDEST = 1e6
+
+#: Brackets a quantity at some points with the given methods.
 Bracketing = Callable[[Sequence[AppliedMethod], FloatArray], Bracket]
 
 
-def refine(
-    measure: Bracketing,
-    runs: Sequence[AppliedMethod],
-    points: FloatArray,
-    rtol: float,
-    *,
-    run_all: bool,
-    calls: int,
-) -> tuple[Bracket, list[str]]:
-    """The bracket, and what limits it where it is still too wide.
+class Proposal(NamedTuple):
+    """An effort to try. Those that should succeed sort first, by cost; the others by promise."""
 
-    Args:
-        measure: Brackets the quantity with given runs.
-        runs: The methods on offer.
-        points: The retentions, levels or thresholds.
-        rtol: The relative width to reach.
-        run_all: Whether every method must run at least once.
-        calls: About how many retentions the measure evaluates for each point.
-    """
-    first, routes = _sort_runs(runs, calls * len(points), run_all)
-    bracket = measure(first, points) if first else _unknown(len(points))
-    unrun = list(routes) if run_all else []
-    spent = 0.0
-    with _progress() as report:
-        while unrun or not bracket.meets(rtol).all():
-            wanted = ~bracket.meets(rtol)
-            count = calls * int(wanted.sum())
-            step = (unrun.pop(0), 0) if unrun else _next_step(routes, rtol, bracket, count, spent)
-            if step is None:
+    falls_short: bool
+    rank: float
+    effort: int
+
+
+@define
+class Family:
+    """Methods that are refined together, and their own bracket's widths at the last effort."""
+
+    methods: list[AppliedMethod]
+    effort: int = -1
+    widths: FloatArray = field(factory=lambda: np.empty(0))
+    narrowing: float = 0.0
+    stalls: int = 0
+
+    @property
+    def tried(self) -> bool:
+        return self.effort >= 0
+
+    def at(self, effort: int) -> list[AppliedMethod]:
+        return [method.at_effort(effort) for method in self.methods]
+
+    def cost(self, effort: int, points: int) -> float:
+        """A family shares its work on one sum, but a composite's two sides may be two sums."""
+        costs = [method.costs(points) for method in self.at(effort)]
+        return sum(max(own.get(key, 0.0) for own in costs) for key in ChainMap(*costs))
+
+    def propose(self, goal: float, best: FloatArray, points: int, budget: float) -> Proposal | None:
+        """The effort worth trying, given the best relative widths so far by any family."""
+        if not self.tried:
+            cost = self.cost(0, points)
+            return Proposal(False, cost, 0) if cost <= budget else None
+        if self.stalls >= _MOST_STALLS:
+            return None
+        wanted = best > goal
+        widths = np.clip(self.widths[wanted], goal, _WIDEST)
+        steps = np.ceil((np.log(1.1 * widths) - np.log(goal)) / np.log(self.narrowing))
+        needs = self.effort + np.maximum(steps, 1 + 2 * self.stalls)
+        costs: dict[int, float] = {}
+        for effort in range(self.effort + 1, min(int(needs.max()), _MOST_EFFORT) + 1):
+            if (cost := self.cost(effort, points)) > budget:
                 break
-            route, effort = step
-            report(f"{route.runs[0].method.family or route.runs[0].name}, effort {effort}")
-            wanted |= not route.tried  # A method has a figure at every point or at none.
-            one_sided = len({run.side for run in route.runs}) < 2
-            partners = [*first, *_latest(routes, but=route)] if one_sided else []
-            found = measure([*route.at(effort), *partners], points[wanted])
-            spent += (cost := route.cost(effort, count))
-            route.record(effort, cost, wanted, found.relative_width())
-            bracket = _intersect(bracket, found, wanted)
-    figures = {
-        run.name: bracket.by_method[run.name] for run in runs if run.name in bracket.by_method
-    }
-    limits = [] if bracket.meets(rtol).all() else _limits(first, routes)
-    return evolve(bracket, by_method=figures), limits
-
-
-def _sort_runs(
-    runs: Sequence[AppliedMethod], points: int, run_all: bool
-) -> tuple[list[AppliedMethod], list[Family]]:
-    """The runs to make at once, and the routes to choose among afterwards."""
-    first: list[AppliedMethod] = []
-    families: dict[str, list[AppliedMethod]] = {}
-    for run in runs:
-        bounding = run.side != "approximation"
-        refinable = bounding and run.at_effort(1).cost(1) is not None
-        if not (refinable or run_all or run.runs_by_default()):
-            continue
-        if not refinable and (run_all or not bounding or (run.cost(points) or 0) < _CHEAP):
-            first.append(run)
-        else:
-            families.setdefault(run.method.family or run.name, []).append(run)
-    if not first and not families:
-        return list(runs), []
-    return first, [Family(family) for family in families.values()]
-
-
-def _next_step(
-    routes: Sequence[Family], rtol: float, bracket: Bracket, points: int, spent: float
-) -> tuple[Family, int] | None:
-    """The cheapest step predicted to reach the width, or failing that the most promising."""
-    widths = bracket.relative_width()
-    steps = [(route.next_step(rtol, widths, points, BUDGET - spent), route) for route in routes]
-    if offers := [(step, route) for step, route in steps if step]:
-        step, route = min(offers, key=lambda offer: offer[0])
-        return route, step.effort
-    # Asking for a width must never give less than not asking, whatever the budget.
-    defaults = (r for r in routes if not r.tried and r.runs[0].runs_by_default())
-    overdue = next(defaults, None if bracket.by_method else routes[0])
-    return (overdue, 0) if overdue else None
-
-
-def _latest(routes: Sequence[Family], but: Family) -> list[AppliedMethod]:
-    tried = [route for route in routes if route is not but and route.tried]
-    return [run for route in tried for run in route.at(route.effort)]
-
-
-def _unknown(count: int) -> Bracket:
-    return Bracket(np.full(count, -np.inf), np.zeros(count), np.full(count, np.inf))
-
-
-def _intersect(old: Bracket, new: Bracket, where: BoolArray) -> Bracket:
-    """Both brackets are true, so their overlap is. The narrower one gives the estimate."""
-    lower, estimate, upper = old.lower.copy(), old.estimate.copy(), old.upper.copy()
-    narrower = new.upper - new.lower <= (old.upper - old.lower)[where]
-    estimate[where] = np.where(narrower, new.estimate, estimate[where])
-    lower[where], upper[where] = (
-        np.maximum(lower[where], new.lower),
-        np.minimum(upper[where], new.upper),
-    )
-    if (lower > upper).any():
-        raise CrossedBoundsError(
-            f"The bracket from {', '.join(map(repr, new.by_method))} does not overlap that from "
-            f"{', '.join(map(repr, old.by_method))}. One of them is wrong."
+            costs[effort] = cost
+        if not costs:
+            return None
+        # A prediction is rough, so a near miss is still worth the most that can be afforded.
+        if (within := needs[needs <= max(costs) + 1]).size:
+            effort = min(int(within.max()), max(costs))
+            return Proposal(False, costs[effort], effort)
+        hopeless = goal < 8 * ROUND_OFF or (widths > 1e3).all()
+        allowed = _HOPELESS_STEP if hopeless else _UNLIKELY_STEP
+        effort = max((e for e, cost in costs.items() if cost <= allowed), default=self.effort)
+        hoped = (
+            widths / self.narrowing ** (effort - self.effort) / np.minimum(best[wanted], _WIDEST)
         )
-    figures = dict(old.by_method)
-    for name, figure in new.by_method.items():
-        if name in figures:
-            value = figures[name].value.copy()
-            pick = {"lower": np.maximum, "upper": np.minimum}.get(figure.side)
-            value[where] = pick(value[where], figure.value) if pick else figure.value
-            figure = MethodValue(figure.side, value, figures[name].standard_error)
-        figures[name] = figure
-    return Bracket(lower, np.clip(estimate, lower, upper), upper, figures)
+        promising = effort > self.effort and hoped.min() < 0.8
+        return Proposal(True, float(hoped.min()), effort) if promising else None
+
+    def record(self, effort: int, cost: float, wanted: BoolArray, widths: FloatArray) -> None:
+        """Note the outcome at the wanted points, and learn how fast the family narrows."""
+        declared = max(self.methods[0].method.narrowing, 1.05)
+        if self.tried:
+            before, after = (np.clip(w, 1e-300, _WIDEST) for w in (self.widths[wanted], widths))
+            gain = float(np.max(before / after))
+            setback = _MOST_STALLS if cost > _COSTLY_STALL else 1
+            self.stalls = 0 if gain > 1.02 else self.stalls + setback
+            observed = max(gain, 1) ** (1 / (effort - self.effort))
+            self.narrowing = float(np.clip(observed, declared**0.5, declared))
+        else:
+            self.widths, self.narrowing = np.full(len(wanted), np.inf), declared
+        self.effort = effort
+        self.widths[wanted] = widths
 
 
-def _limits(first: Sequence[AppliedMethod], routes: Sequence[Family]) -> list[str]:
-    """What stops the route that came nearest, or else the methods that cannot be refined."""
-    if tried := [route for route in routes if route.tried]:
-        best = min(tried, key=lambda route: float(route.widths.max()))
-        run = best.at(best.effort)[0]
-        return [run.limit() or f"{run.method.family or run.name} has spent its budget of work"]
-    reasons = dict.fromkeys(filter(None, (run.limit() for run in first)))
-    return list(reasons) or ["none of the methods that apply can be refined within the budget"]
+@define
+class Refinement:
+    """The search for one narrow bracket, among the methods on offer.
+
+    Attributes
+    ----------
+    bracketing
+        Brackets the quantity with given methods.
+    offered
+        The methods that may be used.
+    points
+        The retentions, levels or thresholds.
+    calls
+        About how many retentions are evaluated for each point.
+    judge
+        A bracket's widths as shares of its figures, or of a usual size where those are near 0.
+    """
+
+    bracketing: Bracketing
+    offered: Sequence[AppliedMethod]
+    points: FloatArray
+    calls: int
+    judge: Callable[[Bracket], FloatArray]
+    _fixed: list[AppliedMethod] = field(factory=list, init=False)
+    _families: list[Family] = field(factory=list, init=False)
+    _spent: float = field(default=0.0, init=False)
+
+    def to_tolerance(self, rtol: float, *, use_all: bool) -> Bracket:
+        """Work toward a relative width. With ``use_all``, every method runs at least once."""
+        self._sort(use_all)
+        bracket = Bracket.unknown(len(self.points))
+        if self._fixed:
+            bracket = self.bracketing(self._fixed, self.points)
+        unused = list(self._families) if use_all else []
+        with _progress() as report:
+            while (widths := bracket.relative_width()).max() > rtol or unused:
+                left = BUDGET - self._spent
+                step = (unused.pop(0), 0) if unused else self._choose(rtol, widths, left, left)
+                if not (step := step or self._overdue(bracket)):
+                    break
+                report(f"{step[0].methods[0].family}, effort {step[1]}")
+                bracket = self._take(*step, bracket, widths > rtol, Bracket.relative_width)
+        return bracket
+
+    def until_useful(self, first: Sequence[AppliedMethod], useful: float) -> Bracket:
+        """Run the ``first`` methods, and spend a little more where the width is over ``useful``."""
+        bracket = self.bracketing(first, self.points)
+        if (widths := self.judge(bracket)).max() <= useful:
+            return bracket
+        bounds = [method for method in self.offered if method.side != "approximation"]
+        self._families = _grouped([method for method in bounds if method.can_refine])
+        self._fixed = [method for method in first if not method.can_refine]
+        for family in self._families:
+            if family.methods[0] in first:
+                family.record(0, 0.0, np.ones(len(widths), dtype=bool), widths)
+        while (widths := self.judge(bracket)).max() > useful:
+            left = DEFAULT_LIMIT - self._spent
+            further = left if widths.max() > WIDE else DEFAULT_BUDGET - self._spent
+            if not (step := self._choose(useful, widths, left, further)):
+                break
+            bracket = self._take(*step, bracket, widths > useful, self.judge)
+            # A default call has no time for a family that needs several steps before it gains.
+            step[0].stalls *= _MOST_STALLS
+        return bracket
+
+    def with_sound_estimate(self, bracket: Bracket, useful: float) -> Bracket:
+        """Where the bounds leave the estimate in doubt, take it from a simulation.
+
+        It is in doubt in a wide bracket, and on an end of one that is not narrow. Any
+        approximation that can be refined, and so tends to the true value, serves as a simulation.
+        """
+        widths = self.judge(bracket)
+        doubtful = (widths > WIDE) | ((widths > useful) & bracket.estimate_is_an_end())
+        if not doubtful.any():
+            return bracket
+        for method in self.offered:
+            if method.side == "approximation" and method.can_refine:
+                if (method.cost(self.calls * len(self.points)) or 0) > DEFAULT_LIMIT:
+                    continue
+                found = self.bracketing([method], self.points)
+                errors = found.by_method[method.name].standard_error
+                if errors is not None:  # An error of 0 is that of a tail that no draw has reached.
+                    doubtful &= (errors > 0) & (10 * errors < bracket.upper - bracket.lower)
+                estimate = np.where(doubtful, found.estimate, bracket.estimate)
+                return evolve(
+                    bracket,
+                    estimate=np.clip(estimate, bracket.lower, bracket.upper),
+                    by_method={**bracket.by_method, **found.by_method},
+                )
+        return bracket
+
+    def obstacles(self) -> list[str]:
+        """What stops the family that came nearest, or else the methods that cannot be refined."""
+        if tried := [family for family in self._families if family.tried]:
+            best = min(tried, key=lambda family: float(family.widths.max()))
+            method = best.at(best.effort)[0]
+            return [method.limit() or f"{method.family} has spent its budget of work"]
+        reasons = dict.fromkeys(filter(None, (method.limit() for method in self._fixed)))
+        return list(reasons) or ["none of the methods that apply can be refined within the budget"]
+
+    def could_go_on(self) -> bool:
+        """Whether some family has a further effort that the budget for an ``rtol`` allows."""
+        count = self.calls * len(self.points)
+        return any(family.cost(family.effort + 1, count) <= BUDGET for family in self._families)
+
+    def _sort(self, use_all: bool) -> None:
+        """Into the methods to run at once, and the families to choose among afterwards."""
+        later = []
+        for method in self.offered:
+            bounding = method.side != "approximation"
+            if bounding and method.can_refine:
+                later.append(method)
+            elif use_all or method.runs_by_default():
+                cost = method.cost(self.calls * len(self.points)) or 0
+                (self._fixed if use_all or not bounding or cost < _CHEAP else later).append(method)
+        self._families = _grouped(later)
+        if not self._fixed and not later:
+            self._fixed = list(self.offered)
+
+    def _choose(
+        self, goal: float, widths: FloatArray, first: float, further: float
+    ) -> tuple[Family, int] | None:
+        """The cheapest step predicted to reach the goal, or failing that the most promising.
+
+        ``first`` is the budget for a family's first effort, and ``further`` that for a later one.
+        """
+        count = self.calls * int((widths > goal).sum())
+        offers = [
+            (proposal, family)
+            for family in self._families
+            if (proposal := family.propose(goal, widths, count, further if family.tried else first))
+        ]
+        if not offers:
+            return None
+        proposal, family = min(offers, key=lambda offer: offer[0])
+        return family, proposal.effort
+
+    def _overdue(self, bracket: Bracket) -> tuple[Family, int] | None:
+        """Asking for a width must never give less than not asking, whatever the budget."""
+        due = (f for f in self._families if not f.tried and f.methods[0].runs_by_default())
+        family = next(due, None if bracket.by_method else self._families[0])
+        return (family, 0) if family else None
+
+    def _take(
+        self,
+        family: Family,
+        effort: int,
+        bracket: Bracket,
+        wanted: BoolArray,
+        widths_of: Callable[[Bracket], FloatArray],
+    ) -> Bracket:
+        cost = family.cost(effort, self.calls * int(wanted.sum()))
+        wanted = wanted | (not family.tried)  # A method has a figure at every point or at none.
+        methods = family.at(effort)
+        if len({method.side for method in methods}) < 2:
+            others = [other for other in self._families if other is not family and other.tried]
+            methods += [*self._fixed, *(m for other in others for m in other.at(other.effort))]
+        found = self.bracketing(methods, self.points[wanted])
+        self._spent += cost
+        family.record(effort, cost, wanted, widths_of(found))
+        return bracket.overlap(found, wanted)
+
+
+def _grouped(methods: Sequence[AppliedMethod]) -> list[Family]:
+    families: dict[str, list[AppliedMethod]] = {}
+    for method in methods:
+        families.setdefault(method.family, []).append(method)
+    return [Family(members) for members in families.values()]
 
 
 @contextmanager
@@ -165,95 +300,3 @@ def _progress() -> Iterator[Callable[[str], None]]:
             bar.update()
 
         yield report
-
-
-#: The most nominal seconds for one step toward a width that is predicted to be out of reach.
-_FORLORN_STEP = 8.0
-#: The same where round-off, or a value lost in its own bracket, rules the width out.
-_HOPELESS_STEP = 0.5
-#: Some methods need a run-up before they gain, but a step this costly with no gain is final.
-_COSTLY_STALL = 2.0
-_MOST_STALLS = 3
-_MOST_EFFORT = 40
-#: Stands in for an infinite relative width.
-_WIDEST = 1e6
-
-
-class NextEffort(NamedTuple):
-    """Steps sort best first: those that should succeed by cost, then the others by promise."""
-
-    forlorn: bool
-    rank: float
-    effort: int
-
-
-@define
-class Family:
-    """The runs of one family, and how narrow their own bracket was at the last effort tried."""
-
-    runs: list[AppliedMethod]
-    effort: int = -1
-    widths: FloatArray = field(factory=lambda: np.empty(0))
-    narrowing: float = 0.0
-    stalls: int = 0
-
-    @property
-    def tried(self) -> bool:
-        return self.effort >= 0
-
-    def at(self, effort: int) -> list[AppliedMethod]:
-        return [run.at_effort(effort) for run in self.runs]
-
-    def cost(self, effort: int, points: int) -> float:
-        """A family shares its work on one sum, but a composite's two sides may be two sums."""
-        runs = self.at(effort)
-        costs = [run.costs(points) for run in runs]
-        return sum(max(own.get(key, 0.0) for own in costs) for key in ChainMap(*costs))
-
-    def next_step(
-        self, rtol: float, best: FloatArray, points: int, budget: float
-    ) -> NextEffort | None:
-        """The step worth taking, given the best relative widths so far by any route."""
-        if not self.tried:
-            cost = self.cost(0, points)
-            return NextEffort(False, cost, 0) if cost <= budget else None
-        if self.stalls >= _MOST_STALLS:
-            return None
-        wanted = best > rtol
-        widths = np.clip(self.widths[wanted], rtol, _WIDEST)
-        steps = np.ceil((np.log(1.1 * widths) - np.log(rtol)) / np.log(self.narrowing))
-        needs = self.effort + np.maximum(steps, 1 + 2 * self.stalls)
-        costs: dict[int, float] = {}
-        for effort in range(self.effort + 1, min(int(needs.max()), _MOST_EFFORT) + 1):
-            if (cost := self.cost(effort, points)) > budget:
-                break
-            costs[effort] = cost
-        if not costs:
-            return None
-        # A prediction is rough, so a near miss is still worth the most that can be afforded.
-        if (within := needs[needs <= max(costs) + 1]).size:
-            effort = min(int(within.max()), max(costs))
-            return NextEffort(False, costs[effort], effort)
-        hopeless = rtol < 8 * ROUND_OFF or (widths > 1e3).all()
-        allowed = _HOPELESS_STEP if hopeless else _FORLORN_STEP
-        effort = max((e for e, cost in costs.items() if cost <= allowed), default=self.effort)
-        hoped = (
-            widths / self.narrowing ** (effort - self.effort) / np.minimum(best[wanted], _WIDEST)
-        )
-        promising = effort > self.effort and hoped.min() < 0.8
-        return NextEffort(True, float(hoped.min()), effort) if promising else None
-
-    def record(self, effort: int, cost: float, wanted: BoolArray, widths: FloatArray) -> None:
-        """Note a step's outcome at the wanted points, and learn how fast the route narrows."""
-        declared = max(self.runs[0].method.narrowing, 1.05)
-        if self.tried:
-            before, after = (np.clip(w, 1e-300, _WIDEST) for w in (self.widths[wanted], widths))
-            gain = float(np.max(before / after))
-            setback = _MOST_STALLS if cost > _COSTLY_STALL else 1
-            self.stalls = 0 if gain > 1.02 else self.stalls + setback
-            observed = max(gain, 1) ** (1 / (effort - self.effort))
-            self.narrowing = float(np.clip(observed, declared**0.5, declared))
-        else:
-            self.widths, self.narrowing = np.full(len(wanted), np.inf), declared
-        self.effort = effort
-        self.widths[wanted] = widths

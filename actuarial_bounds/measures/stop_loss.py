@@ -33,37 +33,39 @@ class TailBounds:
 
 
 def best_bounds(
-    runs: Sequence[AppliedMethod], retentions: FloatArray, tails: Sequence[Tail]
+    total: RandomSum,
+    methods: Sequence[AppliedMethod],
+    retentions: FloatArray,
+    tails: Sequence[Tail],
 ) -> TailBounds:
-    """Combine the runs' bounds with what the mean and the range of the sum alone prove."""
-    total = runs[0].total
+    """Combine the methods' bounds with what the mean and the range of the sum alone prove."""
     plain = _elementary(total, retentions)
     # The range settles a certain sum's chances, and a method may have rounded it another way.
     varies = total.support()[0] < total.support()[1] and total.magnitude() * ROUND_OFF > _UNDERFLOW
     premiums = {"lower": {_ELEMENTARY: plain.lower}, "upper": {_ELEMENTARY: plain.upper}}
     chances = {"lower": {_ELEMENTARY: plain.least}, "upper": {_ELEMENTARY: plain.most}}
-    for run, tail in zip(runs, tails, strict=True):
-        if run.side == "approximation":
+    for method, tail in zip(methods, tails, strict=True):
+        if method.side == "approximation":
             continue
-        premiums[run.side][repr(run.name)] = _widened(tail.stop_loss, run.side)
+        premiums[method.side][repr(method.name)] = _widened(tail.stop_loss, method.side)
         if tail.exceedance_bound is not None and varies:
-            chances[run.side][repr(run.name)] = tail.exceedance_bound
+            chances[method.side][repr(method.name)] = tail.exceedance_bound
     lower, upper = _best(premiums, retentions, "stop-loss premium")
     least, most = _best(chances, retentions, "tail probability")
     return TailBounds(lower, upper, least, most)
 
 
-def contenders(runs: Sequence[AppliedMethod], tails: Sequence[Tail]) -> list[AppliedMethod]:
-    """The runs worth asking about nearby retentions: a slow one must have been best somewhere."""
+def contenders(methods: Sequence[AppliedMethod], tails: Sequence[Tail]) -> list[AppliedMethod]:
+    """The methods worth asking about nearby retentions: a slow one must have been best somewhere."""
     kept = []
-    for run, tail in zip(runs, tails, strict=True):
+    for method, tail in zip(methods, tails, strict=True):
         rivals = np.array(
-            [t.stop_loss for r, t in zip(runs, tails, strict=True) if r.side == run.side]
+            [t.stop_loss for r, t in zip(methods, tails, strict=True) if r.side == method.side]
         )
-        best = rivals.max(axis=0) if run.side == "lower" else rivals.min(axis=0)
+        best = rivals.max(axis=0) if method.side == "lower" else rivals.min(axis=0)
         useful = tail.exceedance_bound is not None or (tail.stop_loss == best).any()
-        if useful or run.runs_by_default():
-            kept.append(run)
+        if useful or method.runs_by_default():
+            kept.append(method)
     return kept
 
 
@@ -123,14 +125,14 @@ def _culprit(bounds: dict[str, FloatArray], overshoots: FloatArray) -> str:
 class StopLossCurve:
     """Rows of retentions, each row sorted, with bounds on π(d) and P(S > d) at every one.
 
-    A row gathers the evidence for one level or threshold. The slope of π is −P(S > d), so for
+    A row serves one level or threshold. The slope of π is −P(S > d), so for
     a < b the secant (π(a) − π(b))/(b − a) lies between P(S > b) and P(S > a).
     """
 
-    def __init__(self, runs: Sequence[AppliedMethod], retentions: FloatArray) -> None:
-        # With no bound among the runs, the sum's mean and range still prove something.
-        self._runs = [run for run in runs if run.side != "approximation"] or [runs[0]]
-        self._names = ", ".join(repr(run.name) for run in self._runs)
+    def __init__(self, methods: Sequence[AppliedMethod], retentions: FloatArray) -> None:
+        self._total = methods[0].total
+        self._methods = [method for method in methods if method.side != "approximation"]
+        self._names = ", ".join(repr(method.name) for method in self._methods)
         self._table = np.empty((5, len(retentions), 0))
         self.extend(retentions)
 
@@ -155,13 +157,13 @@ class StopLossCurve:
         return np.asarray(self._table[4])
 
     def extend(self, retentions: FloatArray, active: BoolArray | None = None) -> None:
-        """Run the bounds at further retentions of the active rows."""
+        """Evaluate the bounds at further retentions of the active rows."""
         rows = np.ones(len(retentions), dtype=bool) if active is None else active
         points, back = np.unique(retentions[rows], return_inverse=True)
-        tails = [run.tail(points) for run in self._runs]
-        found = best_bounds(self._runs, points, tails)
+        tails = [method.tail(points) for method in self._methods]
+        found = best_bounds(self._total, self._methods, points, tails)
         if not self._table.size:
-            self._runs = contenders(self._runs, tails)
+            self._methods = contenders(self._methods, tails)
         added = np.empty((5, *retentions.shape))
         if not rows.all():
             added[:] = self._table[:, :, :1]
@@ -174,10 +176,10 @@ class StopLossCurve:
     def _apply_secants(self) -> None:
         retentions, lower, upper, least, most = self._table
         # Axis 1 is a secant's left end and axis 2 its right end.
-        run = retentions[:, None, :] - retentions[:, :, None]
+        length = retentions[:, None, :] - retentions[:, :, None]
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            gentlest = np.where(run > 0, (lower[:, :, None] - upper[:, None, :]) / run, 0)
-            steepest = np.where(run > 0, (upper[:, :, None] - lower[:, None, :]) / run, 1)
+            gentlest = np.where(length > 0, (lower[:, :, None] - upper[:, None, :]) / length, 0)
+            steepest = np.where(length > 0, (upper[:, :, None] - lower[:, None, :]) / length, 1)
         least = np.maximum(least, gentlest.max(axis=2) * (1 - ROUND_OFF))
         most = np.minimum(most, steepest.min(axis=1) * (1 + ROUND_OFF))
         self._table[3] = np.maximum.accumulate(least[:, ::-1], axis=1)[:, ::-1]
@@ -189,19 +191,18 @@ class StopLossCurve:
             )
 
 
-def bracket_stop_loss(runs: Sequence[AppliedMethod], retentions: FloatArray) -> Bracket:
-    """The best of the runs' bounds at each retention."""
-    tails = [run.tail(retentions) for run in runs]
-    found = best_bounds(runs, retentions, tails)
+def bracket_stop_loss(methods: Sequence[AppliedMethod], retentions: FloatArray) -> Bracket:
+    """The best of the methods' bounds at each retention."""
+    tails = [method.tail(retentions) for method in methods]
+    found = best_bounds(methods[0].total, methods, retentions, tails)
     values = np.array([tail.stop_loss for tail in tails])
     guesses = np.array([t.stop_loss if t.estimate is None else t.estimate for t in tails])
-    gaps = gaps_to_other_side(runs, values, found.lower, found.upper)
-    estimate = choose_estimate(runs, tails, gaps, guesses)
-    estimate = np.where(np.isfinite(estimate), estimate, found.lower)
-    figures = {
-        run.name: MethodValue(run.side, tail.stop_loss, tail.standard_error).as_proven(
+    gaps = gaps_to_other_side(methods, values, found.lower, found.upper)
+    estimate = choose_estimate(methods, tails, gaps, guesses, (found.lower, found.upper))
+    by_method = {
+        method.name: MethodValue(method.side, tail.stop_loss, tail.standard_error).as_proven(
             found.lower, found.upper
         )
-        for run, tail in zip(runs, tails, strict=True)
+        for method, tail in zip(methods, tails, strict=True)
     }
-    return Bracket(found.lower, np.clip(estimate, found.lower, found.upper), found.upper, figures)
+    return Bracket(found.lower, estimate, found.upper, by_method)
