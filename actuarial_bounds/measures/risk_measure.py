@@ -148,11 +148,10 @@ def _too_wide(bracket: Bracket, search: Refinement) -> str | None:
     advice = f"No method can narrow it: {'; '.join(search.obstacles())}."
     if search.could_go_on():
         advice = "To have it worked on for longer, ask for a width, such as rtol=0.05."
-    if any(own.standard_error is not None for own in bracket.by_method.values()):
-        advice += " The estimate has been checked by simulation, and can be quoted as such."
     return (
         f"The default bracket is true but wide at {(widths > WIDE).sum()} of {widths.size} "
-        f"points: its width is {width}. {advice}"
+        f"points: its width is {width}. The estimate is not proven, but is usually far nearer "
+        f"the truth than the ends are. {advice}"
     )
 
 

@@ -56,7 +56,7 @@ def best_bounds(
 
 
 def contenders(methods: Sequence[AppliedMethod], tails: Sequence[Tail]) -> list[AppliedMethod]:
-    """The methods worth asking about nearby retentions: a slow one must have been best somewhere."""
+    """The methods worth asking about nearby retentions: a slow one must be best somewhere."""
     kept = []
     for method, tail in zip(methods, tails, strict=True):
         rivals = np.array(
