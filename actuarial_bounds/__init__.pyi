@@ -5,7 +5,7 @@ from .books.policy import Policy as Policy
 from .bounds.base import BoundMethod as BoundMethod
 from .bounds.base import Settings as Settings
 from .bounds.base import TailMethod as TailMethod
-from .bounds.simulation.method import MonteCarlo as MonteCarlo
+from .bounds.simulation import MonteCarlo as MonteCarlo
 from .cashflows.base import CashFlow as CashFlow
 from .cashflows.continuous import ContinuousLifeAnnuity as ContinuousLifeAnnuity
 from .cashflows.continuous import ContinuousPayments as ContinuousPayments

@@ -39,7 +39,7 @@ from actuarial_bounds.bounds.recursion.methods import RecursionLower, RecursionU
 from actuarial_bounds.bounds.regimes.lower import RegimeConditional
 from actuarial_bounds.bounds.regimes.paths import has_regimes
 from actuarial_bounds.bounds.regimes.upper import RegimeComonotonic, RegimeImprovedComonotonic
-from actuarial_bounds.bounds.simulation.method import MonteCarlo
+from actuarial_bounds.bounds.simulation import MonteCarlo
 from actuarial_bounds.bounds.two_moments import TwoMomentUpper
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.numerics.arrays import FloatArray

@@ -7,8 +7,9 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.conditioning import ConditioningStrategy
+from actuarial_bounds.errors import BracketWarning, warn
 from actuarial_bounds.measures.applied_method import Methods
-from actuarial_bounds.measures.dataset import to_dataset, warn_if_wide
+from actuarial_bounds.measures.dataset import to_dataset
 from actuarial_bounds.measures.risk_measure import CDF, QUANTILE, STOP_LOSS, TVAR, RiskMeasure
 from actuarial_bounds.subclassing import Model, cached_until_changed
 from actuarial_bounds.sums.base import RandomSum
@@ -102,14 +103,14 @@ def ask(
 ) -> xr.Dataset:
     """Put a question to a risk, and label the answer."""
     points = question.points(given)
-    bracket, limits = question.answer(
-        risk.description, np.atleast_1d(points), methods, conditioning, rtol
-    )
+    bracket = question.answer(risk.description, np.atleast_1d(points), methods, conditioning, rtol)
     attributes = {
         "measure": question.name,
         "risk": repr(risk),
         "methods": ", ".join(bracket.by_method),
         "conditioning": "default" if conditioning is None else repr(conditioning),
-        **warn_if_wide(bracket, rtol, limits),
     }
+    if bracket.limit:
+        warn(bracket.limit, BracketWarning)
+        attributes["limit"] = bracket.limit
     return to_dataset(bracket, question.dimension, points, rtol, attributes)

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from actuarial_bounds.bounds.simulation import draws, method
+from actuarial_bounds.bounds import simulation as method
+from actuarial_bounds.bounds.simulation import draws
 from tests.bounds.papers.cases import MALE, annuitants, figure, payments
 
 RETURNS = ab.Brownian(0.05, 0.1)
