@@ -144,10 +144,14 @@ def _changeable_in(root: object) -> list[object]:
 @cache
 def _fields_to_search(kind: Any) -> tuple[str, ...] | None:
     """Those of a built-in class; none for plain data; and None for a class that can change."""
-    if _package(kind) == _OWN:
+    if _is_fixed(kind):
         return tuple(one.name for one in attrs.fields(kind) if one.init) if attrs.has(kind) else ()
     plain = kind in _PLAIN or kind in (tuple, list, frozenset, dict)
     return () if plain or _package(kind) in ("numpy", "scipy", "pandas", "datetime") else None
+
+
+def _is_fixed(kind: type) -> bool:
+    return _package(kind) == _OWN and (attrs.has(kind) or not issubclass(kind, Model))
 
 
 def _check_initialised(model: object) -> None:
@@ -195,7 +199,7 @@ class _IdentityPickler(pickle.Pickler):
             return NotImplemented
         if isinstance(one, type | FunctionType | ModuleType):
             state = [] if is_installed(one) else list(read_by(one))
-        elif _package(type(one)) == _OWN:
+        elif _is_fixed(type(one)):
             known = getattr(one, "__dict__", {}).get(CACHE)
             state = _work_on(one).changeable if known else _changeable_in(one)
         else:

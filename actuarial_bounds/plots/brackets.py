@@ -30,18 +30,28 @@ def plot_bracket(
 ) -> Axes:
     """Draw a bracket as a band round its estimate. Only the points computed are proven.
 
-    Args:
-        result: What a measure returned.
-        ax: The axes to draw on. By default new ones.
-        log: Whether to put the tail on a log scale: the premium of ``stop_loss``, and for ``cdf``
-            the chance of exceeding. It is the default for both. Levels are always spread so.
-        **line: Options for the estimate's line, such as ``label`` and ``color``.
+    Parameters
+    ----------
+    result
+        What a measure returned.
+    ax
+        The axes to draw on. By default new ones.
+    log
+        Whether to put the tail on a log scale: the premium of ``stop_loss``, and for ``cdf``
+        the chance of exceeding. It is the default for both. Levels are always spread so.
+    **line
+        Options for the estimate's line, such as ``label`` and ``color``.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
-        >>> plot_bracket(book.stop_loss([90, 100, 110, 120])).get_yscale()
-        'log'
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+    >>> plot_bracket(book.stop_loss([90, 100, 110, 120])).get_yscale()
+    'log'
     """
     result, dimension = _along_one_dimension(result)
     measure = result.attrs.get("measure", "")
@@ -73,14 +83,22 @@ def plot_methods(result: xr.Dataset, ax: Axes | None = None) -> Axes:
     The scale is logarithmic on either side of 0, so that near and far methods both show. Points at
     which the estimate is 0 are left out.
 
-    Args:
-        result: What a measure returned, best with ``methods="all"``.
-        ax: The axes to draw on. By default new ones.
+    Parameters
+    ----------
+    result
+        What a measure returned, best with ``methods="all"``.
+    ax
+        The axes to draw on. By default new ones.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
-        >>> ax = plot_methods(book.tvar(0.995))
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+    >>> ax = plot_methods(book.tvar(0.995))
     """
     result, dimension = _along_one_dimension(result, "value")
     result = result.isel({dimension: result["estimate"].values != 0})
@@ -178,16 +196,25 @@ def plot_distribution(
 ) -> Axes:
     """Draw each method's distribution function, the proven bounds and a simulation.
 
-    Args:
-        result: What ``cdf`` returned.
-        ax: The axes to draw on. By default new ones.
-        simulated: Simulated present values of your own. By default the simulation is the method in
-            the result that has a standard error.
+    Parameters
+    ----------
+    result
+        What ``cdf`` returned.
+    ax
+        The axes to draw on. By default new ones.
+    simulated
+        Simulated present values of your own. By default the simulation is the method in
+        the result that has a standard error.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
-        >>> ax = plot_distribution(book.cdf([90, 100]), simulated=[85, 93, 97, 104])
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+    >>> ax = plot_distribution(book.cdf([90, 100]), simulated=[85, 93, 97, 104])
     """
     result, dimension = _result_of("cdf", result)
     points = result[dimension].values
@@ -209,16 +236,25 @@ def plot_quantiles(
 ) -> Axes:
     """Draw each method's quantiles against simulated ones. Agreement lies on the diagonal.
 
-    Args:
-        result: What ``quantile`` returned.
-        ax: The axes to draw on. By default new ones.
-        simulated: Simulated present values of your own. By default the simulation is the method in
-            the result that has a standard error.
+    Parameters
+    ----------
+    result
+        What ``quantile`` returned.
+    ax
+        The axes to draw on. By default new ones.
+    simulated
+        Simulated present values of your own. By default the simulation is the method in
+        the result that has a standard error.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
-        >>> ax = plot_quantiles(book.quantile([0.25, 0.75]), simulated=[85, 93, 97, 104])
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+    >>> ax = plot_quantiles(book.quantile([0.25, 0.75]), simulated=[85, 93, 97, 104])
     """
     result, dimension = _result_of("quantile", result)
     levels = result[dimension].values

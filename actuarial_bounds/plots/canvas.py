@@ -53,9 +53,10 @@ def percent(share: float) -> str:
 def amount(value: float, largest: float = 0) -> str:
     """A short amount, in the unit that suits it or the largest one on its axis.
 
-    Examples:
-        >>> amount(6.25e9), amount(12500), amount(-250_000, largest=2e6)
-        ('6.25bn', '12,500', '−0.25m')
+    Examples
+    --------
+    >>> amount(6.25e9), amount(12500), amount(-250_000, largest=2e6)
+    ('6.25bn', '12,500', '−0.25m')
     """
     reach = max(abs(value), largest) if value else 0
     size, suffix = next((unit for unit in _MULTIPLES if 1 <= reach / unit[0] < 1e3), (1, ""))

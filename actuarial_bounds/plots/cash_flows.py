@@ -23,14 +23,22 @@ def plot_cash_flows(portfolio: Portfolio, ax: Axes | None = None) -> Axes:
 
     The bar at year n holds the payments after n − 1 and up to n, so that at 0 holds today's.
 
-    Args:
-        portfolio: The book and its returns.
-        ax: The axes to draw on. By default new ones.
+    Parameters
+    ----------
+    portfolio
+        The book and its returns.
+    ax
+        The axes to draw on. By default new ones.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
-        >>> ax = plot_cash_flows(book)
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+    >>> ax = plot_cash_flows(book)
     """
     if not isinstance(portfolio, Portfolio):
         raise InputError(f"portfolio must be a Portfolio, not a {type(portfolio).__name__}.")

@@ -28,16 +28,26 @@ def plot_sensitivities(
     With several varied dimensions, a bar for each spans its lowest and highest estimate, the others
     being held at the base case. With one, or with ``along``, every value gets its bracket.
 
-    Args:
-        results: What a study returned.
-        ax: The axes to draw on. By default new ones.
-        figure: A label such as ``"tvar(0.995)"``. By default the one furthest into the tail.
-        along: The one dimension to draw.
+    Parameters
+    ----------
+    results
+        What a study returned.
+    ax
+        The axes to draw on. By default new ones.
+    figure
+        A label such as ``"tvar(0.995)"``. By default the one furthest into the tail.
+    along
+        The one dimension to draw.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
-        >>> ax = plot_sensitivities(ab.sweep(book, {"drift": [0.03, 0.04]}, tvar=[0.995]))
+    Returns
+    -------
+    matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([1, 2], [50, 50])], ab.Brownian(0.04, 0.1))
+    >>> ax = plot_sensitivities(ab.sweep(book, {"drift": [0.03, 0.04]}, tvar=[0.995]))
     """
     if not isinstance(results, xr.Dataset) or not {"figure", "error"} <= set(results.variables):
         raise InputError("results must be a study's Dataset.")
@@ -151,9 +161,10 @@ def leading_figure(results: xr.Dataset) -> str:
 def figure_name(measure: str, at: float) -> str:
     """A study's figure in words.
 
-    Examples:
-        >>> figure_name("tvar", 0.995), figure_name("stop_loss", 6.2e9)
-        ('Tail value at risk at 99.5%', 'Stop-loss premium above 6,200,000,000')
+    Examples
+    --------
+    >>> figure_name("tvar", 0.995), figure_name("stop_loss", 6.2e9)
+    ('Tail value at risk at 99.5%', 'Stop-loss premium above 6,200,000,000')
     """
     if measure in ("quantile", "tvar"):
         return f"{canvas.MEASURES[measure]} at {canvas.percent(at)}"

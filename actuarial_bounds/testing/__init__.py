@@ -2,10 +2,6 @@
 
 Each function returns nothing if all is well and raises ``CheckError``, an ``AssertionError``, if
 not. So they serve in any test framework, or in a script.
-
-Examples:
-    >>> from actuarial_bounds.returns.brownian import Brownian
-    >>> check_return_model(Brownian(drift=0.05, volatility=0.1))
 """
 
 from actuarial_bounds.testing.cases import KnownCase, known_cases

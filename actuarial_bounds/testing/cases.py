@@ -28,13 +28,26 @@ Truth = Callable[[float], tuple[float, float]]
 class KnownCase:
     """A risk and its true tail.
 
-    Args:
-        name: What to call it in a failure.
-        risk: The risk.
-        truth: From a retention d to E[(S − d)₊] and P(S > d). Where the risk stands for a class of
-            laws, those of any one member.
-        retentions: Where to check.
-        tolerance: The absolute error of ``truth``.
+    Parameters
+    ----------
+    name
+        What to call it in a failure.
+    risk
+        The risk.
+    truth
+        From a retention d to E[(S − d)₊] and P(S > d). Where the risk stands for a class of
+        laws, those of any one member.
+    retentions
+        Where to check.
+    tolerance
+        The absolute error of ``truth``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> sure = ab.Portfolio([ab.FixedPayments([1], [5])], ab.Brownian(0, 0))
+    >>> case = KnownCase("five for sure", sure, lambda d: (max(5 - d, 0), d < 5), [4, 6])
+    >>> ab.testing.check_bound(ab.MonteCarlo(samples=1000), [case])
     """
 
     name: str
@@ -45,7 +58,18 @@ class KnownCase:
 
 
 def known_cases() -> list[KnownCase]:
-    """Present values of either sign, lives, regimes, compound sums and marginal sums."""
+    """The risks on which the checks try a bound.
+
+    Returns
+    -------
+    list of KnownCase
+        Present values of either sign, lives, regimes, compound sums and marginal sums.
+
+    Examples
+    --------
+    >>> known_cases()[1].name
+    'one payment'
+    """
     return [*_present_values(), *_compound_sums(), *_marginal_sums()]
 
 

@@ -64,11 +64,21 @@ def check_return_model(
     A figure fails if it is over six standard errors from the sample's. That needs discount factors
     with four moments: for a heavier tail, pass shorter times.
 
-    Args:
-        model: The model.
-        times: The dates to check.
-        size: The number of paths.
-        seed: The seed of the generator.
+    Parameters
+    ----------
+    model
+        The model.
+    times
+        The dates to check.
+    size
+        The number of paths.
+    seed
+        The seed of the generator.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> check_return_model(ab.Brownian(drift=0.05, volatility=0.1))
     """
     dates = np.unique(as_array(times, "times", at_least=0))
     size = int(as_number(size, "size", at_least=100, whole=True))
@@ -156,12 +166,21 @@ def check_mortality_model(
 ) -> None:
     """Check that survival curves start at 1, never rise, and agree with each other.
 
-    Args:
-        model: The model.
-        ages: By default whole and fractional ages across the model's range.
-        by_age_alone: Whether mortality depends only on the attained age, so that surviving s + t
-            years is surviving s and then t more. Pass False for a select, generational or
-            scenario model.
+    Parameters
+    ----------
+    model
+        The model.
+    ages
+        By default whole and fractional ages across the model's range.
+    by_age_alone
+        Whether mortality depends only on the attained age, so that surviving s + t
+        years is surviving s and then t more. Pass False for a select, generational or
+        scenario model.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> check_mortality_model(ab.GompertzMakeham.belgian("MR"))
     """
     demand(isinstance(model, MortalityModel), f"{model!r} is not an instance of MortalityModel.")
     if ages is None:
@@ -213,10 +232,18 @@ def check_cash_flow(
 
     What a life is paid must not depend on the horizon, which is only a place to stop listing.
 
-    Args:
-        cash_flow: One that pays on dates.
-        total_paid: From a time of death to the total paid, without interest, worked out your own
-            way. It is compared with the schedule.
+    Parameters
+    ----------
+    cash_flow
+        One that pays on dates.
+    total_paid
+        From a time of death to the total paid, without interest, worked out your own
+        way. It is compared with the schedule.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> check_cash_flow(ab.LifeAnnuity(100), total_paid=lambda death: 100 * int(death))
     """
     name = type(cash_flow).__name__
     demand(isinstance(cash_flow, CashFlow), f"{cash_flow!r} is not an instance of CashFlow.")
@@ -276,10 +303,19 @@ def check_bound(
     does not depend on the order of the retentions. It need not be registered. Passing is evidence,
     not proof.
 
-    Args:
-        method: The method. For an approximation, only the form of its answers is checked.
-        cases: By default ``known_cases()``. It must apply to at least one.
-        efforts: How many levels of effort to try, if it can refine.
+    Parameters
+    ----------
+    method
+        The method. For an approximation, only the form of its answers is checked.
+    cases
+        By default ``known_cases()``. It must apply to at least one.
+    efforts
+        How many levels of effort to try, if it can refine.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> check_bound(ab.MonteCarlo(samples=1000), known_cases()[:2])
     """
     demand(isinstance(method, BoundMethod), f"{method!r} is not an instance of BoundMethod.")
     demand(isinstance(getattr(method, "name", None), str), f"{type(method).__name__} has no name.")
@@ -345,12 +381,26 @@ def _check_support(run: AppliedMethod, case: KnownCase, tail: Tail, premiums: Fl
     )
 
 
-def check_conditioning_strategy(strategy: ConditioningStrategy) -> None:
+def check_conditioning_strategy(
+    strategy: ConditioningStrategy, cases: Sequence[KnownCase] | None = None
+) -> None:
     """Check that a strategy gives usable weights, and that the brackets which use them are true.
 
     The weights must be finite and one for each date, also with one date, a date at time 0, mixed
     signs or no volatility. They must be repeatable, leave their argument alone, and for an
     ordinary annuity give a Λ that is not constant.
+
+    Parameters
+    ----------
+    strategy
+        The strategy.
+    cases
+        The risks on which its brackets are checked. By default ``known_cases()``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> check_conditioning_strategy(ab.Taylor(), known_cases()[:2])
     """
     name = type(strategy).__name__
     demand(isinstance(strategy, ConditioningStrategy), f"{name} is not a ConditioningStrategy.")
@@ -363,7 +413,7 @@ def check_conditioning_strategy(strategy: ConditioningStrategy) -> None:
             demand(weights == strategy.weights_by_outcome(terms), "its weights must be repeatable.")
             if label == "an annuity":
                 demand(terms.slopes(weights).any(), "its Λ is constant, so it tells nothing.")
-    for case in known_cases():
+    for case in known_cases() if cases is None else cases:
         with checking(f"{name} on {case.name}"):
             found = case.risk.stop_loss(case.retentions, methods="all", conditioning=strategy)
             truths = np.array([case.truth(retention)[0] for retention in case.retentions])
