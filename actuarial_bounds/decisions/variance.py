@@ -5,7 +5,7 @@ import xarray as xr
 
 from actuarial_bounds.decisions.derived import check_kind
 from actuarial_bounds.measures.bracket import Bracket, MethodValue
-from actuarial_bounds.measures.dataset import to_dataset
+from actuarial_bounds.measures.results import to_dataset
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.continuous import scenarios_of
 from actuarial_bounds.risks.portfolio import Portfolio

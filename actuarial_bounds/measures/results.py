@@ -1,18 +1,57 @@
-"""What a user does with a result: ``result.bracket``."""
+"""The Dataset that every measure returns, and its table, ``result.bracket``."""
 
 import html
 import math
+from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
 from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.measures.bracket import Bracket
 from actuarial_bounds.measures.formatting import aligned, label_text, outward, width_text
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.version import __version__
 
 _BRACKET = ["lower", "estimate", "upper"]
 #: Statistical errors, which are printed beside a bracket and are no part of it.
 _ERRORS = ["standard_error", "sampling_error"]
+
+
+def to_dataset(
+    bracket: Bracket,
+    dimension: str,
+    points: FloatArray,
+    rtol: float | None,
+    attributes: Mapping[str, str | float],
+) -> xr.Dataset:
+    """Label a bracket. ``points`` with no dimension give a scalar coordinate."""
+    figures = bracket.by_method.values()
+    by_method = (dimension, "method")
+    variables: dict[str, tuple[object, ...]] = {
+        "lower": (dimension, bracket.lower),
+        "estimate": (dimension, bracket.estimate),
+        "upper": (dimension, bracket.upper),
+        "converged": (dimension, bracket.meets(rtol)),
+        "value": (by_method, np.stack([figure.value for figure in figures], axis=1)),
+    }
+    if any(figure.standard_error is not None for figure in figures):
+        none = np.zeros_like(bracket.lower)
+        errors = [none if f.standard_error is None else f.standard_error for f in figures]
+        variables["standard_error"] = (by_method, np.stack(errors, axis=1))
+    if bracket.sampling_error is not None:
+        meaning = "statistical standard error from the number of scenarios; not part of the bracket"
+        variables["sampling_error"] = (dimension, bracket.sampling_error, {"long_name": meaning})
+    coordinates = {
+        dimension: np.atleast_1d(points),
+        "method": list(bracket.by_method),
+        "side": ("method", [figure.side for figure in figures]),
+    }
+    settings = {} if rtol is None else {"rtol": rtol}
+    result = xr.Dataset(variables, coordinates, {**attributes, **settings, "version": __version__})
+    return result.isel({dimension: 0}) if points.ndim == 0 else result
 
 
 @xr.register_dataset_accessor("bracket")  # type: ignore[no-untyped-call]

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import BracketWarning, warn
 from actuarial_bounds.measures.applied_method import Methods
-from actuarial_bounds.measures.dataset import to_dataset
+from actuarial_bounds.measures.results import to_dataset
 from actuarial_bounds.measures.risk_measure import CDF, QUANTILE, STOP_LOSS, TVAR, RiskMeasure
 from actuarial_bounds.subclassing import Model, cached_until_changed
 from actuarial_bounds.sums.base import RandomSum
