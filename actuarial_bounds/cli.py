@@ -1,9 +1,8 @@
-"""The command ``actuarial-bounds``. Each command imports what it needs, so ``--help`` is quick."""
+"""The command ``actuarial-bounds``. It imports little before it must, so ``--help`` is quick."""
 
 import argparse
 import logging
 import os
-import shlex
 import signal
 import sys
 import threading
@@ -11,7 +10,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from actuarial_bounds.errors import CrossedBoundsError, InputError, PluginError
 from actuarial_bounds.extras import MissingExtraError
@@ -19,6 +18,7 @@ from actuarial_bounds.version import __version__
 
 PROGRAM = "actuarial-bounds"
 MOST_WORKERS = 1024
+TEMPLATES = ("annuities", "pension-scheme", "term-book")
 
 DONE, FAILED, BAD_INPUT = 0, 1, 2
 # As a shell reports SIGINT, SIGPIPE and SIGTERM.
@@ -36,7 +36,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     options = vars(_parser().parse_args(arguments))
     with _messages_to_standard_error(), _catching_sigterm():
         try:
-            status: int = options.pop("command")(**options)
+            from actuarial_bounds import commands
+
+            return DONE if getattr(commands, options.pop("command"))(**options) else FAILED
         except (InputError, MissingExtraError) as error:
             _log.error("error: %s", error)
             return BAD_INPUT
@@ -51,28 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             saved = " Finished cells are saved: the same command resumes."
             _log.error("Interrupted.%s", saved if options.get("output") else "")
             return TERMINATED if isinstance(error, _Terminated) else INTERRUPTED
-    return status
-
-
-def _run(**options: Any) -> int:
-    from actuarial_bounds import commands
-
-    return DONE if commands.run(**options) else FAILED
-
-
-def _init(folder: Path) -> int:
-    from actuarial_bounds.commands import write_starter
-
-    study = write_starter(folder.expanduser())
-    _log.info("Wrote a study. Run it with:\n  %s run %s", PROGRAM, shlex.quote(str(study)))
-    return DONE
-
-
-def _methods() -> int:
-    from actuarial_bounds import commands
-
-    commands.methods()
-    return DONE
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -90,15 +70,21 @@ def _parser() -> argparse.ArgumentParser:
         description="Run a study file and print its brackets.",
         epilog="Exit status: 0 done, 1 a cell failed, 2 bad input, 130 interrupted.",
     )
-    run.set_defaults(command=_run)
+    run.set_defaults(command="run")
     _add_run_arguments(run)
 
     init = commands.add_parser("init", help="write a small study that runs")
-    init.set_defaults(command=_init)
+    init.set_defaults(command="init")
     init.add_argument("folder", metavar="DIR", type=Path, help="made if it does not exist")
+    init.add_argument(
+        "--template",
+        choices=TEMPLATES,
+        default=TEMPLATES[0],
+        help="the kind of book; by default annuities",
+    )
 
     methods = commands.add_parser("methods", help="list the registered methods and models")
-    methods.set_defaults(command=_methods)
+    methods.set_defaults(command="methods")
     return parser
 
 
@@ -117,7 +103,11 @@ def _add_run_arguments(run: argparse.ArgumentParser) -> None:
         help="store the results as .nc, .csv or .xlsx, and save cells so that a rerun resumes",
     )
     run.add_argument("--report", metavar="FILE", help="write a self-contained HTML report")
-    run.add_argument("--force", action="store_true", help="replace files that are not this study's")
+    run.add_argument(
+        "--force",
+        action="store_true",
+        help="replace files that were edited, or are not this study's",
+    )
     where = run.add_mutually_exclusive_group()
     where.add_argument(
         "--workers", metavar="N", type=_workers, help="run the cells on N local dask processes"

@@ -3,11 +3,13 @@
 import os
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from unittest.mock import patch
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 import actuarial_bounds as ab
+from actuarial_bounds.studies.storage.saved import software
 
 QUICK = ["conditional", "comonotonic"]
 
@@ -29,7 +31,11 @@ class Witness(ab.BoundMethod):
     name = "witness"
     side = "lower"
 
-    folder: Path
+    location: str = field(converter=str)
+
+    @property
+    def folder(self):
+        return Path(self.location)
 
     def why_not(self, total):
         return None
@@ -55,6 +61,11 @@ class Witness(ab.BoundMethod):
             if len(self.calls()) >= cell:
                 (self.folder / "trap").unlink()
                 os.kill(os.getpid(), signal)
+
+
+def vouch_for_tests():
+    """Count the tests' own classes as an installed plugin's, so that their cells are saved."""
+    return patch.dict(software(), tests="1")
 
 
 @contextmanager

@@ -27,9 +27,9 @@ import signal, sys
 from pathlib import Path
 import actuarial_bounds as ab
 from actuarial_bounds.cli import main
-from tests.studies.support import Witness, plugged
+from tests.studies.support import Witness, plugged, vouch_for_tests
 signal.signal(signal.SIGINT, signal.default_int_handler)
-with plugged(bound_methods=[Witness(Path(sys.argv[1]))]):
+with plugged(bound_methods=[Witness(Path(sys.argv[1]))]), vouch_for_tests():
     sys.exit(main(sys.argv[2:]))
 """
 
@@ -141,7 +141,7 @@ def test_init_writes_a_study_that_runs_and_never_overwrites(command, tmp_path):
     study.unlink()
     status, _, messages = command("init", study.parent)
     assert (status, study.exists()) == (2, False)
-    assert "already has policies.csv" in messages
+    assert "already has mortality.csv, policies.csv" in messages
     assert command("init", study.parent / "policies.csv")[0] == 2
 
 

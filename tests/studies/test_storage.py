@@ -92,7 +92,7 @@ def test_text_is_no_formula_in_a_spreadsheet(tmp_path):
 def test_other_programs_open_the_files():
     for table in (
         pd.read_csv(FIXTURES / "results-1.csv"),
-        pd.read_excel(FIXTURES / "results-1.xlsx"),
+        pd.read_excel(FIXTURES / "results-1.xlsx", engine="openpyxl"),
     ):
         assert table["estimate"][:2].tolist() == [0.5, 2]
     with xr.open_dataset(FIXTURES / "results-1.nc") as results:
@@ -117,8 +117,8 @@ def test_a_truncated_file_is_refused(tmp_path, suffix, share):
 
 def test_a_later_format_and_a_foreign_file_are_refused(tmp_path):
     content = (FIXTURES / "results-1.csv").read_bytes()
-    (tmp_path / "later.csv").write_bytes(content.replace(b"results 1", b"results 2"))
-    with pytest.raises(ab.InputError, match="format 2, which needs a newer"):
+    (tmp_path / "later.csv").write_bytes(content.replace(b"results 1", b"results 3"))
+    with pytest.raises(ab.InputError, match="format 3, which needs a newer"):
         ab.read_results(tmp_path / "later.csv")
     (tmp_path / "book.csv").write_text("sex,age,amount\nM,65,1\n")
     with pytest.raises(ab.InputError, match="does not hold a study's results"):
@@ -136,3 +136,59 @@ def test_writing_loses_nothing(tmp_path):
     ab.write_results(version_one(), path, force=True)
     assert_same(ab.read_results(path), version_one())
     assert list(tmp_path.iterdir()) == [path]
+
+
+def plain_results():
+    male = ab.GompertzMakeham.belgian("MR")
+    policies = [ab.Policy(ab.LifeAnnuity(term=3), 65, male, 100, group=g) for g in ("=1+1", "é")]
+    book = ab.Portfolio(policies, ab.Brownian(0.04, 0.1))
+    yield book.tvar([0.9, 0.99], ["conditional", "two_moment_upper"])
+    yield book.stop_loss(500, "conditional")
+    yield ab.risk_capital(book, 0.99, methods=["conditional", "two_moment_upper"])
+    yield ab.allocate_tvar(book, [0.9], ["conditional", "two_moment_upper"], samples=200)
+    yield ab.variance_split(book)
+    yield book.expected_cash_flows()
+    yield version_one().upper
+    yield version_one()[["lower", "upper"]]
+
+
+def test_the_result_of_any_measure_or_decision_reads_back_whole(tmp_path):
+    for number, result in enumerate(plain_results()):
+        for suffix in (".nc", ".csv", ".xlsx"):
+            ab.write_results(result, tmp_path / f"{number}{suffix}")
+            xr.testing.assert_identical(ab.read_results(tmp_path / f"{number}{suffix}"), result)
+
+
+def measure_in_version_two():
+    """What the committed files hold, like the next. They may never change."""
+    variables = {"lower": ("level", [1 / 3, 2.0]), "estimate": ("level", [0.5, 3.0])}
+    variables |= {"upper": ("level", [2 / 3, math.inf]), "converged": ("level", [True, False])}
+    variables |= {"value": (("level", "method"), [[1 / 3, 2 / 3], [2.0, math.nan]])}
+    coordinates = {"level": [0.95, 0.995], "method": ["conditional", "comonotonic"]}
+    return xr.Dataset(variables, coordinates, {"measure": "tvar", "rtol": 0.01})
+
+
+def study_in_version_two():
+    variables = {"lower": [1.0], "estimate": [1.5], "upper": [2.0], "converged": [True]}
+    variables |= {
+        "sampling_error": [0.1],
+        "expected_value": 1,
+        "methods": "",
+        "note": "",
+        "error": "",
+    }
+    return make_results({}, [("tvar", 0.995)], variables, {"version": "0.2.0"})
+
+
+@each_format
+def test_files_in_format_two_still_open(suffix):
+    found = ab.read_results(FIXTURES / f"measure-2{suffix}")
+    xr.testing.assert_identical(found, measure_in_version_two())
+    assert_same(ab.read_results(FIXTURES / f"results-2{suffix}"), study_in_version_two())
+
+
+def test_a_measure_is_a_plain_table_with_a_row_for_each_answer(tmp_path):
+    ab.write_results(measure_in_version_two(), tmp_path / "tvar.csv")
+    table = pd.read_csv(tmp_path / "tvar.csv")
+    assert list(table)[:4] == ["level", "lower", "estimate", "upper"]
+    assert table["estimate"].tolist() == [0.5, 3]

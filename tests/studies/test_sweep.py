@@ -93,6 +93,52 @@ def test_a_function_builds_the_risk_and_a_dataclass_can_be_varied():
     np.testing.assert_allclose(found, np.exp(-np.outer([1, 2], [0.1, 0.2])))
 
 
+class Certain(ab.GaussianReturnModel):
+    def mean(self, times):
+        return self.force * times
+
+    def covariance(self, times):
+        return np.zeros((len(times), len(times)))
+
+
+class PlainRate(Certain):
+    def __init__(self, rate):
+        self.rate, self.force = rate, np.log1p(rate)
+
+
+@dataclasses.dataclass
+class DataclassRate(Certain):
+    rate: float
+
+    def __post_init__(self):
+        self.force = np.log1p(self.rate)
+
+
+class Bond(ab.Risk):
+    def __init__(self, returns):
+        self.returns = returns
+
+    def describe(self):
+        return ab.Portfolio([ab.FixedPayments([2], [1])], self.returns).describe()
+
+
+@pytest.mark.parametrize("kind", [PlainRate, DataclassRate])
+def test_a_plain_class_is_varied_with_all_that_it_derives(kind):
+    bond = Bond(kind(0.5))
+    assert bond.mean() == pytest.approx(1.5**-2)
+    assert means(bond, {"rate": [0.1, 0.2]}) == pytest.approx([1.1**-2, 1.2**-2])
+    assert bond.returns.rate == 0.5
+
+
+def test_a_class_that_cannot_be_made_again_says_what_to_do():
+    class Percent(Certain):
+        def __init__(self, force):
+            self.force = force / 100
+
+    with pytest.raises(ab.InputError, match="keep each argument unchanged"):
+        means(Bond(Percent(4)), {"force": [3, 5]})
+
+
 def test_any_risk_can_be_swept_down_to_one_entry_of_a_matrix():
     risk = ab.LognormalSum([1, 1], [0, 0], np.diag([0.1, 0.2]))
     found = means(risk, {"covariance.1.1": [0, 0.4]})
@@ -125,7 +171,7 @@ def test_the_base_case_is_found_among_lists():
 
 
 def test_an_unmet_rtol_warns_once_and_is_noted():
-    with pytest.warns(ab.BracketWarning, match="2 of 2 cells did not meet rtol") as caught:
+    with pytest.warns(ab.BracketWarning, match="2 of 2 cells have wide brackets") as caught:
         results = ab.sweep(
             certain_portfolio(), {"drift": [0, 0.04]}, stop_loss=3, rtol=1e-15, methods=QUICK
         )

@@ -40,7 +40,7 @@ from actuarial_bounds.studies.running.parameters import (
 from actuarial_bounds.studies.running.question import Cell
 from actuarial_bounds.studies.running.study import Study, raise_if_all_bad, warn_of_trouble
 from actuarial_bounds.studies.storage.files import as_path
-from actuarial_bounds.studies.storage.formats import to_json
+from actuarial_bounds.studies.storage.layout import to_json
 
 _NEEDED = ("returns", "mortality", "policies", "measures")
 

@@ -14,9 +14,13 @@ from actuarial_bounds.extras import require
 from actuarial_bounds.measures.formatting import outward, width_text
 from actuarial_bounds.plots.brackets import plot_bracket
 from actuarial_bounds.plots.canvas import ACCENT, GREY
-from actuarial_bounds.plots.cases import base_cell, figure_name, one_at_a_time
 from actuarial_bounds.plots.cash_flows import plot_cash_flows
-from actuarial_bounds.plots.sensitivities import plot_sensitivities
+from actuarial_bounds.plots.sensitivities import (
+    base_cell,
+    figure_name,
+    one_at_a_time,
+    plot_sensitivities,
+)
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.report.words import exact, plain
 from actuarial_bounds.studies.storage.layout import GROUP, cells_with, records, varied

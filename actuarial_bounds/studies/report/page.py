@@ -12,7 +12,7 @@ import xarray as xr
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import require
 from actuarial_bounds.hooks import registered
-from actuarial_bounds.plots.cases import base_cell, leading_figure
+from actuarial_bounds.plots.sensitivities import base_cell, leading_figure
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.report import exhibits, words
 from actuarial_bounds.studies.storage.layout import GROUP, checked, records

@@ -1,17 +1,18 @@
 """Parameters by name: passing a table's keys to a function, and changing one within a model."""
 
-import dataclasses
 import inspect
+import re
 import reprlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
-import attrs
 import numpy as np
 
+from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
+from actuarial_bounds.subclassing import parameters_of, replace
 
 Built = TypeVar("Built")
 
@@ -116,6 +117,7 @@ CONDITIONING, SCALE, DIVERSIFIED = SPECIAL = ("conditioning", "scale", "diversif
 #: These may be left off the front of a path.
 _PREFIXES: list[list[str]] = [[], ["returns"], ["policies"]]
 _DEEPEST_SUGGESTION = 4
+_MOST_LISTED = 8
 
 
 def full_path(risk: object, name: str) -> list[str]:
@@ -154,7 +156,33 @@ def changed(model: Any, path: Sequence[str], value: object) -> Any:
         return {key: new.get(str(key), part) for key, part in model.items()}
     if _is_collection(model):
         return tuple((parts | new).values())
-    return (attrs.evolve if attrs.has(type(model)) else dataclasses.replace)(model, **new)
+    return replace(model, **new)
+
+
+def settings_of(model: Any) -> Any:
+    """A model as a study file would give it, in plain data. A long list gives only its size."""
+    if isinstance(model, np.ndarray | list | tuple):
+        if len(model) > _MOST_LISTED or getattr(model, "size", 0) > _MOST_LISTED**2:
+            return " by ".join(f"{n:,}" for n in getattr(model, "shape", [len(model)])) + " entries"
+        return list(map(settings_of, model))
+    if model is None or isinstance(model, bool | int | float | str | np.generic):
+        return model.item() if isinstance(model, np.generic) else model
+    parts = _parts(model)
+    if isinstance(model, Mapping):
+        return {name: settings_of(part) for name, part in parts.items()}
+    if isinstance(model, PolicyBook):
+        return {"size": book_size(model), "mortality": settings_of(model.mortality)}
+    if hasattr(model, "dist") and hasattr(model, "kwds"):  # A SciPy distribution.
+        return {"model": model.dist.name, "parameters": settings_of(model.args), **model.kwds}
+    usual = {one.alias: one.default for one in getattr(model, "__attrs_attrs__", ())}
+    given = {name: settings_of(part) for name, part in parts.items()}
+    kind = re.sub("(?<=[a-z])(?=[A-Z])", "_", type(model).__name__).lower()
+    return {"model": kind} | {name: own for name, own in given.items() if own != usual.get(name)}
+
+
+def book_size(book: PolicyBook) -> str:
+    """How many policies there are, and of what ages."""
+    return repr(book).removeprefix("PolicyBook(").removesuffix(")")
 
 
 def _has(model: object, path: Sequence[str]) -> bool:
@@ -168,14 +196,11 @@ def _is_collection(model: object) -> bool:
 def _parts(model: Any) -> dict[str, Any]:
     if isinstance(model, np.ndarray):
         return _parts(model.tolist())
-    if attrs.has(type(model)):
-        fields = attrs.fields(type(model))
-        return {f.alias: getattr(model, f.name) for f in fields if f.init and f.name[0] != "_"}
-    if dataclasses.is_dataclass(model):
-        return {f.name: getattr(model, f.name) for f in dataclasses.fields(model) if f.init}
     if isinstance(model, Mapping):
         return {str(key): part for key, part in model.items()}
-    return {str(at): part for at, part in enumerate(model)} if _is_collection(model) else {}
+    if _is_collection(model):
+        return {str(at): part for at, part in enumerate(model)}
+    return parameters_of(model)
 
 
 def _paths(model: object, depth: int) -> Iterator[str]:

@@ -1,6 +1,6 @@
 """A cell of a study, what is asked of it, and the answer that comes back."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -13,49 +13,39 @@ from actuarial_bounds.hooks import registered
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.studies.running.parameters import as_flag
+from actuarial_bounds.studies.storage.layout import BY_FIGURE
 from actuarial_bounds.validation import Limits, as_array, as_number
 
 
 @frozen(eq=False)
 class Cell:
-    """One combination of the values that a study varies."""
+    """One combination of the values that a study varies.
+
+    ``basis`` holds the settings of a study file that took effect in it.
+    """
 
     risk: Risk
     conditioning: ConditioningStrategy | None
+    basis: dict[str, Any] | None = None
 
 
 _LEVELS: Limits = {"above": 0, "below": 1}
 MEASURES: dict[str, Limits] = {"quantile": _LEVELS, "tvar": _LEVELS, "stop_loss": {}, "cdf": {}}
-BRACKET = ("lower", "estimate", "upper")
 
 
-class MeasureAt(NamedTuple):
-    """One measure at one level, retention or threshold."""
+class Answer(NamedTuple):
+    """What one cell of a study came to, as plain data. A cell that failed has only an ``error``."""
 
-    measure: str
-    at: float
-
-
-@frozen(eq=False)
-class Answer:
-    """What one cell of a study came to. A cell that failed has only an ``error``.
-
-    Attributes:
-        groups: The policy groups. The arrays have a row for the whole risk, then one for each.
-        brackets: Lower, estimate, upper and converged (0 or 1), by row and figure.
-        expected_values: The mean of each row.
-        methods: The names of the methods that ran.
-        note: Why an ``rtol`` was not met.
-        error: Why the cell failed.
-        bad_input: Whether that was the input's fault.
-    """
-
-    groups: tuple[str, ...] = ()
-    brackets: FloatArray = field(factory=lambda: np.empty(0))
-    expected_values: FloatArray = field(factory=lambda: np.empty(0))
+    #: The policy groups. The figures have a row for the whole risk, then one for each of these.
+    groups: Sequence[str] = ()
+    #: By row and figure, the variables in ``BY_FIGURE``.
+    brackets: Sequence[Any] = ()
+    expected_values: Sequence[float] = ()
     methods: str = ""
+    #: Why a bracket is wide.
     note: str = ""
     error: str = ""
+    #: Whether the error is the input's fault.
     bad_input: bool = False
 
     @classmethod
@@ -106,9 +96,9 @@ class Question:
     groups: bool = field(default=False, validator=lambda _, __, value: as_flag(value, "groups"))
 
     @property
-    def figures(self) -> list[MeasureAt]:
+    def figures(self) -> list[tuple[str, float]]:
         """Every measure at every point, in the order asked."""
-        return [MeasureAt(name, at) for name, points in self.measures.items() for at in points]
+        return [(name, at) for name, points in self.measures.items() for at in points]
 
     def ask(self, risk: Any, conditioning: ConditioningStrategy | None) -> Answer:
         """Bracket the risk, and each of its groups alone if those are wanted."""
@@ -124,16 +114,15 @@ class Question:
         notes = dict.fromkeys(result.attrs.get("limit", "") for result in results)
         return Answer(
             groups=tuple(map(str, groups)),
-            brackets=np.array([np.concatenate(list(map(_columns, row))) for row in rows]),
-            expected_values=np.array([part.mean() for part in risks]),
+            brackets=[np.concatenate(list(map(_columns, row))).tolist() for row in rows],
+            expected_values=[float(part.mean()) for part in risks],
             methods=", ".join(sorted(methods)),
             note=" ".join(filter(None, notes)),
         )
 
 
 def _columns(result: Any) -> FloatArray:
-    names = (*BRACKET, "converged")
-    return np.column_stack(np.broadcast_arrays(*(result[name].values for name in names)))
+    return np.column_stack(np.broadcast_arrays(*(result.get(name, np.nan) for name in BY_FIGURE)))
 
 
 def _groups_of(risk: Any) -> Mapping[str, Any]:

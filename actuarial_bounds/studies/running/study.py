@@ -10,24 +10,30 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
-from attrs import field, frozen
+from attrs import asdict, evolve, field, frozen
 from tqdm import tqdm
 
 from actuarial_bounds.errors import BracketWarning, InputError
 from actuarial_bounds.studies.running.axes import Axis
+from actuarial_bounds.studies.running.parameters import settings_of
 from actuarial_bounds.studies.running.question import Answer, Cell, Question
 from actuarial_bounds.studies.running.workers import Batch, answers, check_executor
-from actuarial_bounds.studies.storage.files import as_path, claim, store
-from actuarial_bounds.studies.storage.formats import Stored, to_json
+from actuarial_bounds.studies.storage.files import (
+    as_path,
+    claim_results,
+    store_results,
+)
 from actuarial_bounds.studies.storage.layout import (
     BY_CELL,
     BY_FIGURE,
     GROUP,
+    SAMPLING_ERROR,
     WHOLE,
     cells_with,
     make_results,
+    to_json,
 )
-from actuarial_bounds.studies.storage.saved import Fingerprints, SavedCells
+from actuarial_bounds.studies.storage.saved import Fingerprints, SavedCells, software
 from actuarial_bounds.version import __version__
 
 MOST_LISTED = 5
@@ -36,29 +42,23 @@ _log = logging.getLogger(__name__)
 
 
 class FailedCellWarning(UserWarning):
-    """Some cells of a study failed. Their figures are NaN, and ``error`` says why."""
+    """Some cells of a study failed. Their figures are NaN, and the variable ``error`` says why."""
 
 
 @frozen(eq=False)
 class Study:
-    """A grid of risks and a question to put to each.
-
-    Attributes:
-        axes: What is varied.
-        cells: One for each combination, the last axis moving fastest. A cell that could not be
-            built is the answer that says why.
-        question: What is asked.
-        own: The value that each axis has when it is not varied, or None. The headline cell is the
-            one nearest to these.
-        attributes: What the results record of their origin.
-        inputs: The checksum of each file read. The first is the study file, if there is one.
-    """
+    """A grid of risks and a question to put to each."""
 
     axes: tuple[Axis, ...]
+    #: One for each combination, the last axis moving fastest. A cell that could not be built is the
+    #: answer that says why.
     cells: tuple[Cell | Answer, ...]
     question: Question
+    #: The value that each axis has when it is not varied, or None. The base case is nearest these.
     own: tuple[object, ...]
+    #: What the results record of their origin.
     attributes: dict[str, str] = field(factory=dict)
+    #: The checksum of each file read. The first is the study file, if there is one.
     inputs: dict[Path, str] = field(factory=dict)
 
     def run(self, executor: Any = None, output: object = None, force: bool = False) -> xr.Dataset:
@@ -70,30 +70,37 @@ class Study:
         if output is None:
             return self._finish(batch, executor, done)
 
-        path = as_path(output, "output")
+        path, fingerprint = as_path(output, "output"), Fingerprints().of
+        cells = {
+            at: fingerprint((c.risk, c.conditioning, self.question)) for at, c in built.items()
+        }
+        owner = self.owner(path) if self.inputs else fingerprint(list(cells.values())).checksum
+        self.protect_inputs(path)
+        claim_results(path, owner, force)
         # What the study file says is in the cells. Its own checksum would only make an added
         # comment or value throw them all away.
-        keys = batch.keys(sorted(list(self.inputs.values())[1:]))
-        stamp = self.stamp(path) if self.inputs else Fingerprints().of(list(keys.values()))
-        self.protect_inputs(path)
-        claim(path, stamp, force)
-        saved = SavedCells(path.with_suffix(".cells"), keys)
-        found = saved.resume()
+        shared = fingerprint((batch.methods, software(), sorted(list(self.inputs.values())[1:])))
+        keys = {index: fingerprint((cell, shared)) for index, cell in cells.items()}
+        if unknown := next((key.unknown for key in keys.values() if key.unknown), ""):
+            _log.info("Cells with %s are not saved, since it may change between runs.", unknown)
+        sure = {index: key.checksum for index, key in keys.items() if not key.unknown}
+        saved = SavedCells(path.with_suffix(".cells"), sure)
+        found = {index: Answer(**answer) for index, answer in saved.resume().items()}
         if found:
             _log.info("Reusing %d of %d cells from %s.", len(found), len(self.cells), saved.folder)
         results = self._finish(batch, executor, done | found, saved)
-        claim(path, stamp, force)
-        store(path, Stored(results, stamp))
+        claim_results(path, owner, force)
+        store_results(path, results, owner)
         return results
 
-    def stamp(self, path: Path) -> str:
-        """Marks a file as this study file's, and holds when the two are moved together."""
+    def owner(self, path: Path) -> str:
+        """Names this study file in a file that it writes. It holds when the two move together."""
         source = next(iter(self.inputs))
         try:
             route = os.path.relpath(source, path.resolve().parent)
         except ValueError:  # They are on different Windows drives.
             route = str(source)
-        return Fingerprints().of(Path(route).as_posix())
+        return Fingerprints().of(Path(route).as_posix()).checksum
 
     def protect_inputs(self, path: Path) -> None:
         """Refuse to write over a file that the study reads, even by force."""
@@ -108,7 +115,7 @@ class Study:
     def _finish(
         self, batch: Batch, executor: Any, done: dict[int, Answer], saved: SavedCells | None = None
     ) -> xr.Dataset:
-        waiting = batch.only([index for index in batch.cells if index not in done])
+        waiting = evolve(batch, cells={at: c for at, c in batch.cells.items() if at not in done})
         total = len(self.cells)
         # disable=None shows the bar on a terminal only.
         hidden = True if total == 1 else None
@@ -117,7 +124,7 @@ class Study:
             for index, answer in arriving:
                 done[index] = answer
                 if saved and not answer.error:
-                    saved.save(index, answer)
+                    saved.save(index, answer._asdict())
                 bar.update()
         in_order = [done[index] for index in range(total)]
         raise_if_all_bad(in_order)
@@ -145,6 +152,8 @@ class Study:
                 brackets[place], means[place] = answer.brackets, answer.expected_values
         variables: dict[str, Any] = dict(zip(BY_FIGURE, np.moveaxis(brackets, -1, 0), strict=True))
         variables |= {"converged": variables["converged"] == 1, "expected_value": means}
+        if np.isnan(variables[SAMPLING_ERROR]).all():
+            del variables[SAMPLING_ERROR]
         variables |= {name: [getattr(answer, name) for answer in done] for name in BY_CELL}
         labels: dict[str, Any] = {axis.name: axis.labels for axis in self.axes}
         if self.question.groups:
@@ -160,6 +169,7 @@ class Study:
             "methods": self.question.methods,
             "conditioning": built and built.conditioning,
         }
+        used = columns_used(cell)
         base = {axis.name: axis.labels[at] for axis, at in zip(self.axes, place, strict=True)}
         departures = {
             axis.name: own
@@ -172,8 +182,16 @@ class Study:
             "base": to_json(base),
             "departures": to_json(departures),
             "settings": to_json(settings),
+            "basis": to_json(built and (built.basis or settings_of(built.risk))),
+            "columns": to_json(used and asdict(used)),
             **self.attributes,
         }
+
+
+def columns_used(cell: Cell | Answer) -> Any:
+    """What the columns of a cell's policy file were read as, if it has such a file."""
+    book = getattr(getattr(cell, "risk", None), "policies", None)
+    return getattr(book, "columns_used", None)
 
 
 def raise_if_all_bad(cells: Sequence[Cell | Answer]) -> None:
@@ -184,18 +202,19 @@ def raise_if_all_bad(cells: Sequence[Cell | Answer]) -> None:
 
 
 def warn_of_trouble(results: xr.Dataset) -> None:
-    """Say which cells failed, and which are wider than was asked for."""
-    if text := trouble(results, "note", "did not meet rtol"):
+    """Say which cells failed, and which have wide brackets."""
+    if text := trouble(results, "note"):
         warnings.warn(text, BracketWarning, stacklevel=3)
-    if text := trouble(results, "error", "failed"):
+    if text := trouble(results, "error"):
         warnings.warn(text, FailedCellWarning, stacklevel=3)
 
 
-def trouble(results: xr.Dataset, variable: str, what: str) -> str:
+def trouble(results: xr.Dataset, variable: str) -> str:
     """The first few cells that have an ``error``, or a ``note``; empty if none has."""
     found, total = cells_with(results, variable), results[variable].size
     if not found or not results[variable].dims:
         return "".join(text for _, text in found)
+    what = "failed" if variable == "error" else "have wide brackets"
     lines = [f"{len(found):,} of {total:,} cells {what}:"]
     for labels, text in found[:MOST_LISTED]:
         cell = ", ".join(f"{name} = {label}" for name, label in labels.items())

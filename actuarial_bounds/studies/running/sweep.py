@@ -31,6 +31,7 @@ from actuarial_bounds.studies.running.parameters import (
 )
 from actuarial_bounds.studies.running.question import Cell, Question
 from actuarial_bounds.studies.running.study import Study, warn_of_trouble
+from actuarial_bounds.subclassing import replace
 from actuarial_bounds.validation import as_number
 
 
@@ -55,36 +56,49 @@ def sweep(
     A cell that fails holds NaN and its ``error``; the rest go on, and a ``FailedCellWarning`` lists
     the failures. Bad input that spoils every cell raises an ``InputError``.
 
-    Args:
-        risk: A risk, or a function that builds one from the varied names that it takes.
-        vary: For each name, a list of values or a mapping from labels to values. A name is a path
-            to a parameter (``"returns.volatility"``, ``"policies.0.age"``; ``returns.`` and
-            ``policies.`` may be left off), or ``"conditioning"``, ``"scale"`` (a factor on the
-            number of lives) or ``"diversified"``.
-        quantile: Levels of the value at risk.
-        tvar: Levels of the TVaR.
-        stop_loss: Retentions.
-        cdf: Thresholds.
-        methods: As for ``Risk``.
-        conditioning: As for ``Risk``.
-        rtol: As for ``Risk``.
-        groups: Whether to bracket each policy group on its own as well.
-        executor: Any ``concurrent.futures.Executor`` or ``distributed.Client``. The results are
-            the same as in this process, which is the default.
-        output: A ``.nc``, ``.csv`` or ``.xlsx`` file for the results. Cells are saved beside it as
-            they finish, and a later call reuses those whose inputs are unchanged.
-        force: Whether to replace an ``output`` that this same sweep did not write.
+    Parameters
+    ----------
+    risk
+        A risk such as a ``Portfolio``, or a function that builds one from the varied names that it
+        takes.
+    vary
+        For each name, a list of values or a mapping from labels to values. A name is the path to a
+        parameter, such as ``"returns.volatility"`` or ``"policies.0.age"``, where ``returns.`` and
+        ``policies.`` may be left off. It may also be ``"scale"``, a factor on the number of lives,
+        ``"diversified"`` or ``"conditioning"``.
+    quantile, tvar
+        The levels at which the value at risk and the tail value at risk are wanted.
+    stop_loss
+        The retentions at which the stop-loss premium is wanted.
+    cdf
+        The amounts whose probability of not being exceeded is wanted.
+    methods, conditioning, rtol
+        As for ``Risk.tvar`` and the other measures.
+    groups
+        Whether to bracket each group of policies on its own as well.
+    executor
+        Any ``concurrent.futures.Executor`` or ``distributed.Client``. By default the cells run in
+        this process, with the same results.
+    output
+        A ``.xlsx``, ``.csv`` or ``.nc`` file for the results. Cells are saved beside it as they
+        finish, and a later call reuses those that are surely the same.
+    force
+        Whether to replace an ``output`` that this same sweep did not write, or that was edited.
 
-    Returns:
+    Returns
+    -------
+    xarray.Dataset
         ``lower``, ``estimate``, ``upper`` and ``converged``, with a dimension for each varied name
         and the dimension ``figure``; and ``expected_value``, ``methods``, ``note`` and ``error``.
+        Under a scenario set there is also the statistical ``sampling_error``.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([10], [100])], ab.Brownian(0.03, 0.1))
-        >>> results = sweep(book, {"volatility": [0, 0.1]}, quantile=[0.5, 0.995])
-        >>> results.estimate.sel(figure="quantile(0.995)").values.round(2)
-        array([ 74.08, 167.29])
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([10], [100])], ab.Brownian(0.03, 0.1))
+    >>> results = ab.sweep(book, {"volatility": [0, 0.1]}, quantile=[0.5, 0.995])
+    >>> results.estimate.sel(figure="quantile(0.995)").values.round(2)
+    array([ 74.08, 167.29])
     """
     if not isinstance(risk, Risk) and not callable(risk):
         raise InputError(f"risk must be a Risk or a function that builds one, not {risk!r}.")
@@ -94,16 +108,16 @@ def sweep(
     measures = {"quantile": quantile, "tvar": tvar, "stop_loss": stop_loss, "cdf": cdf}
     question = Question(measures, methods, rtol, groups)
     axes = {name: make_axis(name, values) for name, values in vary.items()}
-    grid = _Grid(risk, axes, conditioning)
-    cells = build_cells(list(axes.values()), grid.cell)
-    own = tuple(map(grid.current, axes))
+    maker = _CellMaker(risk, axes, conditioning)
+    cells = build_cells(list(axes.values()), maker.cell)
+    own = tuple(map(maker.current, axes))
     results = Study(tuple(axes.values()), cells, question, own).run(executor, output, force)
     warn_of_trouble(results)
     return results
 
 
 @attrs.frozen
-class _Grid:
+class _CellMaker:
     """Makes each cell from the risk, one change at a time."""
 
     source: Risk | Callable[..., Risk]
@@ -160,4 +174,4 @@ def _change(risk: Risk, path: list[str], value: object) -> Any:
         raise UnknownKeyError(f"{path[0]} needs a Portfolio, not a {type(risk).__name__}.")
     if path[0] == SCALE:
         return risk.scaled(as_number(value, SCALE, above=0))
-    return attrs.evolve(risk, is_diversified=as_flag(value, DIVERSIFIED))
+    return replace(risk, is_diversified=as_flag(value, DIVERSIFIED))

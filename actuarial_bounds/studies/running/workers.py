@@ -21,7 +21,7 @@ from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple, Self
+from typing import Any, NamedTuple
 
 import attrs
 import cloudpickle
@@ -30,36 +30,25 @@ from threadpoolctl import threadpool_limits
 
 from actuarial_bounds.errors import BracketWarning, InputError
 from actuarial_bounds.hooks import PROJECT, pinned, registered
-from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.studies.running.question import Answer, Cell, Question
-from actuarial_bounds.studies.storage.saved import Fingerprints
 from actuarial_bounds.version import __version__
+
+Answers = Generator[tuple[int, Answer], None, None]
+
+MOST_OPEN_BATCHES = 2
 
 
 @frozen(eq=False)
 class Batch:
-    """All that a worker needs. Cells share their books, so a book is pickled once.
+    """The cells to be worked out, by number, with all else that a worker needs.
 
-    Attributes:
-        cells: The cells, by their place in the grid.
-        question: What is asked of each.
-        methods: The bound methods registered where the study started, with their sources.
+    Cells share their books, so a book is pickled once.
     """
 
     cells: dict[int, Cell]
     question: Question
+    #: The bound methods registered where the study started, with their sources.
     methods: dict[str, tuple[Any, str]] = attrs.field(factory=lambda: registered("bound_methods"))
-
-    def keys(self, inputs: object) -> dict[int, str]:
-        """For each cell, a checksum of everything that its answer depends on."""
-        fingerprints = Fingerprints()
-        methods = {name: method for name, (method, _) in sorted(self.methods.items())}
-        shared = self.question, methods, installed_versions(), inputs
-        return {index: fingerprints.of((cell, shared)) for index, cell in self.cells.items()}
-
-    def only(self, indices: list[int]) -> Self:
-        """The batch for some of the cells."""
-        return attrs.evolve(self, cells={index: self.cells[index] for index in indices})
 
     def answer(self, index: int) -> Answer:
         """Work out one cell, within a ``steady_process``. A failure is an answer too."""
@@ -67,7 +56,8 @@ class Batch:
         try:
             # Some BLAS libraries keep a limit for each thread.
             with threadpool_limits(1), pinned("bound_methods", self.methods):
-                return self.question.ask(_fresh(cell.risk), cell.conditioning)
+                # A copy has empty caches, so no cell depends on, or keeps, another's work.
+                return self.question.ask(copy.copy(cell.risk), cell.conditioning)
         except Exception as error:
             return Answer.failure(error)
 
@@ -90,15 +80,6 @@ def installed_versions() -> dict[str, str]:
     versions = sorted((plugin.name, plugin.version) for plugin in plugins if plugin)
     return {"actuarial-bounds": __version__, **dict(versions)}
 
-
-def _fresh(risk: Risk) -> Risk:
-    """A copy with empty caches, so that no cell depends on, or keeps, another's work."""
-    return attrs.evolve(risk) if attrs.has(type(risk)) else copy.copy(risk)
-
-
-Answers = Generator[tuple[int, Answer], None, None]
-
-MOST_OPEN_BATCHES = 2
 
 delivered: dict[str, bytes] = {}
 opened: dict[str, Batch] = {}

@@ -1,4 +1,4 @@
-"""Results as netCDF, CSV or xlsx. The manual sets the formats out."""
+"""Results as netCDF, CSV or xlsx, which docs/studies-reference.md sets out."""
 
 import csv
 import io
@@ -6,7 +6,8 @@ import itertools
 import json
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+import zipfile
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 from urllib.parse import quote, unquote
 
@@ -19,74 +20,90 @@ from openpyxl.utils import get_column_letter
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.studies.storage.layout import (
-    BY_CELL,
-    BY_FIGURE,
     FIGURE,
+    SAMPLING_ERROR,
     VARIABLES,
     checked,
     constant_along,
     figures_of,
+    is_study,
     labels_of,
     make_results,
     records,
+    to_json,
+    variables_in,
 )
 
 FORMAT_NAME = "actuarial-bounds results"
-FORMAT_VERSION = 1
-FORMAT = f"{FORMAT_NAME} {FORMAT_VERSION}"
+#: Version 2 adds a study's sampling error, and the results of single measures and decisions.
+VERSIONS = ("1", "2")
+
+Rows = list[list[Any]]
 
 
 class Stored(NamedTuple):
-    """A file's results, and the stamp of the study that may overwrite it (empty for none)."""
+    """A file's results, and the stamp of the study that may replace it (empty for none)."""
 
-    results: xr.Dataset
+    results: Any
     stamp: str
 
 
-def check_format(declared: object) -> None:
-    """Refuse a file that is not ours, or that a later version wrote."""
+class Format(NamedTuple):
+    """From results to a file's content, and back."""
+
+    write: Callable[[Stored], bytes]
+    read: Callable[[bytes], Stored]
+
+
+def _declaration(results: Any) -> str:
+    """The earliest version that holds these results, so that older releases read what they can."""
+    return f"{FORMAT_NAME} {1 if is_study(results) and SAMPLING_ERROR not in results else 2}"
+
+
+def _check_declaration(declared: object) -> None:
     name, _, version = str(declared).rpartition(" ")
     if name != FORMAT_NAME:
         raise InputError("it does not hold a study's results")
-    if version != str(FORMAT_VERSION):
+    if version not in VERSIONS:
         raise InputError(f"it is in format {version}, which needs a newer actuarial-bounds")
 
 
-def to_json(value: Any) -> str:
-    """JSON that people can read in any language. Dates become text."""
-    return json.dumps(value, ensure_ascii=False, default=str)
-
-
-def to_rows(stored: Stored) -> tuple[list[list[Any]], dict[str, Any]]:
-    """The table under its headings, and what else is needed to rebuild the Dataset."""
-    table = records(stored.results)
-    about = {
-        "labels": labels_of(stored.results),
-        "figures": figures_of(stored.results),
-        "attrs": stored.results.attrs,
-        "stamp": stored.stamp,
-    }
+def _to_rows(stored: Stored) -> tuple[Rows, dict[str, Any]]:
+    """The table under its headings, and what else is needed to rebuild the results."""
+    results = stored.results
+    if is_study(results):
+        table = records(results)
+        about = {"labels": labels_of(results), "figures": figures_of(results)}
+        about |= {"attrs": results.attrs, "stamp": stored.stamp}
+    else:
+        whole = _as_dataset(results)
+        shown = whole.drop_dims("method", errors="ignore")
+        frame = (shown if shown.dims else shown.expand_dims("row")).to_dataframe()
+        table = frame.reset_index(drop=not shown.dims).to_dict("records")
+        about = {"dataset": whole.to_dict()}
     return [list(table[0]), *(list(record.values()) for record in table)], about
 
 
-def from_rows(rows: Sequence[Sequence[Any]], about: Mapping[str, Any]) -> Stored:
-    """The inverse of ``to_rows``. Cells may be text, and rows may have been sorted since."""
+def _from_rows(rows: Rows, about: Mapping[str, Any]) -> Stored:
+    """The inverse of ``_to_rows``. Cells may be text, and rows may have been sorted since."""
+    if "dataset" in about:
+        return Stored(_as_given(xr.Dataset.from_dict(about["dataset"])), "")
     labels, figures = about["labels"], [tuple(figure) for figure in about["figures"]]
+    names = variables_in(rows[0][len(labels) :])
     kinds = {name: type(along[0]) for name, along in labels.items()}
-    kinds |= {"measure": str, "at": float, **BY_FIGURE, "expected_value": float}
-    kinds |= dict.fromkeys(BY_CELL, str)
-    if list(rows[0]) != list(kinds):
+    kinds |= {"measure": str, "at": float, **{name: VARIABLES[name] for name in names}}
+    if rows[0] != list(kinds):
         raise InputError(f"its columns should be {', '.join(kinds)}")
     readers = [_READERS[kind] for kind in kinds.values()]
     typed = [tuple(read(cell) for read, cell in zip(readers, row, strict=True)) for row in rows[1:]]
-    found = {row[: -len(VARIABLES)]: row[-len(VARIABLES) :] for row in typed}
+    found = {row[: -len(names)]: row[-len(names) :] for row in typed}
     places = [(*place, *figure) for *place, figure in itertools.product(*labels.values(), figures)]
     if len(typed) != len(places) or found.keys() != set(places):
         raise InputError(f"some of its {len(places):,} rows are missing, repeated or relabelled")
     values = np.array([found[place] for place in places], object)
-    values = values.reshape(*map(len, labels.values()), len(figures), len(VARIABLES))
+    values = values.reshape(*map(len, labels.values()), len(figures), len(names))
     variables = {}
-    for column, name in enumerate(VARIABLES):
+    for column, name in enumerate(names):
         first = [0 if dim in constant_along(name) else slice(None) for dim in [*labels, FIGURE]]
         variables[name] = values[(*first, column)]
     return Stored(make_results(labels, figures, variables, about["attrs"]), about["stamp"])
@@ -98,23 +115,50 @@ _READERS: dict[type, Callable[[Any], Any]] = {
     float: lambda cell: math.nan if cell == "" else float(cell),
     str: str,
 }
+#: The attribute that marks a stored DataArray, and holds its name.
+_ARRAY = "data_array"
+
+
+def _as_dataset(result: xr.Dataset | xr.DataArray) -> xr.Dataset:
+    """A result that is no study's, as a Dataset of numbers and text."""
+    if isinstance(result, xr.DataArray):
+        name = "" if result.name is None else str(result.name)
+        result = result.to_dataset(name=name or "value").assign_attrs({_ARRAY: name})
+    if not result.data_vars or 0 in result.sizes.values():
+        raise InputError("The results are empty.")
+    for key, one in result.variables.items():
+        if one.dtype.kind not in "biufU" and not all(type(v) is str for v in one.values.flat):
+            raise InputError(f"The stored formats hold numbers and text, which {key} is not.")
+    return result
+
+
+def _as_given(result: xr.Dataset) -> xr.Dataset | xr.DataArray:
+    name = result.attrs.get(_ARRAY)
+    return result if name is None else result[name or "value"].rename(name or None)
 
 
 def _write_netcdf(stored: Stored) -> bytes:
-    """The file's content."""
+    results = stored.results if is_study(stored.results) else _as_dataset(stored.results)
     # Only plain ASCII is safe in a netCDF 3 name.
-    names = {dim: quote(str(dim)) for dim in stored.results.dims if quote(str(dim)) != dim}
-    results = stored.results.rename(names).assign_attrs(format=FORMAT, stamp=stored.stamp)
-    return bytes(results.to_netcdf(engine="scipy"))
+    results = _renamed(results, quote).drop_encoding()
+    results = results.assign_attrs(format=_declaration(stored.results), stamp=stored.stamp)
+    try:
+        return bytes(results.to_netcdf(engine="scipy"))
+    except (TypeError, ValueError) as error:
+        message = f"netCDF cannot hold these results: {error}. Write them as .xlsx or .csv."
+        raise InputError(message) from error
 
 
 def _read_netcdf(content: bytes) -> Stored:
-    """The inverse of ``_write_netcdf``."""
-    results = xr.load_dataset(io.BytesIO(content), engine="scipy")
-    check_format(results.attrs.pop("format", None))
+    results = _renamed(xr.load_dataset(io.BytesIO(content), engine="scipy"), unquote)
+    _check_declaration(results.attrs.pop("format", None))
     stamp = results.attrs.pop("stamp")
-    names = {dim: unquote(str(dim)) for dim in results.dims if unquote(str(dim)) != dim}
-    return Stored(checked(results.rename(names)), stamp)
+    return Stored(checked(results) if is_study(results) else _as_given(results), stamp)
+
+
+def _renamed(results: xr.Dataset, spell: Callable[[str], str]) -> xr.Dataset:
+    names = map(str, {*results.dims, *results.variables})
+    return results.rename({name: spell(name) for name in names if spell(name) != name})
 
 
 # A spreadsheet takes text that starts with one of these for a formula. An apostrophe before it
@@ -134,22 +178,25 @@ def csv_text(rows: Iterable[Iterable[Any]]) -> str:
 
 
 def _write_csv(stored: Stored) -> bytes:
-    """The file's content. Two last columns, filled in the first row only, describe it."""
-    rows, about = to_rows(stored)
-    ends = [["format", "about"], [FORMAT, to_json(about)], *[["", ""]] * (len(rows) - 2)]
+    """Two last columns, filled in the first row only, describe it."""
+    rows, about = _to_rows(stored)
+    ends = [
+        ["format", "about"],
+        [_declaration(stored.results), to_json(about)],
+        *[["", ""]] * (len(rows) - 2),
+    ]
     # Excel reads UTF-8 only after a byte-order mark.
     return csv_text(row + end for row, end in zip(rows, ends, strict=True)).encode("utf-8-sig")
 
 
 def _read_csv(content: bytes) -> Stored:
-    """The inverse of ``_write_csv``."""
     table = pd.read_csv(io.BytesIO(content), header=None, dtype=str, na_filter=False)
     rows = [[cell.removeprefix("'") for cell in row] for row in table.to_numpy().tolist()]
     declared, about = next((row[-2:] for row in rows[1:] if len(row) > 2 and row[-1]), ("", ""))
-    check_format(declared)
+    _check_declaration(declared)
     if not content.endswith(b"\n"):
         raise InputError("its last line is cut short")
-    return from_rows([row[:-2] for row in rows], json.loads(about))
+    return _from_rows([row[:-2] for row in rows], json.loads(about))
 
 
 def _csv_cell(value: Any) -> str:
@@ -172,8 +219,7 @@ _PIECE = LONGEST_TEXT // len("_x0001_")
 
 
 def _write_xlsx(stored: Stored) -> bytes:
-    """The file's content."""
-    rows, about = to_rows(stored)
+    rows, about = _to_rows(stored)
     longest = max(len(_escaped(cell)) for row in rows for cell in row if isinstance(cell, str))
     if len(rows) > MOST_ROWS or longest > LONGEST_TEXT:
         raise InputError(
@@ -187,25 +233,27 @@ def _write_xlsx(stored: Stored) -> bytes:
         table.column_dimensions[get_column_letter(column)].width = 18
     for row in rows:
         table.append([_xlsx_cell(table, value) for value in row])
-    for name, text in {"format": FORMAT, **{k: to_json(v) for k, v in about.items()}}.items():
+    texts = {name: to_json(value) for name, value in about.items()}
+    for name, text in {"format": _declaration(stored.results), **texts}.items():
         pieces = [text[start : start + _PIECE] for start in range(0, len(text), _PIECE)]
         description.append([_xlsx_cell(description, value) for value in (name, *pieces)])
     content = io.BytesIO()
     book.save(content)
+    # The archive's comment is not compressed, so a seal can be set in it.
+    with zipfile.ZipFile(content, "a") as archive:
+        archive.comment = stored.stamp.encode()
     return content.getvalue()
 
 
 def _read_xlsx(content: bytes) -> Stored:
-    """The inverse of ``_write_xlsx``."""
     book = openpyxl.load_workbook(io.BytesIO(content))
     sheets = {
         name: [list(map(_value, row)) for row in book[name].values] if name in book else []
         for name in SHEETS
     }
     about = {name: "".join(map(str, pieces)) for name, *pieces in sheets["about"]}
-    check_format(about.pop("format", None))
-    stored = from_rows(sheets["results"], {name: json.loads(text) for name, text in about.items()})
-    return stored if book.sheetnames == SHEETS else stored._replace(stamp="")
+    _check_declaration(about.pop("format", None))
+    return _from_rows(sheets["results"], {name: json.loads(text) for name, text in about.items()})
 
 
 def _xlsx_cell(sheet: Any, value: Any) -> Any:
@@ -228,13 +276,6 @@ def _value(cell: Any) -> Any:
     if isinstance(cell, str):
         return _SPELT_OUT.sub(lambda match: chr(int(match[1], 16)), cell)
     return "" if cell is None else cell
-
-
-class Format(NamedTuple):
-    """From results to a file's content, and back."""
-
-    write: Callable[[Stored], bytes]
-    read: Callable[[bytes], Stored]
 
 
 FORMATS = {

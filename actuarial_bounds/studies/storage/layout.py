@@ -1,22 +1,30 @@
 """The Dataset that a study returns, and the same figures as rows."""
 
 import itertools
-from collections.abc import Mapping, Sequence
+import json
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.measures.formatting import number_text
 
 GROUP = "group"
 FIGURE = "figure"
 WHOLE = "(all)"
+SAMPLING_ERROR = "sampling_error"
 
-BY_FIGURE = {"lower": float, "estimate": float, "upper": float, "converged": bool}
-BY_CELL = ("methods", "note", "error")
-VARIABLES = (*BY_FIGURE, "expected_value", *BY_CELL)
+#: Each variable and its type, in the order stored. Only a scenario set gives a sampling error.
+VARIABLES: dict[str, type] = {
+    **dict.fromkeys(["lower", "estimate", "upper"], float),
+    **{"converged": bool, SAMPLING_ERROR: float, "expected_value": float},
+    **dict.fromkeys(["methods", "note", "error"], str),
+}
+BY_FIGURE, BY_CELL = tuple(VARIABLES)[:5], tuple(VARIABLES)[6:]
 RESERVED = (GROUP, FIGURE, "measure", "at", *VARIABLES, "format", "about")
+_STATISTICAL = "statistical standard error from the number of scenarios; not part of the bracket"
 
 
 def make_results(
@@ -27,18 +35,16 @@ def make_results(
 ) -> xr.Dataset:
     """The one place where results get their shape and types, whether computed or read.
 
-    Args:
-        labels: Those of each varied dimension, then those of ``group`` if there is one.
-        figures: Each measure and the point at which it is taken.
-        variables: The values of each variable, in any shape that has the right order.
-        attributes: The Dataset's ``attrs``.
+    ``labels`` are those of each varied dimension, then those of ``group`` if there is one. A figure
+    is a measure and a point. A variable's values may have any shape that is in the right order.
     """
     sizes = {**{name: len(along) for name, along in labels.items()}, FIGURE: len(figures)}
     data = {}
-    for name in VARIABLES:
+    for name in variables_in(variables):
         dims = [dim for dim in sizes if dim not in constant_along(name)]
-        kind = object if name in BY_CELL else BY_FIGURE.get(name, float)
-        data[name] = dims, np.array(variables[name], kind).reshape([sizes[dim] for dim in dims])
+        values = np.array(variables[name], object if name in BY_CELL else VARIABLES[name])
+        remark = {"long_name": _STATISTICAL} if name == SAMPLING_ERROR else {}
+        data[name] = dims, values.reshape([sizes[dim] for dim in dims]), remark
     coordinates = {
         **{name: np.array(along) for name, along in labels.items()},
         FIGURE: np.array([f"{measure}({number_text(at)})" for measure, at in figures]),
@@ -48,11 +54,22 @@ def make_results(
     return xr.Dataset(data, coordinates, dict(attributes))
 
 
+def variables_in(names: Container[Any]) -> list[str]:
+    """The variables that results with these names have, or should have."""
+    return [name for name in VARIABLES if name != SAMPLING_ERROR or name in names]
+
+
 def constant_along(variable: str) -> tuple[str, ...]:
     """The dimensions that a variable lacks."""
     if variable in BY_FIGURE:
         return ()
     return (GROUP, FIGURE) if variable in BY_CELL else (FIGURE,)
+
+
+def is_study(results: object) -> bool:
+    """Whether they are a study's results, or a selection from them with all their variables."""
+    needed = (*variables_in(()), FIGURE, "measure", "at")
+    return isinstance(results, xr.Dataset) and all(name in results for name in needed)
 
 
 def varied(results: xr.Dataset) -> list[str]:
@@ -74,10 +91,10 @@ def figures_of(results: xr.Dataset) -> list[tuple[str, float]]:
 def records(results: xr.Dataset) -> list[dict[str, Any]]:
     """A row for each cell, group and figure: its labels, measure and point, then its values."""
     labels = labels_of(results)
-    spread = xr.broadcast(*(results[name] for name in VARIABLES))
+    spread = xr.broadcast(*(results[name] for name in variables_in(results)))
     columns = [column.transpose(*labels, FIGURE).values.ravel().tolist() for column in spread]
     places = itertools.product(*labels.values(), figures_of(results))
-    names = [*labels, "measure", "at", *VARIABLES]
+    names = [*labels, "measure", "at", *variables_in(results)]
     return [
         dict(zip(names, (*place, *figure, *values), strict=True))
         for (*place, figure), *values in zip(places, *columns, strict=True)
@@ -96,22 +113,19 @@ def cells_with(results: xr.Dataset, variable: str) -> list[tuple[dict[str, Any],
 
 
 def idle_dimensions(results: xr.Dataset) -> list[str]:
-    """The varied dimensions along which no figure changes."""
-    brackets = results[list(BY_FIGURE)].to_dataarray()
+    """The varied dimensions along which no figure changes. Failed cells do not count."""
+    figures = results[["lower", "estimate", "upper", "expected_value"]].to_dataarray()
     return [
         name
         for name in varied(results)
-        if results.sizes[name] > 1 and (brackets == brackets.isel({name: 0})).all()
+        if (figures.count(name) > 1).any() and not (figures.max(name) > figures.min(name)).any()
     ]
 
 
 def checked(results: object) -> xr.Dataset:
     """A study's results or a selection from them, back in the standard shape."""
-    if not isinstance(results, xr.Dataset):
-        raise InputError(f"results must be a study's Dataset, not a {type(results).__name__}.")
-    missing = [name for name in (*VARIABLES, FIGURE, "measure", "at") if name not in results]
-    if missing:
-        raise InputError(f"These are not a study's results: they lack {', '.join(missing)}.")
+    if not isinstance(results, xr.Dataset) or not is_study(results):
+        raise InputError("These are not a study's results: give what sweep or run_study returned.")
     if not results["lower"].size:
         raise InputError("The results are empty.")
     known = {*RESERVED, *results.dims}
@@ -128,11 +142,12 @@ def checked(results: object) -> xr.Dataset:
     if GROUP in labels:
         labels[GROUP] = labels.pop(GROUP)
     order = [*labels, FIGURE]
-    variables = {n: results[n].transpose(*order, missing_dims="ignore").values for n in VARIABLES}
+    ordered = results.transpose(*order, missing_dims="ignore")
+    variables = {name: ordered[name].values for name in variables_in(results)}
     points = [np.atleast_1d(results[name].values).tolist() for name in ("measure", "at")]
     return make_results(labels, list(zip(*points, strict=True)), variables, results.attrs)
 
 
-def number_text(value: float) -> str:
-    """A number in full, with no trailing ``.0``."""
-    return repr(float(value)).removesuffix(".0")
+def to_json(value: Any) -> str:
+    """JSON that people can read in any language. Dates become text."""
+    return json.dumps(value, ensure_ascii=False, default=str)
