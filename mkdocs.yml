@@ -49,6 +49,7 @@ nav:
       - tutorials/writing-a-bound.md
   - Topics:
       - measures.md
+      - results.md
       - contracts.md
       - mortality.md
       - returns.md
