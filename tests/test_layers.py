@@ -7,7 +7,7 @@ import actuarial_bounds
 
 PACKAGE = Path(actuarial_bounds.__file__).parent
 LAYERS = [
-    "version errors extras numerics problems validation subclassing",
+    "version errors extras numerics problems validation subclassing canvas",
     "returns mortality cashflows",
     "conditioning",
     "sums",

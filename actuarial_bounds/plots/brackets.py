@@ -11,9 +11,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
+from actuarial_bounds import canvas
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.plots import canvas
 from actuarial_bounds.validation import as_array
 
 if TYPE_CHECKING:

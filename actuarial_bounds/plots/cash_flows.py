@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from actuarial_bounds import canvas
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import require
-from actuarial_bounds.plots import canvas
 from actuarial_bounds.risks.portfolio import Portfolio
 
 if TYPE_CHECKING:

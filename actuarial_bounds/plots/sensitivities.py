@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from actuarial_bounds import canvas
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.plots import canvas
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
