@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import textwrap
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -22,6 +23,7 @@ def plot_sensitivities(
     *,
     figure: str | None = None,
     along: str | None = None,
+    names: Mapping[str, str] | None = None,
 ) -> Axes:
     """Draw how one figure of a study moves away from the base case. Failed cells are left out.
 
@@ -38,6 +40,8 @@ def plot_sensitivities(
         A label such as ``"tvar(0.995)"``. By default the one furthest into the tail.
     along
         The one dimension to draw.
+    names
+        Words for the dimensions, such as ``{"returns.drift": "Expected return"}``.
 
     Returns
     -------
@@ -58,11 +62,12 @@ def plot_sensitivities(
     if along is not None and along not in dimensions:
         raise unknown_name("dimension", along, dimensions)
     title = figure_name(chosen["measure"].item(), chosen["at"].item())
+    words = {name: (names or {}).get(name, name) for name in dimensions}
     ax = canvas.prepare(ax)
     if along is None and len(dimensions) > 1:
-        _tornado(ax, chosen, title)
+        _tornado(ax, chosen, title, words)
     else:
-        _one_dimension(ax, one_at_a_time(chosen, along or dimensions[0]), title)
+        _one_dimension(ax, one_at_a_time(chosen, along or dimensions[0]), title, words)
     return ax
 
 
@@ -82,7 +87,7 @@ def _short(label: object, width: int = 22) -> str:
     return canvas.literal(textwrap.fill(text, width, max_lines=3, placeholder="…"))
 
 
-def _one_dimension(ax: Axes, cells: xr.Dataset, title: str) -> None:
+def _one_dimension(ax: Axes, cells: xr.Dataset, title: str, words: Mapping[str, str]) -> None:
     ((dimension, base),) = base_cell(cells).items()
     cells = cells.dropna(dimension, subset=["estimate"])
     if not cells.sizes[dimension]:
@@ -101,7 +106,7 @@ def _one_dimension(ax: Axes, cells: xr.Dataset, title: str) -> None:
         if len(labels) <= 6 and np.all(np.diff(labels) > np.ptp(labels) / 8):
             ax.set_xticks(labels)
         canvas.show_amounts(ax.yaxis)
-        ax.set(xlabel=canvas.literal(dimension), ylabel=title)
+        ax.set(xlabel=canvas.literal(words[dimension]), ylabel=title)
     else:
         rows = np.arange(len(labels))
         ax.hlines(rows, lower, upper, color=canvas.BAND, linewidth=9, label="Proven bounds")
@@ -110,12 +115,12 @@ def _one_dimension(ax: Axes, cells: xr.Dataset, title: str) -> None:
         ax.set_yticks(rows, map(_short, labels.tolist()))
         canvas.show_amounts(ax.xaxis)
         # The space above the first bar is the legend's.
-        ax.set(xlabel=title, ylabel=canvas.literal(dimension), ylim=(len(rows) - 0.5, -1.5))
+        ax.set(xlabel=title, ylabel=canvas.literal(words[dimension]), ylim=(len(rows) - 0.5, -1.5))
     place: dict[str, Any] = {} if is_numeric else {"loc": "upper left", "ncols": 2}
     ax.legend(frameon=False, fontsize="small", **place)
 
 
-def _tornado(ax: Axes, cells: xr.Dataset, title: str) -> None:
+def _tornado(ax: Axes, cells: xr.Dataset, title: str, words: Mapping[str, str]) -> None:
     base = base_cell(cells)
     centre = cells["estimate"].sel(base).item()
     lines = {name: one_at_a_time(cells, name)["estimate"].dropna(name) for name in base}
@@ -140,7 +145,8 @@ def _tornado(ax: Axes, cells: xr.Dataset, title: str) -> None:
                     fontsize="small",
                 )
     ax.axvline(centre, color=canvas.ACCENT, linewidth=1.2)
-    ax.set_yticks(range(len(order)), [f"{_short(n)}\n(base {_short(base[n])})" for n in order])
+    rows = [f"{_short(words[name])}\n(base {_short(base[name])})" for name in order]
+    ax.set_yticks(range(len(order)), rows)
     ax.grid(False, axis="y")
     ax.use_sticky_edges = False
     ax.margins(x=0.28)

@@ -156,6 +156,12 @@ def test_labels_are_never_formulas(ax, study):
     assert ax.get_yticklabels()[0].get_text() == r"\$x\$"
 
 
+def test_a_dimension_can_be_given_words(ax, study):
+    ab.plot_sensitivities(study, ax, names={"volatility": "Risk in $"})
+    labels = [label.get_text().split("\n")[0] for label in ax.get_yticklabels()]
+    assert sorted(labels) == [r"Risk in \$", "drift"]
+
+
 def test_new_axes_are_made_if_none_are_given():
     pyplot = pytest.importorskip("matplotlib.pyplot")
     pyplot.switch_backend("agg")
