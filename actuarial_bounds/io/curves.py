@@ -7,18 +7,12 @@ import pandas as pd
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.life_tables.headings import is_age
-from actuarial_bounds.io.sheets.cells import (
-    is_number,
-    key,
-    parse_number,
-    unit_argument,
-    unit_places,
-)
+from actuarial_bounds.io.sheets.cells import is_number, key, parse_number
 from actuarial_bounds.io.sheets.files import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
-from actuarial_bounds.io.sheets.notes import start_of_notes
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import Table
+from actuarial_bounds.io.sheets.units import unit_argument, unit_places
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.problems import Problems
 from actuarial_bounds.returns.interest import YieldCurve
@@ -51,21 +45,29 @@ def read_yield_curve(
     Maturities are years, or tenors such as ``6M``. Discount factors and continuously compounded
     rates are converted, if the heading or title says that they are.
 
-    Args:
-        path: The file.
-        column: The heading of the rates, such as ``"Euro"``, if the file has several curves.
-        unit: ``"decimal"``, ``"percent"`` or ``"per mille"``, for rates that are not marked.
-        sheet: The sheet of a workbook, if several hold tables.
-        decimal: ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
-        encoding: The code page of text that is neither Unicode nor Windows-1252.
+    Parameters
+    ----------
+    path
+        The file.
+    column
+        The heading of the rates, such as ``"Euro"``, if the file has several curves.
+    unit
+        ``"decimal"``, ``"percent"`` or ``"per mille"``, for rates that are not marked.
+    sheet
+        The sheet of a workbook, if several hold tables.
+    decimal
+        ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
+    encoding
+        The code page of text that is neither Unicode nor Windows-1252.
 
-    Examples:
-        >>> import pathlib, tempfile
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     path = pathlib.Path(folder, "curve.csv")
-        ...     _ = path.write_text("Maturity;Rate (%)\n1;2,5\n10;3,1\n")
-        ...     read_yield_curve(path)
-        YieldCurve(maturities=(1.0, 10.0), rates=(0.025, 0.031))
+    Examples
+    --------
+    >>> import pathlib, tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     path = pathlib.Path(folder, "curve.csv")
+    ...     _ = path.write_text("Maturity;Rate (%)\n1;2,5\n10;3,1\n")
+    ...     read_yield_curve(path)
+    YieldCurve(maturities=(1.0, 10.0), rates=(0.025, 0.031))
     """
     table = _curve_table(
         load_sheet(
@@ -120,7 +122,7 @@ def _may_be_header(words: list[str]) -> bool:
 
 def _curve_table(sheet: Sheet) -> Table:
     header = _header(sheet)
-    table = sheet.table(header, start_of_notes(sheet, header))
+    table = sheet.table(header, sheet.start_of_notes(header))
     if not _has_eiopa_parameters(sheet):
         return table
     # EIOPA's workbook lists each curve's parameters between the header and the rates.

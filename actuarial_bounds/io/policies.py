@@ -4,7 +4,6 @@ import datetime as dt
 import re
 import warnings
 from collections.abc import Iterable, Mapping
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -17,24 +16,24 @@ from actuarial_bounds.books.columns import COLUMNS, Mortality
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.io.ages import as_valuation_date, exact_ages
 from actuarial_bounds.io.policy_headings import BIRTH_DATES, as_mapping, match_headings, policy_name
-from actuarial_bounds.io.sheets.cells import MISSING, key, unit_places
+from actuarial_bounds.io.sheets.cells import MISSING, key
 from actuarial_bounds.io.sheets.files import FilePath
 from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
-from actuarial_bounds.io.sheets.table import Cells, Table
+from actuarial_bounds.io.sheets.table import CellArray, Table, as_quantity
+from actuarial_bounds.io.sheets.units import Quantity, payments_a_year
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.problems import Problems
 
-_FREQUENCIES = {
-    **dict.fromkeys(["yearly", "annual", "annually"], 1),
-    **dict.fromkeys(["halfyearly", "semiannual", "semiannually"], 2),
-    "quarterly": 4,
-    "monthly": 12,
-    "weekly": 52,
+_QUANTITIES: dict[str, Quantity] = {
+    **dict.fromkeys(["age", "spouse_age"], "age"),
+    **dict.fromkeys(["duration", "spouse_duration", "term", "premium_term", "deferral"], "years"),
+    "guarantee": "few years",
+    "amount": "money a year",
+    "premium": "money a year",
+    "escalation": "growth",
+    "survivor_share": "share",
 }
-#: An unmarked yearly increase of this much or more is likelier to be a percentage.
-_DOUBTFUL_ESCALATION = 0.5
-_IN_YEARS = re.compile("age|duration|term|deferral|guarantee")
 _PERIODS = ("deferral", "guarantee", "term", "premium_term")
 _SUM_ASSURED = re.compile("sum(assured|insured)|faceamount|deathbenefit")
 
@@ -120,13 +119,15 @@ def _checked_defaults(defaults: object) -> dict[str, Any]:
         name = policy_name(given)
         if name is None or name not in COLUMNS:
             raise InputError(f"defaults: {unknown_name('policy column', given, COLUMNS)}")
+        if value is None:
+            continue
         if name.endswith("frequency"):
-            value = _FREQUENCIES.get(key(value), value)
-        kind, wording = (str, "text") if COLUMNS[name] == "text" else (Real, "a number")
-        if isinstance(value, bool) or not isinstance(value, kind | None):
-            raise InputError(f"defaults: {name} must be {wording}, not {value!r}.")
-        if value is not None:
-            checked[name] = value
+            value = payments_a_year(str(value)) or value
+        if COLUMNS[name] != "text":
+            value = as_quantity(value, f"defaults: {name}", _QUANTITIES.get(name, "number"))
+        elif not isinstance(value, str):
+            raise InputError(f"defaults: {name} must be text, not {value!r}.")
+        checked[name] = value
     return checked
 
 
@@ -192,26 +193,17 @@ def _reject_total(table: Table, problems: Problems) -> None:
         problems.add(table.rows[-1], None, "this is a total and not a policy: delete it")
 
 
-def _read_column(table: Table, name: str, heading: str, problems: Problems) -> Cells:
+def _read_column(table: Table, name: str, heading: str, problems: Problems) -> CellArray:
     if name in ("group", "sex"):
         return table.text(heading)
     if COLUMNS[name] == "text":
         codes, words = pd.factorize(table.text(heading))
         return np.array(["" if word.lower() in MISSING else word for word in words], object)[codes]
-    if COLUMNS[name] == "number" and unit_places(heading):
-        raise InputError(f"{table.source}, column {heading!r}: give {name} in full, with no scale.")
     if name.endswith("frequency") and table.columns[heading].dtype == object:
         codes, words = pd.factorize(table.text(heading))
-        counts = np.array([_FREQUENCIES.get(key(word), word) for word in words], object)[codes]
+        counts = np.array([payments_a_year(word) or word for word in words], object)[codes]
         table = evolve(table, columns={**table.columns, heading: counts})
-    small = name not in ("amount", "count", "premium")
-    values = table.numbers(heading, problems, small=small)
-    if name == "escalation" and not unit_places(heading):
-        doubtful = values >= _DOUBTFUL_ESCALATION
-        doubtful[doubtful] = ["%" not in str(cell) for cell in table.columns[heading][doubtful]]
-        wording = "{0:g} would be {0:.0%} a year: write it as a decimal, or with a % sign".format
-        table.reject(doubtful, heading, map(wording, values[doubtful]), problems)
-    return values / 12 if _IN_YEARS.search(name) and "months" in key(heading) else values
+    return table.measure(heading, _QUANTITIES.get(name, "number"), problems)
 
 
 def _whole_months(name: str, years: FloatArray) -> FloatArray:
@@ -246,7 +238,7 @@ def _merge_ages(
 def _build(
     table: Table,
     headings: Mapping[str, str],
-    values: Mapping[str, Cells],
+    values: Mapping[str, CellArray],
     defaults: Mapping[str, Any],
     mortality: Mortality,
     problems: Problems,

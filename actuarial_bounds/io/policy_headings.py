@@ -8,8 +8,9 @@ from difflib import SequenceMatcher
 
 from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.sheets.cells import PLAIN_UNITS, key
+from actuarial_bounds.io.sheets.cells import key
 from actuarial_bounds.io.sheets.table import Table, written_name
+from actuarial_bounds.io.sheets.units import without_units
 
 #: The column of dates that may stand in for each column of ages.
 BIRTH_DATES = {"age": "date_of_birth", "spouse_age": "spouse_date_of_birth"}
@@ -22,7 +23,6 @@ _BY_KEY = {
     "cashflow": "product",
     **{f"spouse{word}": f"spouse_{name}" for word, name in _SYNONYMS.items()},
 }
-_PLAIN_UNIT = re.compile(rf"[(\[]({PLAIN_UNITS})[)\]]", re.IGNORECASE)
 
 # Words that hint at a column without being sure enough to be taken for it.
 _HINTS = {
@@ -49,7 +49,7 @@ def policy_name(heading: str) -> str | None:
         >>> policy_name("Survivor share (%)"), policy_name("Age (years)"), policy_name("Postcode")
         ('survivor_share', 'age', None)
     """
-    return _BY_KEY.get(key(_PLAIN_UNIT.sub("", written_name(heading))))
+    return _BY_KEY.get(key(without_units(written_name(heading))))
 
 
 def match_headings(

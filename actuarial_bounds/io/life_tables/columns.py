@@ -12,10 +12,10 @@ from attrs import evolve, frozen
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.life_tables.headings import is_age, is_label, is_year, kind_of
 from actuarial_bounds.io.life_tables.series import Series
-from actuarial_bounds.io.sheets.cells import MISSING, as_text, is_number, unit_argument, unit_places
-from actuarial_bounds.io.sheets.notes import start_of_notes
+from actuarial_bounds.io.sheets.cells import MISSING, as_text, is_number
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import Table, column_names
+from actuarial_bounds.io.sheets.units import unit_argument, unit_places
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.problems import Problems
 
@@ -40,7 +40,7 @@ def find_table(sheet: Sheet) -> Table:
     headed = [r.number for r in sheet.head if len(r.words) > 1 and any(map(is_age, r.words))]
     if headed and header not in headed:
         header = headed[-1]
-    table = sheet.table(header, start_of_notes(sheet, header))
+    table = sheet.table(header, sheet.start_of_notes(header))
     names = _repeated_headings(sheet, header)
     return evolve(table, columns={names.get(n, n): cells for n, cells in table.columns.items()})
 

@@ -2,8 +2,9 @@
 
 import re
 
-from actuarial_bounds.io.sheets.cells import key, unit_places
+from actuarial_bounds.io.sheets.cells import key
 from actuarial_bounds.io.sheets.table import written_name
+from actuarial_bounds.io.sheets.units import unit_places
 
 #: The kinds of column that give mortality, the most direct first, with their usual keys.
 KINDS = {

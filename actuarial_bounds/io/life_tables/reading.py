@@ -35,29 +35,43 @@ def read_life_table(
     Only ``path`` is needed unless the file is ambiguous, and then the error names the argument
     that settles it.
 
-    Args:
-        path: The file.
-        column: The heading of one of several tables that lie side by side.
-        year: One of several years.
-        table: One of several tables that follow each other: its number from 1, or words of its
-            name. ``"ultimate"`` leaves out the select rates of an SOA file.
-        values: What the figures are: one-year death rates ``"qx"``, rates up to the next age
-            ``"nqx"``, survival probabilities ``"px"``, central rates ``"mx"``, survivors ``"lx"``.
-        unit: ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
-        select_by: Whether a select grid's rows are by ``"selection_age"`` or ``"attained_age"``.
-        format: The name of the reader to use.
-        sheet: One of a workbook's sheets.
-        decimal: The decimal mark, ``"."`` or ``","``.
-        encoding: The code page of text that is neither Unicode nor Windows-1252.
+    Parameters
+    ----------
+    path
+        The file.
+    column
+        The heading of one of several tables that lie side by side.
+    year
+        One of several years.
+    table
+        One of several tables that follow each other: its number from 1, or words of its
+        name. ``"ultimate"`` leaves out the select rates of an SOA file.
+    values
+        What the figures are: one-year death rates ``"qx"``, rates up to the next age
+        ``"nqx"``, survival probabilities ``"px"``, central rates ``"mx"``, survivors ``"lx"``.
+    unit
+        ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
+    select_by
+        Whether a select grid's rows are by ``"selection_age"`` or ``"attained_age"``.
+    format
+        The name of the reader to use.
+    sheet
+        One of a workbook's sheets.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    encoding
+        The code page of text that is neither Unicode nor Windows-1252.
 
-    Returns:
+    Returns
+    -------
         A ``LifeTable``, a ``SelectTable``, or whatever model a plugin's reader makes.
 
-    Examples:
-        >>> path = getfixture("tmp_path") / "rates.csv"
-        >>> _ = path.write_text("Age;qx (%)\n40;25,0\n41;100\n")
-        >>> read_life_table(path).qx
-        (0.25, 1.0)
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "rates.csv"
+    >>> _ = path.write_text("Age;qx (%)\n40;25,0\n41;100\n")
+    >>> read_life_table(path).qx
+    (0.25, 1.0)
     """
     request = TableRequest(
         path, column, year, table, values, unit, select_by, sheet, decimal, encoding
@@ -84,7 +98,8 @@ def read_period_tables(
 
     The arguments are those of ``read_life_table``.
 
-    Returns:
+    Returns
+    -------
         The table of each year, in order.
     """
     request = TableRequest(path, column, None, table, values, unit, None, sheet, decimal, encoding)
@@ -110,16 +125,25 @@ def read_improvement_scale(
 ) -> ImprovementScale:
     """Read yearly improvement rates by age, or by age and year, from XTbML, CSV or xlsx.
 
-    Args:
-        path: The file.
-        column: The heading of one of several scales that lie side by side.
-        table: One of several scales that follow each other.
-        negated: Whether the file writes a fall in mortality as a negative figure. It is needed
-            only if no figure is positive.
-        unit: ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
-        sheet: One of a workbook's sheets.
-        decimal: The decimal mark, ``"."`` or ``","``.
-        encoding: The code page of text that is neither Unicode nor Windows-1252.
+    Parameters
+    ----------
+    path
+        The file.
+    column
+        The heading of one of several scales that lie side by side.
+    table
+        One of several scales that follow each other.
+    negated
+        Whether the file writes a fall in mortality as a negative figure. It is needed
+        only if no figure is positive.
+    unit
+        ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
+    sheet
+        One of a workbook's sheets.
+    decimal
+        The decimal mark, ``"."`` or ``","``.
+    encoding
+        The code page of text that is neither Unicode nor Windows-1252.
     """
     if negated not in (None, True, False):
         raise InputError(f"negated must be true or false, not {negated!r}.")
@@ -135,14 +159,19 @@ def read_soa_table(
 ) -> MortalityModel:
     """A life table of the Society of Actuaries' repository, from the extra ``soa``.
 
-    Args:
-        number: The table's number in the repository.
-        table: One of several tables under that number, as for ``read_life_table``.
-        year: One of several years.
+    Parameters
+    ----------
+    number
+        The table's number in the repository.
+    table
+        One of several tables under that number, as for ``read_life_table``.
+    year
+        One of several years.
 
-    Examples:
-        >>> read_soa_table(2585)
-        LifeTable('2012 IAM Period Table – Male, ANB', ages 0 to 120)
+    Examples
+    --------
+    >>> read_soa_table(2585)
+    LifeTable('2012 IAM Period Table – Male, ANB', ages 0 to 120)
     """
     return read_life_table(_soa_path(number), year=year, table=table)
 
@@ -150,13 +179,17 @@ def read_soa_table(
 def read_soa_scale(number: int, *, negated: bool | None = None) -> ImprovementScale:
     """An improvement scale of the Society of Actuaries' repository, from the extra ``soa``.
 
-    Args:
-        number: The scale's number in the repository.
-        negated: As for ``read_improvement_scale``.
+    Parameters
+    ----------
+    number
+        The scale's number in the repository.
+    negated
+        As for ``read_improvement_scale``.
 
-    Examples:
-        >>> read_soa_scale(3606)
-        ImprovementScale('Scale MP-2018 Male', ages 20 to 120, years 1951 to 2034)
+    Examples
+    --------
+    >>> read_soa_scale(3606)
+    ImprovementScale('Scale MP-2018 Male', ages 20 to 120, years 1951 to 2034)
     """
     return read_improvement_scale(_soa_path(number), negated=negated)
 

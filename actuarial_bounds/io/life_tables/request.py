@@ -10,11 +10,11 @@ from typing import Protocol, TypeVar, runtime_checkable
 from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.sheets.cells import as_text, key, unit_argument
-from actuarial_bounds.io.sheets.files import FilePath, decode, read_bytes
-from actuarial_bounds.io.sheets.limits import check_limit
+from actuarial_bounds.io.sheets.cells import as_text, key
+from actuarial_bounds.io.sheets.files import FilePath, check_limit, decode, read_bytes
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
+from actuarial_bounds.io.sheets.units import unit_argument
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.validation import number, one_of
 

@@ -24,12 +24,18 @@ _SET_UNIT = "If the figures are in percent or per mille, set unit='percent' or u
 class Series:
     """A column of figures by age, with NaN for a blank.
 
-    Attributes:
-        source: The file, for messages.
-        column: The column's name, for messages.
-        ages: The ages, in any order.
-        values: The figure at each age.
-        rows: The file's row for each age, if it has rows.
+    Attributes
+    ----------
+    source
+        The file, for messages.
+    column
+        The column's name, for messages.
+    ages
+        The ages, in any order.
+    values
+        The figure at each age.
+    rows
+        The file's row for each age, if it has rows.
     """
 
     source: str

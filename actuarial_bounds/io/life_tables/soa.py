@@ -14,7 +14,8 @@ from actuarial_bounds.io.life_tables.series import (
     life_table,
     select_table,
 )
-from actuarial_bounds.io.sheets.cells import key, unit_argument
+from actuarial_bounds.io.sheets.cells import key
+from actuarial_bounds.io.sheets.units import unit_argument
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.rates import RateTable
 
@@ -32,10 +33,14 @@ _ULTIMATE_BY_SELECTION_AGE = {"3601", "3602", "3603", "3604"}
 class Part:
     """One table of a file.
 
-    Attributes:
-        description: Its own description.
-        axes: The names of its axes, rows first.
-        columns: Its figures by the value of the second axis, or under None if there is none.
+    Attributes
+    ----------
+    description
+        Its own description.
+    axes
+        The names of its axes, rows first.
+    columns
+        Its figures by the value of the second axis, or under None if there is none.
     """
 
     description: str

@@ -1,4 +1,4 @@
-"""What one cell or heading says: a word, a unit, a number or a date."""
+"""What one cell or heading says: a word, a number or a date."""
 
 import datetime as dt
 import math
@@ -8,33 +8,22 @@ from decimal import Decimal
 from numbers import Real
 from typing import Literal
 
-from actuarial_bounds.errors import unknown_name
+from attrs import frozen
+
+from actuarial_bounds.io.sheets.units import unit_places, without_places
 
 DecimalMark = Literal[".", ","]
 
 #: What people type, in lower case, where there is no number.
 MISSING = frozenset({"", "na", "n/a", "n.a.", "nan", "null", "none", ".", "..", "-", "–", "—"})
 
-_UNITS = {
-    5: r"per[ _]?100[,. ]?000(?![,. ]?\d)",
-    4: r"per[ _]?10[,. ]?000(?![,. ]?\d)|(?<![a-z])(?:bps|basis[ _]points)(?![a-z])",
-    3: r"‰|(?<!\d)[0o]/(?:00|oo)(?!\d)|per[ _-]?(?:mill?e?(?![a-z])|thousand|1[,. ]?000(?![,.]?\d))"
-    r"|promille|^1[,. ]?000[ _*×·]*(?=\(?q)|[*×][ ]?1[,. ]?000(?![,.]?\d)|(?<![a-z])x ?1000(?!\d)",
-    # A figure before the sign, as in "AM92 at 4%", is a title and not a unit.
-    2: r"(?<!\d)(?<!\d )%|(?<!\d )(?<![a-z\d])(?:per[ _]?cent(?:age)?|pct)(?![a-z])",
-}
-_UNIT_PATTERNS = {
-    places: re.compile(rf"(?:(?<![a-z])in[ _])?(?:{pattern})", re.IGNORECASE)
-    for places, pattern in _UNITS.items()
-}
-#: Units, in lower case, that leave a number as it is.
-PLAIN_UNITS = r"years?|yrs|[$€£¥]|eur|usd|gbp|chf|cad|aud|jpy|p\.?a\.?"
 _SPACES = " \u00a0\u202f\u2009'’"
 _DRESSED = re.compile(
     r"(?P<sign>[-+−]?)(?:[$€£¥]\s*)?(?P<late_sign>[-−]?)"
     rf"(?P<digits>[.,]?\d(?:[\d.,{_SPACES}]*[\d.,])?)(?P<exponent>[eE][-+]?\d{{1,3}})?"
     r"\s*(?P<suffix>[%‰$€£¥]?)"
 )
+_WORDED = re.compile(r"([-+−$€£¥]?[\d.,]*\d)[ -]?([^\W\d][^\d%‰]*)")
 _DIGITS = {
     mark: re.compile(
         rf"(?:\d*|(?!0)\d{{1,3}}([{other}{_SPACES}])\d{{3}}(?:\1\d{{3}})*"
@@ -52,8 +41,21 @@ _MONTHS = "january february march april may june july august september october n
 _CLOCK = re.compile(r"[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AP]M|Z|[-+]\d\d:?\d\d)?$", re.I)
 
 
-class Percentage(float):
-    """A workbook's number shown as a percentage. Its value is already a decimal."""
+@frozen
+class Formatted:
+    """A workbook's number whose format shows a unit, such as "%" or "months".
+
+    If the format also ``scales`` it, as Excel's percentage does, the value is already plain.
+    """
+
+    value: float
+    unit: str
+    scales: bool
+
+    def __str__(self) -> str:
+        if self.unit == "%":
+            return f"{self.value * (100 if self.scales else 1):.15g}%"
+        return as_text(self.value) + ("" if self.scales else f" {self.unit}")
 
 
 def as_text(cell: object) -> str:
@@ -63,62 +65,40 @@ def as_text(cell: object) -> str:
     return unicodedata.normalize("NFC", str(cell)).replace("\u00a0", " ").strip()
 
 
-def unit_places(heading: str) -> int:
-    """How many places a heading's unit moves the decimal mark: 2 for percent, 3 for per mille.
-
-    Examples:
-        >>> [unit_places(heading) for heading in ("qx", "Rate (%)", "1000 qx", "AM92 at 4%")]
-        [0, 2, 3, 0]
-    """
-    return next((places for places, unit in _UNIT_PATTERNS.items() if unit.search(heading)), 0)
-
-
-def unit_argument(unit: object) -> int:
-    """The places that a reader's ``unit`` argument stands for."""
-    if unit is None or unit == "decimal":
-        return 0
-    if not isinstance(unit, str) or not unit_places(unit):
-        raise unknown_name("unit", unit, ["decimal", "percent", "per mille"])
-    return unit_places(unit)
-
-
 def key(heading: object) -> str:
     """A heading without its case, spaces, punctuation and unit, for comparing names.
 
-    Examples:
-        >>> key(" Date of birth"), key("q(x) in ‰")
-        ('dateofbirth', 'qx')
+    Examples
+    --------
+    >>> key(" Date of birth"), key("q(x) in ‰")
+    ('dateofbirth', 'qx')
     """
-    words = unicodedata.normalize("NFKC", as_text(heading))
-    for unit in _UNIT_PATTERNS.values():
-        words = unit.sub("", words)
+    words = without_places(unicodedata.normalize("NFKC", as_text(heading)))
     return "".join(filter(str.isalnum, words.casefold()))
 
 
-def is_unit(cell: str) -> bool:
-    """Whether a cell is a unit and no more, or a dash for none."""
-    word = cell.strip("()[]").lower()
-    if re.fullmatch(f"{PLAIN_UNITS}|months|-", word):
-        return True
-    return bool(unit_places(word)) and not key(word)
+def words_of(text: object) -> set[str]:
+    """A text's words. A negated word is one word, so that "smoker" is not in "non-smoker"."""
+    return set(re.findall(r"[^\W_]+", re.sub(r"\bnon[- ]", "non", str(text).casefold())))
 
 
 def parse_number(cell: object, mark: DecimalMark, places: int = 0) -> float | None:
     """The finite number in a cell, NaN if it is blank, or None if it holds something else.
 
-    Args:
-        cell: Text, or a workbook's value.
-        mark: The decimal mark. The other one may group thousands.
-        places: The column's unit, as from ``unit_places``. A cell's own unit overrides it.
+    ``mark`` is the decimal mark; the other one may group thousands. ``places`` is the column's
+    unit, as from ``unit_places``, which a cell's own unit overrides.
 
-    Examples:
-        >>> parse_number("1.234,5", ","), parse_number("2.5%", "."), parse_number("(80)", ".")
-        (1234.5, 0.025, -80.0)
+    Examples
+    --------
+    >>> parse_number("1.234,5", ","), parse_number("2.5%", "."), parse_number("(80)", ".")
+    (1234.5, 0.025, -80.0)
     """
     if isinstance(cell, str):
         value = _parse_text(cell.strip(), mark, places)
+    elif isinstance(cell, Formatted):
+        value = cell.value / (1 if cell.scales else 10 ** (unit_places(cell.unit) or places))
     elif isinstance(cell, Real | Decimal) and not isinstance(cell, bool):
-        value = float(cell) / (1 if isinstance(cell, Percentage) else 10**places)
+        value = float(cell) / 10**places
     else:
         return None
     return None if value is None or math.isinf(value) else value
@@ -143,6 +123,23 @@ def _parse_text(text: str, mark: DecimalMark, places: int) -> float | None:
     return float(f"{sign.replace('−', '-')}{parts['digits'].translate(_UNGROUP[mark])}e{exponent}")
 
 
+def split_unit(cell: object) -> tuple[object, str]:
+    """A cell as its figure, and the unit that it has of its own, or "".
+
+    Examples
+    --------
+    >>> split_unit("60 months"), split_unit("2%"), split_unit(5.0)
+    (('60', 'months'), ('2%', '%'), (5.0, ''))
+    """
+    if isinstance(cell, Formatted):
+        return cell, "in full" if cell.scales and cell.unit != "%" else cell.unit
+    if not isinstance(cell, str):
+        return cell, ""
+    if worded := _WORDED.fullmatch(cell.strip()):
+        return worded[1], worded[2]
+    return cell, "".join(sign for sign in "%‰" if sign in cell)
+
+
 def is_number(cell: object) -> bool:
     """Whether a cell holds a number under either decimal mark. ``110+`` counts."""
     cell = cell.strip().removesuffix("+") if isinstance(cell, str) else cell
@@ -163,9 +160,10 @@ def shown_mark(cell: object) -> DecimalMark | None:
 def parse_date(cell: object, day_first: bool) -> dt.date | None:
     """The date in a cell, or None. The year must have four digits, since 50 may be 1950 or 2050.
 
-    Examples:
-        >>> parse_date("03/04/1958", day_first=True), parse_date("Apr 3, 1958", day_first=True)
-        (datetime.date(1958, 4, 3), datetime.date(1958, 4, 3))
+    Examples
+    --------
+    >>> parse_date("03/04/1958", day_first=True), parse_date("Apr 3, 1958", day_first=True)
+    (datetime.date(1958, 4, 3), datetime.date(1958, 4, 3))
     """
     if isinstance(cell, dt.date):
         return cell.date() if isinstance(cell, dt.datetime) else cell

@@ -13,13 +13,15 @@ from attrs import field, frozen
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets.cells import MISSING, DecimalMark, is_number
-from actuarial_bounds.io.sheets.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from actuarial_bounds.io.sheets.files import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 from actuarial_bounds.io.sheets.sheet import HEAD_ROWS, Row, Sheet, filled_width
 from actuarial_bounds.io.sheets.table import column_names, count_marks
 from actuarial_bounds.problems import Problems
 
 _DECLARED = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)
 _LONGEST_LINE = 1_000_000
+_WORD = re.compile(r'"[^"]*"|\S+')
+_PHRASE = re.compile(r"\S+(?: \S+)*")
 
 
 @frozen(eq=False, slots=False)
@@ -49,22 +51,41 @@ class DelimitedSheet(Sheet):
                     yield Row(number, cells)
         except csv.Error as error:
             raise InputError(
-                f"{self.source}, row {number + 1}: a quotation mark is never closed, or a cell is "
-                f"far too long ({error})."
+                f"{self.source}, row {number + 1}: a quotation mark is never closed or is out of "
+                f"place, or a cell is far too long ({error})."
             ) from None
 
     def _records(self) -> Iterator[list[str]]:
         lines = self._lines()
         if self.delimiter == " ":
             lines = (line.expandtabs().strip() + "\n" for line in lines)
-        # The csv module takes all the rest of a file for a cell whose quote is left open. One more
-        # line, which only such a cell can swallow, shows that up.
-        for cells in _split(itertools.chain(lines, ["\0"]), self.delimiter):
+        taken: list[str] = []
+
+        def noted() -> Iterator[str]:
+            for line in lines:
+                taken.append(line)
+                yield line
+            # The csv module takes all the rest of a file for a cell whose quote is left open. One
+            # more line, which only such a cell can swallow, shows that up.
+            yield "\0"
+
+        for cells in _split(noted(), self.delimiter):
             if cells == ["\0"]:
                 return
             if cells and cells[-1].endswith("\0"):
                 raise csv.Error("unexpected end of data")
+            if len(taken) > 1:
+                self._check_lines_of_one_row(taken, len(cells))
+            taken.clear()
             yield cells
+
+    def _check_lines_of_one_row(self, lines: list[str], width: int) -> None:
+        """A cell may run over several lines, but two stray quotation marks swallow whole rows."""
+        list(csv.reader(lines, delimiter=self.delimiter, skipinitialspace=True, strict=True))
+        for line in lines[1:]:
+            cells = next(_split([line.replace('"', "")], self.delimiter))
+            if len(cells) == width == lines[0].count(self.delimiter) + 1 and Row(0, cells).figures:
+                raise csv.Error("the cell would hold the rows below it")
 
     def _lines(self) -> Iterator[str]:
         stream = io.TextIOWrapper(io.BytesIO(self.data), encoding="utf-8")
@@ -76,38 +97,82 @@ class DelimitedSheet(Sheet):
     def _comma_separated(self) -> bool:
         return self.delimiter == ","
 
-    def _rows_under(self, header: Row, end: int | None) -> list[Row]:
-        rows = super()._rows_under(header, end)
+    def _rows_under(self, written: Row, header: Row, end: int | None) -> tuple[Row, list[Row]]:
+        header, rows = super()._rows_under(written, header, end)
+        if self.delimiter == " " and rows:
+            header, rows = self._by_position(written, header, rows)
         width = len(header.cells)
         longer = [row for row in rows if len(row.cells) > width] if width else []
         # Spare empty cells are harmless, unless a split cell may have filled a blank last column.
-        may_shift = longer and any(filled_width(r.cells) < len(r.cells) == width for r in rows)
-        spilled = [row for row in longer if filled_width(row.cells) > width - bool(may_shift)]
+        padded = any(filled_width(row.cells) < len(row.cells) == width for row in rows)
+        spilled = [row for row in longer if filled_width(row.cells) > width - padded]
         problems = Problems(self.source)
-        problems.add_many(
-            [row.number for row in spilled],
-            None,
+        for bad, advice in (
+            (spilled, f"A cell that holds {self.delimiter!r} must be in quotation marks"),
             (
-                f"it has {len(row.cells)} cells but the header, in row {header.number}, has "
-                f"{width}. A cell that holds {self.delimiter!r} must be in quotation marks"
-                for row in spilled
+                self._cut_short(rows, filled_width(header.cells), padded),
+                f"If nothing is lost, end it with a {self.delimiter!r} for each blank cell",
             ),
-        )
+        ):
+            said = f"the header, in row {written.number}, has {width}. {advice}"
+            reasons = (f"it has {len(row.cells)} cells but {said}" for row in bad)
+            problems.add_many([row.number for row in bad], None, reasons)
         problems.check()
-        return rows
+        return header, rows
+
+    def _cut_short(self, rows: list[Row], width: int, padded: bool) -> list[Row]:
+        """The rows that have lost cells, unless it is the file's habit to leave out last blanks."""
+        short = [row for row in rows if len(row.cells) < width and not row.is_note]
+        if padded or len(short) == 1 < len(rows) - 1:
+            return short
+        is_last = short and short[-1] is rows[-1] and self.start_of_notes(rows[-1].number) is None
+        return short[-1:] if is_last and not self.data.endswith(b"\n") else []
+
+    def _by_position(self, written: Row, header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
+        """In aligned text a blank leaves no mark, so a cell belongs to the column it stands in."""
+        width = max(len(row.cells) for row in rows)
+        if all(len(row.cells) == width >= len(header.cells) for row in rows):
+            return header, rows
+        lines = self.data.decode().expandtabs().split("\n")
+        top = lines[written.number - 1] if written.cells else ""
+        phrases = [*_PHRASE.finditer(top)]
+        heads = phrases if len(phrases) >= width else [*_WORD.finditer(top)]
+        if len(heads) != len(written.cells):
+            header = Row(header.number, [head[0] for head in heads])
+        width = len(heads) or width
+        cells = {row.number: [*_WORD.finditer(lines[row.number - 1])] for row in rows}
+        full = [found for found in (heads, *cells.values()) if len(found) == width]
+        spans = np.array([[cell.span() for cell in found] for found in full])
+        left, right = spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)
+        placed = []
+        for row in rows:
+            if len(row.cells) < width and not row.is_note:
+                under = [(left < c.end()) & (c.start() < right) for c in cells[row.number]]
+                columns = np.nonzero(under)[1].tolist()
+                is_clear = np.all(np.sum(under, axis=1) == 1) and len({*columns}) == len(columns)
+                is_cut = row.number == len(lines) and width - 1 not in columns
+                if is_cut or not is_clear or np.any(left[1:] < right[:-1]):
+                    raise InputError(
+                        f"{self.source}, row {row.number}: it has {len(row.cells)} cells for "
+                        f"{width} columns, and does not show which are blank. Write NA in those."
+                    )
+                own = dict(zip(columns, row.cells, strict=True))
+                row = Row(row.number, [own.get(at, "") for at in range(width)])
+            placed.append(row)
+        return header, placed
 
     def _body(
-        self, header: Row, end: int | None, numeric: Callable[[str], bool] | None
+        self, written: Row, header: Row, end: int | None, numeric: Callable[[str], bool] | None
     ) -> tuple[list[str], Any, list[Any]]:
         plain = self._plain_body(header, numeric) if numeric and end is None else None
-        return plain or super()._body(header, end, numeric)
+        return plain or super()._body(written, header, end, numeric)
 
     def _plain_body(
         self, header: Row, numeric: Callable[[str], bool]
     ) -> tuple[list[str], Any, list[Any]] | None:
         """The body by pandas' parser, or None if its rows are ragged."""
-        names = column_names(header.cells)
         first = [row.cells for row in self.head if row.number > header.number]
+        names = column_names(header.cells or [""] * max(map(len, first), default=0))
         regular = {len(cells) for cells in first} == {len(names)} and len(names) <= MAX_COLUMNS
         # The lines above are cut off by count, so no cell there may run over two.
         above = (cell for row in self.head if row.number <= header.number for cell in row.cells)
@@ -118,11 +183,12 @@ class DelimitedSheet(Sheet):
         if not all(is_number(cells[i]) or not cells[i] for cells in first for i in numbers):
             numbers = []  # pandas would take TRUE for 1.
         mark = self.decimal or ("." if self._comma_separated else next(iter(marks), None))
+        body = self.data.split(b"\n", header.number)[-1]
         # If one numeric column stays text they all do, so that each shows its decimal mark.
         columns = (
-            mark and mark != self.delimiter and self._parse(header.number, names, numbers, mark)
-        ) or self._parse(header.number, names, [], ".")
-        if not columns:
+            mark and mark != self.delimiter and self._parse(body, names, numbers, mark)
+        ) or self._parse(body, names, [], ".")
+        if not columns or not self._is_complete(body, columns):
             return None
         blank = np.ones(len(columns[0]), dtype=bool)
         for cells in sorted(columns, key=lambda cells: cells.dtype == object):
@@ -131,12 +197,22 @@ class DelimitedSheet(Sheet):
         rows = np.flatnonzero(~blank) + header.number + 1
         return names, rows, [cells[~blank] for cells in columns] if blank.any() else columns
 
+    def _is_complete(self, body: bytes, columns: list[Any]) -> bool:
+        """Whether each line gave one row with all its cells, since pandas pads short ones."""
+        lines = body.count(b"\n") + (not body.endswith(b"\n"))
+        marks, expected = body.count(self.delimiter.encode()), len(columns) - 1
+        if b'"' in body:
+            marks -= sum("".join(c).count(self.delimiter) for c in columns if c.dtype == object)
+        if len(columns[0]) != lines or marks == expected * lines:
+            return len(columns[0]) == lines
+        return marks == expected * (lines - len(re.findall(rb"(?m)^ *\n", body)))
+
     def _parse(
-        self, skipped: int, names: list[str], numbers: list[int], mark: str
+        self, body: bytes, names: list[str], numbers: list[int], mark: str
     ) -> list[Any] | None:
         try:
             frame = pd.read_csv(
-                io.BytesIO(self.data.split(b"\n", skipped)[-1]),
+                io.BytesIO(body),
                 sep=self.delimiter,
                 decimal=mark,
                 header=None,

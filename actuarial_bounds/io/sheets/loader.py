@@ -1,17 +1,31 @@
 """The one way in for tables: a file of any supported kind becomes a ``Sheet``."""
 
+import io
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
-from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.sheets.cells import DecimalMark
+from attrs import field, frozen
+
+from actuarial_bounds.errors import InputError, unknown_name, warn
+from actuarial_bounds.extras import require
+from actuarial_bounds.io.sheets.cells import DecimalMark, as_text
 from actuarial_bounds.io.sheets.delimited import DelimitedSheet
-from actuarial_bounds.io.sheets.files import FilePath, decode, read_bytes
-from actuarial_bounds.io.sheets.sheet import Sheet
-from actuarial_bounds.io.sheets.workbook import WorkbookSheet, read_workbook
+from actuarial_bounds.io.sheets.files import (
+    MAX_CELLS,
+    MAX_COLUMNS,
+    MAX_ROWS,
+    ZIP,
+    FilePath,
+    check_limit,
+    decode,
+    read_bytes,
+)
+from actuarial_bounds.io.sheets.sheet import Row, Sheet
+from actuarial_bounds.io.sheets.table import Table, column_names
+from actuarial_bounds.io.sheets.workbook import OLD_EXCEL, WorkbookSheet, read_workbook
 
-_ZIP = b"PK\x03\x04"
-_OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+_PARQUET = b"PAR1"
 
 
 def load_sheet(
@@ -22,24 +36,18 @@ def load_sheet(
     encoding: str | None = None,
     wanted: Callable[[Sheet], bool] | None = None,
 ) -> Sheet:
-    """Open delimited text or a workbook. The contents, not the file's name, say which it is.
+    """Open delimited text, a workbook or Parquet. The contents, not the name, say which it is.
 
-    Args:
-        path: The file.
-        sheet: The name of a workbook's sheet, needed if more than one is wanted.
-        decimal: "." or ",", needed if the numbers do not show which is the decimal mark.
-        encoding: The code page of text that is neither Unicode nor Windows-1252.
-        wanted: Whether a sheet holds what is sought. By default, any table of numbers.
+    ``sheet``, ``decimal`` and ``encoding`` are the readers' own arguments. ``wanted`` says whether
+    a sheet holds what is sought, which by default is any table of numbers.
     """
     data, source, mark = read_bytes(path), os.fspath(path), as_decimal_mark(decimal)
-    if data.startswith(_OLD_EXCEL):
-        raise InputError(
-            f"{source} is an .xls workbook, or one with a password. Save it as plain .xlsx or CSV."
-        )
-    if data.startswith(_ZIP):
+    if data.startswith((ZIP, OLD_EXCEL)):
         return _choose(read_workbook(data, source, mark), source, sheet, wanted or _has_numbers)
     if sheet is not None:
-        raise InputError(f"sheet is for workbooks, but {source} is text.")
+        raise InputError(f"sheet is for workbooks, but {source} is not one.")
+    if data.startswith(_PARQUET):
+        return ParquetSheet(source, mark, _read_parquet(data, source))
     loaded = DelimitedSheet.from_text(decode(data, source, encoding), source, mark)
     if not loaded.head:
         raise InputError(f"{source} is empty.")
@@ -60,17 +68,64 @@ def _has_numbers(sheet: Sheet) -> bool:
 def _choose(
     sheets: list[WorkbookSheet], source: str, name: str | None, wanted: Callable[[Sheet], bool]
 ) -> Sheet:
+    """The sheet named, or the only one wanted. A hidden one never wins over a visible table."""
     if name is not None:
-        for sheet in sheets:
-            if sheet.name.strip().casefold() == str(name).strip().casefold():
-                return sheet
-        raise InputError(f"{source}: {unknown_name('sheet', name, (s.name for s in sheets))}")
-    filled = [sheet for sheet in sheets if sheet.head]
-    if not filled:
-        raise InputError(f"{source} is empty.")
-    candidates = [sheet for sheet in filled if wanted(sheet)] or filled
-    candidates = [sheet for sheet in candidates if not sheet.hidden] or candidates
+        named = [s for s in sheets if s.name.strip().casefold() == as_text(name).casefold()]
+        if not named:
+            raise InputError(f"{source}: {unknown_name('sheet', name, (s.name for s in sheets))}")
+        sheets = named[:1]
+    visible = [sheet for sheet in sheets if not sheet.hidden and sheet.head]
+    tables = list(filter(_has_numbers, visible))
+    candidates = list(filter(wanted, visible))
+    if not candidates:
+        hidden = [sheet for sheet in sheets if sheet.hidden and sheet.head]
+        candidates = [*tables, *filter(wanted, hidden)] or visible or hidden
+    if not candidates:
+        raise InputError(f"{sheets[0].source if name else source} is empty.")
     if len(candidates) > 1:
-        names = ", ".join(repr(sheet.name) for sheet in candidates)
+        names = ", ".join(repr(sheet.name) + " (hidden)" * sheet.hidden for sheet in candidates)
         raise InputError(f"{source} has several sheets: {names}. Choose one with sheet.")
+    if others := ", ".join(repr(sheet.name) for sheet in tables if sheet is not candidates[0]):
+        warn(f"{candidates[0].source} is read, and not {others}. Give sheet to say which is meant.")
     return candidates[0]
+
+
+@frozen(eq=False, slots=False)
+class ParquetSheet(Sheet):
+    """A Parquet file, as a sheet whose first row has the names of its columns."""
+
+    whole: Table = field(repr=False)
+
+    def rows(self) -> Iterator[Row]:
+        yield Row(1, self.whole.names)
+        for number, cells in enumerate(zip(*self.whole.columns.values(), strict=True), 2):
+            if any(map(as_text, cells)):
+                yield Row(number, [cell if as_text(cell) else "" for cell in cells])
+
+    def header_above_numbers(self, is_label: Callable[[str], bool] = bool) -> int:
+        return 1
+
+    @property
+    def _comma_separated(self) -> bool:
+        return True
+
+    def _body(
+        self, written: Row, header: Row, end: int | None, numeric: Callable[[str], bool] | None
+    ) -> tuple[list[str], Any, list[Any]]:
+        if header.number != 1 or end is not None:
+            return super()._body(written, header, end, numeric)
+        return column_names(header.cells), self.whole.rows + 2, list(self.whole.columns.values())
+
+
+def _read_parquet(data: bytes, source: str) -> Table:
+    arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
+    try:
+        file = parquet.ParquetFile(io.BytesIO(data))
+        rows, columns = file.metadata.num_rows, file.metadata.num_columns
+        check_limit(source, rows, MAX_ROWS, "rows")
+        check_limit(source, columns, MAX_COLUMNS, "columns")
+        check_limit(source, rows * columns, MAX_CELLS, "cells")
+        frame = file.read().to_pandas()
+    except (arrow.ArrowException, OSError) as error:
+        raise InputError(f"{source} is not a readable Parquet file: {error}") from None
+    return Table.from_frame(frame)

@@ -1,7 +1,9 @@
 """A grid of cells, and the table that lies somewhere in it."""
 
 import itertools
+import re
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -9,20 +11,17 @@ from typing import Any, NamedTuple
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.sheets.cells import (
-    DecimalMark,
-    as_text,
-    is_number,
-    is_unit,
-    key,
-    unit_places,
-)
-from actuarial_bounds.io.sheets.limits import MAX_CELLS, MAX_COLUMNS, check_limit
+from actuarial_bounds.errors import InputError, warn
+from actuarial_bounds.io.sheets.cells import DecimalMark, as_text, is_number, key
+from actuarial_bounds.io.sheets.files import MAX_CELLS, MAX_COLUMNS, check_limit
 from actuarial_bounds.io.sheets.table import Table, column_names
+from actuarial_bounds.io.sheets.units import changes_nothing, is_unit
 
 #: How many rows are searched for a header.
 HEAD_ROWS = 200
+# Unlike a mistyped row, a note has no digit, or has a word after at most a mark and a year.
+_NOTE = re.compile(r"\D*$|(?:\d\)|\d(?= ?[A-Z]\w* \w+ )|[a-z]\b)?\W*(?:\d{4}\W*)?[^\W\d]{3}")
+_CREDIT = re.compile(r".*:|[©*]|source|note|quelle|copyright", re.IGNORECASE)
 
 
 class Row(NamedTuple):
@@ -37,18 +36,36 @@ class Row(NamedTuple):
         return [text for text in map(as_text, self.cells) if text]
 
     @property
+    def figures(self) -> int:
+        """How many of its cells are numbers."""
+        return sum(map(is_number, self.cells))
+
+    @property
     def is_units(self) -> bool:
         """Whether it holds nothing but units, as under the header of a printed table."""
         return all(map(is_unit, self.words))
+
+    @property
+    def is_title(self) -> bool:
+        """Whether it holds only its first cell, as a title or the name of a section does."""
+        return filled_width(self.cells) == 1
+
+    @property
+    def is_note(self) -> bool:
+        """Whether it reads as a line on the source, a footnote or the like."""
+        has_figures = self.figures and not _CREDIT.match(self.words[0])
+        return not has_figures and bool(_NOTE.match(" ".join(self.words)))
+
+    def texts(self, width: int) -> list[str]:
+        """Its first cells as text, with blanks to make up the width."""
+        return [*map(as_text, self.cells[:width]), *[""] * (width - len(self.cells))]
 
 
 @frozen(eq=False, slots=False)
 class Sheet(ABC):
     """A text file or one sheet of a workbook.
 
-    Attributes:
-        source: Its name, for messages.
-        decimal: The decimal mark, if the user gave one.
+    ``source`` is its name for messages, and ``decimal`` the decimal mark, if the user gave one.
     """
 
     source: str
@@ -66,15 +83,23 @@ class Sheet(ABC):
     def find_header(self, known: Callable[[str], bool]) -> int | None:
         """The number of the first row with the most headings whose ``key`` is known, if any.
 
-        A cell of digits alone is no heading.
+        A cell of digits alone is no heading. A table above that row is not passed over in silence.
         """
-        best, most = None, 0
+        best, most, first = 0, 0, 0
         for row in self.head:
             # Under the true header few rows have enough cells with a letter in them to beat it.
             words = [cell for cell in row.cells if not _is_digits(cell)]
             if len(words) > most and (score := sum(map(known, set(map(key, words)) - {""}))) > most:
-                best, most = row.number, score
-        return best
+                best, most, first = row.number, score, first or row.number * (score > 1)
+        above = [row for row in self.head if row.number < best and row.figures > 1]
+        if above and 0 < first < above[-1].number:
+            raise InputError(
+                f"{self.source} has two tables, under rows {first} and {best}. Give each a file "
+                "or a sheet of its own."
+            )
+        if len(above) > 1:
+            warn(f"{self.source}: the figures above the header in row {best} are left out.")
+        return best or None
 
     def header_above_numbers(self, is_label: Callable[[str], bool] = is_number) -> int | None:
         """The number of the row above the data: 0 if there is none, and None if there is no data.
@@ -88,59 +113,101 @@ class Sheet(ABC):
             (i for i, row in enumerate(rows) if sum(map(is_number, row.words)) > 1),
         )
         start = next(starts, None)
+        if start is not None and _has_blank_corner(*rows[start : start + 2]):
+            return rows[start].number
         return rows[start - 1].number if start else start
+
+    def start_of_notes(self, header: int | None) -> int | None:
+        """The number of the first row of the notes that end the sheet, if there are any."""
+        start = None
+        for row in reversed(list(self.rows())):
+            if row.number <= (header or 0) or not row.is_note:
+                break
+            start = row.number
+        return start
 
     def table(
         self,
         header: int | None = None,
         end: int | None = None,
         numeric: Callable[[str], bool] | None = None,
+        *,
+        start: int | None = None,
+        stacked: bool = False,
     ) -> Table:
         """The table under a header, without empty rows or unnamed empty columns.
 
-        Args:
-            header: The header's row number, or 0 for none. By default ``header_above_numbers``.
-            end: The number of the first row that is past the table.
-            numeric: Says which headings will only be read as numbers. That makes large files fast.
+        Parameters
+        ----------
+        header
+            The header's row number, or 0 for none. By default ``header_above_numbers``.
+        end
+            The number of the first row that is past the table.
+        numeric
+            Says which headings will only be read as numbers. That makes large files fast.
+        start
+            The number of the first row of data. Rows between it and the header are part of the
+            headings. By default that is so only of a row of units.
+        stacked
+            Whether blank and repeated headings are completed from the rows above.
         """
         header = self.header_above_numbers() if header is None else header
         if header is None:
             raise InputError(f"{self.source} holds no table of numbers.")
         above = list(itertools.takewhile(lambda row: row.number <= header, self.rows()))
-        headings = above.pop().cells if above and above[-1].number == header else ()
-        names, numbers, columns = self._body(self._with_units(Row(header, headings)), end, numeric)
+        top = above.pop() if above and above[-1].number == header else Row(header, ())
+        under = self._subheadings(top, start)
+        headings = _with_subheadings(top, under) if under else list(map(as_text, top.cells))
+        if stacked:
+            headings = _with_rows_above(headings, header, above)
+        last = start - 1 if start else under[-1].number if under else header
+        names, numbers, columns = self._body(top, Row(last, headings), end, numeric)
         if not len(numbers):
             raise InputError(f"{self.source} has no rows under its header.")
-        named = [bool(as_text(heading)) for heading in headings]
         kept = {
             name: cells
-            for name, cells, has_name in itertools.zip_longest(names, columns, named)
-            if name and (has_name or any(map(as_text, cells)))
+            for name, cells, heading in itertools.zip_longest(names, columns, headings)
+            if name and (heading or any(map(as_text, cells)))
         }
-        title = tuple(" ".join(row.words) for row in above)
-        return Table(self.source, kept, numbers, title, self.decimal, self._comma_separated)
+        notes = [] if end is None else [row for row in self.rows() if row.number >= end]
+        return Table(
+            self.source,
+            kept,
+            numbers,
+            tuple(" ".join(row.words) for row in above),
+            self.decimal,
+            self._comma_separated,
+            notes=tuple(" ".join(row.words) for row in notes if row.is_note),
+        )
 
-    def _with_units(self, header: Row) -> Row:
-        """The header, joined with a row of units under it if there is one."""
-        under = next((row for row in self.head if row.number == header.number + 1), None)
-        if under is None or not header.cells or not under.is_units:
-            return header
-        units = [*map(as_text, under.cells), *[""] * len(header.cells)]
-        cells = [
-            f"{heading} ({unit})" if unit_places(unit) or "month" in unit.lower() else heading
-            for heading, unit in zip(header.cells, units, strict=False)
+    def _subheadings(self, header: Row, start: int | None) -> list[Row]:
+        below = itertools.dropwhile(lambda row: row.number <= header.number, self.rows())
+        if not header.cells:
+            return []
+        if start is not None:
+            between = itertools.takewhile(lambda row: row.number < start, below)
+            return [row for row in between if not row.is_title and not row.figures]
+        # A cell merged over both rows stands in each.
+        return [
+            row
+            for row in itertools.islice(below, 1)
+            if row.number == header.number + 1
+            and all(is_unit(word) or word in header.words for word in row.words)
         ]
-        return Row(under.number, cells)
 
     @property
     def _comma_separated(self) -> bool:
         return False
 
     def _body(
-        self, header: Row, end: int | None, numeric: Callable[[str], bool] | None
+        self, written: Row, header: Row, end: int | None, numeric: Callable[[str], bool] | None
     ) -> tuple[list[str], Any, list[Any]]:
-        """The columns' names, the rows' numbers and the columns' cells."""
-        rows = self._rows_under(header, end)
+        """The columns' names, the rows' numbers and the columns' cells.
+
+        ``written`` is the header's row as it stands, and ``header`` the last row above the data,
+        with the complete headings.
+        """
+        header, rows = self._rows_under(written, header, end)
         width = max(len(row.cells) for row in [header, *rows])
         if width > MAX_COLUMNS:  # Spreadsheets can pad rows with thousands of empty cells.
             width = max(filled_width(row.cells) for row in [header, *rows])
@@ -153,9 +220,57 @@ class Sheet(ABC):
         names = column_names([*header.cells, *[""] * width][:width])
         return names, np.array([row.number for row in rows], dtype=int), columns
 
-    def _rows_under(self, header: Row, end: int | None) -> list[Row]:
+    def _rows_under(self, written: Row, header: Row, end: int | None) -> tuple[Row, list[Row]]:
         rows = itertools.takewhile(lambda row: end is None or row.number < end, self.rows())
-        return [row for row in rows if row.number > header.number]
+        return header, [row for row in rows if row.number > header.number]
+
+
+def _has_blank_corner(row: Row, below: Row | None = None) -> bool:
+    """Whether a row of whole numbers heads a grid, with nothing above the labels of its rows."""
+    if below is None or not all(word.rstrip("+").isdecimal() for word in row.words):
+        return False
+    return not row.texts(len(below.cells))[below.texts(len(below.cells)).index(below.words[0])]
+
+
+def _spread(cells: list[str]) -> list[str]:
+    """Each blank as the cell on its left, since a heading over several columns stands once."""
+    return list(itertools.accumulate(cells, lambda left, cell: cell or left))
+
+
+def _joined(heading: str, labels: Sequence[str]) -> str:
+    rest = " ".join(label for label in dict.fromkeys(labels) if label and label != heading)
+    return f"{heading} ({rest})" if heading and rest else heading or rest
+
+
+def _with_subheadings(header: Row, under: list[Row]) -> list[str]:
+    """Headings such as ``qx (‰)`` or ``Basic (Female)``."""
+    width = max(len(header.cells), *(filled_width(row.cells) for row in under))
+    *upper, lowest = [row.texts(width) for row in [header, *under]]
+    stacks = zip(*(_spread(cells) for cells in upper), lowest, strict=True)
+    headings = []
+    for own, (top, *labels) in zip(zip(*upper, lowest, strict=True), stacks, strict=True):
+        labels = [label for label in labels if not changes_nothing(label)]
+        headings.append(_joined(top, labels) if any(own) else "")
+    return headings
+
+
+def _with_rows_above(headings: list[str], header: int, above: list[Row]) -> list[str]:
+    """Headings such as ``qx (Males)``, where the header alone does not tell columns apart."""
+    upper: list[list[str]] = []
+    for row in reversed(above):
+        if row.number != header - 1 - len(upper) or row.is_title or row.words[0].endswith(":"):
+            break
+        upper.insert(0, row.texts(len(headings)))
+    if not upper:
+        return headings
+    own, spread = (list(zip(*rows, strict=True)) for rows in (upper, map(_spread, upper)))
+    named = list(headings)
+    for heading, count in Counter(headings).items():
+        twins = [at for at, other in enumerate(headings) if other == heading]
+        is_enough = len({own[at] for at in twins if any(own[at])}) == count
+        for at in twins if count > 1 or not heading else ():
+            named[at] = _joined(heading, own[at] if is_enough or not heading else spread[at])
+    return named
 
 
 def _is_digits(cell: object) -> bool:

@@ -4,7 +4,7 @@ import itertools
 import re
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -13,6 +13,7 @@ from attrs import evolve, field, frozen
 from numpy.typing import NDArray
 
 from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.io.sheets import units
 from actuarial_bounds.io.sheets.cells import (
     MISSING,
     DecimalMark,
@@ -21,14 +22,16 @@ from actuarial_bounds.io.sheets.cells import (
     parse_date,
     parse_number,
     shown_mark,
-    unit_places,
+    split_unit,
+    words_of,
 )
-from actuarial_bounds.io.sheets.limits import MAX_ROWS, check_limit
+from actuarial_bounds.io.sheets.files import MAX_ROWS, check_limit
+from actuarial_bounds.io.sheets.units import Quantity, Unit, unit_places
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 from actuarial_bounds.problems import Problems
 
 #: A column as the file gave it: floats, or objects with "" for a blank.
-Cells = NDArray[Any]
+CellArray = NDArray[Any]
 
 #: How many cells of a column are searched for a decimal mark.
 _SEARCHED = 2000
@@ -39,24 +42,33 @@ _MARKS: tuple[DecimalMark, ...] = (".", ",")
 class Table:
     """The rows under a header, without the empty ones.
 
-    Attributes:
-        source: The file's name, for messages.
-        columns: The cells by heading. A blank heading becomes ``column 3``, and a repeated one
-            ``qx (column 3)``.
-        rows: Each row's number in the file, as a spreadsheet shows it.
-        title: The lines above the header.
-        decimal: The decimal mark, if the user gave one.
-        comma_separated: If so, ``65.125`` has a decimal point unless other cells say otherwise.
-        witness: A column of values below 1,000, whose ``65.125`` shows the file's decimal mark.
+    Attributes
+    ----------
+    source
+        The file's name, for messages.
+    columns
+        The cells by heading. A blank heading becomes ``column 3``, and a repeated one
+        ``qx (column 3)``.
+    rows
+        Each row's number in the file, as a spreadsheet shows it.
+    title, notes
+        The lines above the header, and those under the table.
+    decimal
+        The decimal mark, if the user gave one.
+    comma_separated
+        If so, ``65.125`` has a decimal point unless other cells say otherwise.
+    witness
+        A column of values below 1,000, whose ``65.125`` shows the file's decimal mark.
     """
 
     source: str
-    columns: Mapping[str, Cells] = field(repr=False)
+    columns: Mapping[str, CellArray] = field(repr=False)
     rows: IntArray = field(repr=False)
     title: tuple[str, ...] = ()
     decimal: DecimalMark | None = None
     comma_separated: bool = False
     witness: str | None = None
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, decimal: DecimalMark | None = None) -> Self:
@@ -64,7 +76,7 @@ class Table:
         check_limit("The DataFrame", len(frame), MAX_ROWS, "rows")
         if any(name is not None and name not in frame.columns for name in frame.index.names):
             frame = frame.reset_index(allow_duplicates=True)
-        cells = [_frame_cells(column) for _, column in frame.items()]
+        cells = [frame_cells(column) for _, column in frame.items()]
         columns = dict(zip(column_names(frame.columns), cells, strict=True))
         return cls("The DataFrame", columns, np.arange(len(frame)), (), decimal, True)
 
@@ -93,6 +105,20 @@ class Table:
             raise InputError(f"{self.source}: {unknown_name('column', name, self.columns)}")
         return found
 
+    def choose(self, wanted: object, among: Sequence[str], kind: str = "columns") -> str:
+        """The only one of some columns, or the one that has the name or the words wanted."""
+        found = list(among)
+        if wanted is not None:
+            found = matching(wanted, among) or [self.require(wanted)]
+        if len(found) > 1:
+            listing = ", ".join(map(repr, found[:60])) + ", …" * (len(found) > 60)
+            raise InputError(
+                f"{self.source} has several {kind}: {listing}. Choose one with column."
+            )
+        if not found:
+            raise InputError(f"{self.source} has no column of figures.")
+        return found[0]
+
     def select(self, keep: BoolArray) -> Self:
         """The table with only the rows marked."""
         columns = {name: cells[keep] for name, cells in self.columns.items()}
@@ -116,11 +142,9 @@ class Table:
     ) -> FloatArray:
         """A column as decimals, with NaN for a blank or ``NA``. Percent and per mille are applied.
 
-        Args:
-            name: One of ``names``.
-            problems: Where to note bad cells, which become NaN. Without it they raise at once.
-            small: The values are below 1,000, so ``1,234`` cannot be thousands.
-            places: The unit to apply where neither the heading nor the cell has one.
+        Bad cells are noted in ``problems`` and become NaN, or without it raise at once. If the
+        values are ``small``, below 1,000, then ``1,234`` cannot be thousands. ``places`` is the
+        unit to apply where neither the heading nor the cell has one.
         """
         cells, places = self.columns[name], unit_places(name) or places
         if cells.dtype.kind == "f":
@@ -133,6 +157,63 @@ class Table:
             bad = np.array([value is None for value in parsed], dtype=bool)[codes]
         self.reject(bad, name, map(_not_a_number, cells[bad]), problems)
         return np.where(bad, np.nan, values)
+
+    def measure(
+        self, name: str, quantity: Quantity, problems: Problems | None = None
+    ) -> FloatArray:
+        """A column in years, in money by the year or as decimals, whatever unit it is given in.
+
+        A cell's own unit comes first, then the heading's, then the title's. A figure that is
+        likelier to be in another unit than the one stated is a bad cell.
+        """
+        heading, cells = written_name(name), self.columns[name]
+        try:
+            unit = units.column_unit(heading, self.title, quantity)
+        except InputError as error:
+            raise InputError(f"{self.source}, column {name!r}: {error}.") from None
+        table, marked = self, np.zeros(len(cells), dtype=bool)
+        times, over = unit.factors(quantity)
+        if cells.dtype == object and len(cells):
+            codes, distinct = _distinct(cells)
+            figures, own = zip(*(_own_unit(cell, quantity) for cell in distinct), strict=True)
+            if any(own) or list(figures) != distinct:
+                table = evolve(self, columns={**self.columns, name: _objects(figures)[codes]})
+                factors = [(mine or unit).or_else(unit).factors(quantity) for mine in own]
+                times, over = np.array(factors)[codes].T
+                marked = np.array([mine is not None for mine in own])[codes]
+        small = not quantity.startswith(("money", "number"))
+        values = np.asarray(table.numbers(name, problems, small=small) * times / over)
+        is_stated = unit_places(heading) if quantity in ("share", "growth") else unit.periods
+        odd, why = units.doubts(values, quantity, bool(is_stated))
+        reasons = (why.format(value=v, percent=100 * v) for v in values[odd & ~marked])
+        self.reject(odd & ~marked, name, reasons, problems)
+        return values
+
+    def rates(
+        self, name: str, unit: str | None, plausible: Callable[[FloatArray], bool]
+    ) -> FloatArray:
+        """A column of rates as decimals, in the unit of the cell, heading, argument or title.
+
+        Where the figures are ``plausible`` as they stand, a title's unit is not taken on trust,
+        and nor is a heading's that makes them implausible. Then only ``unit`` settles it.
+        """
+        bare = evolve(self, columns={**self.columns, "\0": self.columns[name]})
+        headed, titled = unit_places(name), unit_places(" ".join(self.title))
+        if not headed and (unit is not None or not titled):
+            return self.numbers(name, small=True, places=units.unit_argument(unit))
+        stated = self.numbers(name, small=True, places=titled)
+        plain = bare.numbers("\0", small=True)
+        if np.array_equal(plain, stated, equal_nan=True) or not plausible(plain):
+            return stated
+        if headed and plausible(stated):
+            return stated
+        if unit is not None:
+            return bare.numbers("\0", small=True, places=units.unit_argument(unit))
+        said = {2: "percent", 3: "per mille", 4: "per 10,000", 5: "per 100,000"}[headed or titled]
+        raise InputError(
+            f"{self.source}: the {'heading' if headed else 'title'} says {said}, but {name!r} "
+            f"could hold decimals. Set unit to {said!r} or 'decimal'."
+        )
 
     def dates(
         self, name: str, problems: Problems | None = None, *, day_first: bool | None = None
@@ -206,6 +287,53 @@ class Table:
         )
 
 
+def as_quantity(value: object, name: str, quantity: Quantity) -> float:
+    """One value, such as a default, with the units and the checks that a column's cell has.
+
+    Examples
+    --------
+    >>> as_quantity("2%", "escalation", "growth"), as_quantity("60 months", "guarantee", "years")
+    (0.02, 5.0)
+    """
+    figure, own = _own_unit(value, quantity)
+    number = parse_number(figure, ".")
+    if number is None or np.isnan(number):
+        raise InputError(f"{name} must be a number, not {reprlib.repr(value)}.")
+    odd, why = units.doubts(np.array([number]), quantity, stated=False)
+    if own is None and odd[0]:
+        raise InputError(f"{name}: {why.format(value=number, percent=100 * number)}.")
+    times, over = (own or Unit()).factors(quantity)
+    return number * times / over
+
+
+def _own_unit(cell: object, quantity: Quantity) -> tuple[object, Unit | None]:
+    """A cell's figure, and the unit that it states. With an unfit unit it is no number."""
+    figure, said = split_unit(cell)
+    if not said:
+        return cell, None
+    try:
+        own = units.stated_unit(said, quantity)
+    except InputError:
+        return f"{as_text(cell)} (in this column)", None
+    if figure is cell or ((units.is_unit(said) or len(said) == 1) and any(own)):
+        return figure, own
+    return (figure, None) if units.changes_nothing(said) else (cell, None)
+
+
+def _objects(cells: Sequence[object]) -> CellArray:
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def matching(wanted: object, names: Sequence[str]) -> list[str]:
+    """The names that are the one wanted, or else the same but for spelling, or have its words."""
+    return (
+        [name for name in names if name == as_text(wanted)]
+        or [name for name in names if key(name) == key(wanted)]
+        or [name for name in names if words_of(name) == words_of(wanted)]
+        or [name for name in names if set() < words_of(wanted) <= words_of(name)]
+    )
+
+
 def count_marks(cells: Iterable[object]) -> Counter[DecimalMark]:
     """How many cells prove each decimal mark, among the first that prove any."""
     return Counter(itertools.islice(filter(None, map(shown_mark, cells)), _SEARCHED))
@@ -227,14 +355,15 @@ def written_name(name: str) -> str:
     return re.sub(r" \(column \d+\)$", "", name)
 
 
-def _frame_cells(column: "pd.Series[Any]") -> Cells:
+def frame_cells(column: "pd.Series[Any]") -> CellArray:
+    """A DataFrame's column as a table's."""
     # Integers beyond 2⁵³, such as long policy numbers, would lose digits as floats.
     if column.dtype.kind == "f" or (column.dtype.kind in "iu" and not (abs(column) > 2**53).any()):
         return column.to_numpy(dtype=float, na_value=np.nan)
     return np.where(column.isna(), "", column.astype(object).to_numpy())
 
 
-def _distinct(cells: Cells) -> tuple[IntArray, list[Any]]:
+def _distinct(cells: CellArray) -> tuple[IntArray, list[Any]]:
     """Each cell's index in a list of the distinct ones, so that each is parsed once."""
     try:
         codes, distinct = pd.factorize(cells, use_na_sentinel=False)
@@ -243,7 +372,7 @@ def _distinct(cells: Cells) -> tuple[IntArray, list[Any]]:
     return codes, distinct.tolist()
 
 
-def _is_trimmed_ascii(cells: Cells) -> bool:
+def _is_trimmed_ascii(cells: CellArray) -> bool:
     try:
         joined = "".join(cells)
     except TypeError:
@@ -269,5 +398,5 @@ def _not_a_number(cell: object) -> str:
     if shown_mark(cell):
         return f"{_quoted(cell)} does not have this column's decimal mark (see decimal)"
     if as_text(cell).startswith("="):
-        return f"{_quoted(cell)} is a formula with no saved value: save the file from a spreadsheet"
+        return f"{_quoted(cell)} is a formula that was never calculated: open the file and save it"
     return f"{_quoted(cell)} is not a number"

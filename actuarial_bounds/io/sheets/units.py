@@ -1,0 +1,349 @@
+"""What a heading, a title or a cell's format says about units. Nothing else decides that."""
+
+import math
+import re
+from collections.abc import Mapping, Sequence
+from typing import Literal, NamedTuple, TypeVar
+
+import numpy as np
+
+from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
+
+#: What a column measures. That says which units it may be given in, and which figures are odd.
+Quantity = Literal[
+    "number", "age", "years", "few years", "money", "money a year", "share", "growth"
+]
+Meaning = TypeVar("Meaning")
+
+
+def _words(patterns: Mapping[Meaning, str]) -> dict[Meaning, re.Pattern[str]]:
+    return {
+        meaning: re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])", re.IGNORECASE)
+        for meaning, pattern in patterns.items()
+    }
+
+
+_FRACTIONS = {
+    5: r"per[ _]?100[,. ]?000(?![,. ]?\d)",
+    4: r"per[ _]?10[,. ]?000(?![,. ]?\d)|(?<![a-z])(?:bps?|basis[ _]points)(?![a-z])",
+    3: r"‰|(?<!\d)[0o]/(?:00|oo)(?!\d)|per[ _-]?(?:mill?e?(?![a-z])|thousand|1[,. ]?000(?![,.]?\d))"
+    r"|promille|^1[,. ]?000[ _*×·]*(?=\(?q)|[*×][ ]?1[,. ]?000(?![,.]?\d)|(?<![a-z])x ?1000(?!\d)",
+    # A figure before the sign, as in "AM92 at 4%", is a title and not a unit.
+    2: r"(?<!\d)(?<!\d )%|(?<!\d )(?<![a-z\d])(?:per[ _]?cent(?:age)?|pct|prozent)(?![a-z])",
+}
+_PLACES = {
+    places: re.compile(rf"(?:(?<![a-z])in[ _])?(?:{pattern})", re.IGNORECASE)
+    for places, pattern in _FRACTIONS.items()
+}
+_CURRENCY = r"[$€£¥]|eur|usd|gbp|chf|cad|aud|jpy"
+_MULTIPLES = _words(
+    {
+        1.0: "in full",
+        1e-2: "(?<!per )cents|pence",
+        1e3: r"(?<!per )thousands?|tsd|(?<![\d,.])(?<!\d )['’]?000['’]?s?(?!\d)|k\)?$"
+        rf"|(?:in |\()1[,.]?000s?(?!\d)|(?:{_CURRENCY}) ?k|[kt](?:{_CURRENCY})",
+        1e6: rf"(?<!per )millions?|mn|mio|(?:{_CURRENCY}) ?mm?|m(?:{_CURRENCY})",
+    }
+)
+#: The words for a length of time, by how many of it make a year.
+_PERIODS = {
+    1.0: r"years?|yrs?|jahren?",
+    4.0: r"quarters?|qtrs?",
+    12.0: r"months?|mo?n?ths?|mos?|monaten?|mois",
+    52.0: r"weeks?|wks?",
+    365.0: r"days?",
+}
+_INITIALS = {"y": 1.0, "q": 4.0, "m": 12.0, "w": 52.0, "d": 365.0}
+_LENGTHS = _words(_PERIODS)
+_POINT_IN_TIME = re.compile(r"(?<!\()\b(?:day|week|quarter)\b|\bmonth(?= )|(?:at|of) month\b")
+_PER_PERIOD = _words(
+    {count: rf"(?:per |a |each |[a-z]*/ ?)(?:{word})" for count, word in _PERIODS.items()}
+)
+_ADVERBS = {
+    1.0: r"(?<!half.)(?<!semi.)(?<!four.)(?:yearly|annual(?:ly|i[sz]ed)?)|annum|p\.? ?a\.?",
+    2.0: r"half.?year(?:ly)?|semi.?annual(?:ly)?",
+    4.0: r"quarterly",
+    12.0: r"mo?n?thly|monatlich|pcm|p\.?m\.?",
+    13.0: r"(?:four|4).?weekly",
+    26.0: r"fortnight(?:ly)?|bi.?weekly",
+    52.0: r"(?<!four.)(?<!4.)(?<!bi.)weekly|p\.?w\.?",
+    365.0: r"daily",
+}
+_FREQUENCIES = _words(_ADVERBS)
+_FREQUENCY_LETTERS = {"a": 1, "y": 1, "h": 2, "hy": 2, "s": 2, "sa": 2, "q": 4, "m": 12, "w": 52}
+_PAID = re.compile(r"(?:paid|payable) (?:half |semi )?\w+", re.IGNORECASE)
+_PER_PAYMENT = re.compile(r"per (?:payment|period)|instal+ment|modal", re.IGNORECASE)
+_COMPOUNDED = re.compile(r"compound|convertible|\bcomp\b", re.IGNORECASE)
+_CONTINUOUS = re.compile(r"continuous|\bcont\b|\bcts\b|force of interest", re.IGNORECASE)
+_SAYS_NOTHING = re.compile(rf"years?|yrs|{_CURRENCY}|p\.?a\.?|-", re.IGNORECASE)
+_ALL_AMOUNTS = re.compile(r"\b(?:all|amounts|figures|values)\b|^\W*in ", re.IGNORECASE)
+
+#: Unless a cell has its own percent sign, a rate outside these is likelier to be in another unit.
+_USUAL_RATES = {"share": (0.01, 3.0), "growth": (0.001, 0.5)}
+#: Unless it is marked as years, a multiple of 12 above this is likelier to count months.
+_USUAL_YEARS = {"age": 200, "years": 120, "few years": 50}
+
+
+def _spaced(text: str) -> str:
+    """``GuaranteeMths`` and ``guarantee_mths`` as words."""
+    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_-]", " ", text)
+
+
+def _stated(text: str, *vocabularies: Mapping[float, re.Pattern[str]]) -> set[float]:
+    words = _spaced(text)
+    return {size for known in vocabularies for size, word in known.items() if word.search(words)}
+
+
+def unit_places(text: str) -> int:
+    """How many places a heading's unit moves the decimal mark: 2 for percent, 3 for per mille.
+
+    Examples
+    --------
+    >>> [unit_places(heading) for heading in ("qx", "Rate (%)", "1000 qx", "AM92 at 4%")]
+    [0, 2, 3, 0]
+    """
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    return next((places for places, unit in _PLACES.items() if unit.search(words)), 0)
+
+
+def unit_argument(unit: object) -> int:
+    """The places that a reader's ``unit`` argument stands for."""
+    if unit is None or unit == "decimal":
+        return 0
+    if not isinstance(unit, str) or not unit_places(unit):
+        raise unknown_name("unit", unit, ["decimal", "percent", "per mille"])
+    return unit_places(unit)
+
+
+def without_places(heading: str) -> str:
+    """A heading without its mark of percent, per mille or the like."""
+    for unit in _PLACES.values():
+        heading = unit.sub("", heading)
+    return heading
+
+
+def without_units(heading: str) -> str:
+    """A heading without the units that stand in brackets, or after "in" or "per".
+
+    Examples
+    --------
+    >>> without_units("Term (months)"), without_units("Pension per month"), without_units("q (m)")
+    ('Term', 'Pension', 'q (m)')
+    """
+    ending = r"[(\[][^()\[\]]*[)\]]|(?<![a-z])(?:in|per)[ _].*"
+    kept = re.sub(ending, lambda unit: "" if is_unit(unit[0]) else unit[0], heading, flags=re.I)
+    return kept.strip(" _")
+
+
+def is_unit(cell: str) -> bool:
+    """Whether a cell is a unit and no more, or a dash for none."""
+    whole = _spaced(cell)
+    rest = without_places(whole)
+    for known in _MULTIPLES, _FREQUENCIES, _LENGTHS:
+        for word in known.values():
+            rest = word.sub("", rest)
+    rest = _SAYS_NOTHING.sub("", rest)
+    return cell == "-" or (rest != whole and not re.sub(r"(?i)\b(?:in|per|a)\b|\W", "", rest))
+
+
+def changes_nothing(unit: str) -> bool:
+    """Whether a unit leaves figures as they are, as years and euros do."""
+    return bool(_SAYS_NOTHING.fullmatch(unit.strip("()[]")))
+
+
+def periods_a_year(text: str) -> float | None:
+    """How many of the periods that a heading counts in make a year, if it names just one kind.
+
+    Examples
+    --------
+    >>> [periods_a_year(text) for text in ("guarantee_mths", "Term (years)", "M", "term")]
+    [12.0, 1.0, 12.0, None]
+    """
+    stated = _lengths(text)
+    return stated.pop() if len(stated) == 1 else None
+
+
+def _lengths(text: str, initials: bool = True) -> set[float]:
+    """The periods that a text counts in. "Age at month end" and "age_m" count in none."""
+    words = _spaced(text).lower()
+    if len(words.split()) > 1:
+        words = _POINT_IN_TIME.sub("", words)
+    initial = re.search(r"(?:^|[ (\[])([yqmwd])[)\]]?$" if initials else "^([yqmwd])$", words)
+    return _stated(words, _LENGTHS) or ({_INITIALS[initial[1]]} if initial else set())
+
+
+def payments_a_year(word: str) -> int | None:
+    """The frequency that a word or a letter stands for, if any.
+
+    Examples
+    --------
+    >>> [payments_a_year(word) for word in ("Monthly", "half-yearly", "Q", "A", "often")]
+    [12, 2, 4, 1, None]
+    """
+    words = _spaced(word).strip().lower()
+    named = (int(count) for count, adverb in _FREQUENCIES.items() if adverb.fullmatch(words))
+    return next(named, _FREQUENCY_LETTERS.get(words))
+
+
+def compounding(text: str) -> float | None:
+    """How many times a year a heading or a title says that rates are compounded.
+
+    It is infinite for continuous compounding, and None if the text does not say. It is NaN if the
+    text names several, or names a frequency that may be something else's.
+
+    Examples
+    --------
+    >>> [compounding(text) for text in ("compounded continuously", "semi-annual compounding", "r")]
+    [inf, 2.0, None]
+    """
+    words = _spaced(text)
+    if not _COMPOUNDED.search(words):
+        if re.search("bond equivalent", words, re.IGNORECASE):
+            return 2.0
+        if _CONTINUOUS.search(words):
+            return math.inf
+        return math.nan if _FREQUENCIES[2.0].search(words) else None
+    # Only the words next to it count: "Daily rates, in % p.a., compounded monthly".
+    beside = r"(?:(?:semi|half) )?\w+"
+    mark = rf"(?:{_COMPOUNDED.pattern})\w*"
+    before = re.findall(rf"({beside})\.? {mark}", words, re.IGNORECASE)
+    after = re.findall(rf"{mark}(?: (?:frequency|basis|is))*\W+({beside})", words, re.IGNORECASE)
+    near = ", ".join(before + after)
+    stated = _stated(near, _FREQUENCIES) | ({math.inf} if _CONTINUOUS.search(near) else set())
+    return stated.pop() if len(stated) == 1 else math.nan
+
+
+def format_unit(number_format: str) -> tuple[str, bool]:
+    """The unit that a workbook's number format shows, and whether it scales the value to suit.
+
+    Examples
+    --------
+    >>> format_unit('0.00%" p.a."'), format_unit('0.0"%"'), format_unit('0 "months"')
+    (('%', True), ('%', False), ('months', False))
+    """
+    literal = r'"([^"]*)"|\\(.)|[_*].|\[[^\]]*\]'
+    first = re.match(rf"(?:{literal}|[^;])*", number_format)
+    section = first[0] if first else ""
+    printed = "".join(map("".join, re.findall(literal, section))).strip()
+    code = re.sub(literal, "", section)
+    if "%" in code:
+        return "%", True
+    if commas := re.search(r"[0#](,+)(?![,0#])", code):
+        return ("thousands" if len(commas[1]) == 1 else "millions"), True
+    states = unit_places(printed) or _stated(printed, _MULTIPLES, _LENGTHS, _FREQUENCIES)
+    return (printed if states else ""), False
+
+
+class Unit(NamedTuple):
+    """What is stated of a quantity's unit, apart from percent and the like.
+
+    ``multiple`` is 1,000 for thousands. ``periods`` is 12 for a time in months, and for an amount
+    per month. Each is None where nothing is stated.
+    """
+
+    multiple: float | None = None
+    periods: float | None = None
+
+    def or_else(self, other: "Unit") -> "Unit":
+        """This unit, completed from another."""
+        return Unit(self.multiple or other.multiple, self.periods or other.periods)
+
+    def factors(self, quantity: Quantity) -> tuple[float, float]:
+        """What to multiply a figure by, and then divide it by: 60 / 12 is exact."""
+        multiple, periods = self.multiple or 1.0, self.periods or 1.0
+        return (multiple, periods) if quantity in _USUAL_YEARS else (multiple * periods, 1.0)
+
+
+def stated_unit(text: str, quantity: Quantity) -> Unit:
+    """The unit that a heading or a cell states. One that does not suit the quantity is an error.
+
+    Examples
+    --------
+    >>> stated_unit("Monthly pension (£000)", "money a year")
+    Unit(multiple=1000.0, periods=12.0)
+    """
+    words = _spaced(text)
+    if unit_places(text) and quantity not in _USUAL_RATES:
+        raise InputError("give it in full, with no scale")
+    if quantity in _USUAL_YEARS:
+        return Unit(periods=_only(_lengths(text, initials=quantity != "age")))
+    multiple = None if quantity in _USUAL_RATES else _only(_stated(text, _MULTIPLES))
+    named = _lengths(text, initials=False) | ({12.0} if re.search(r"(?i)\(m\)", text) else set())
+    if quantity == "number" and named - {1.0}:
+        raise InputError("give a number, such as the payments in a year, and not a length of time")
+    if quantity in ("number", "share"):
+        return Unit(multiple)
+    per = _stated(_PAID.sub("", words), _FREQUENCIES, _PER_PERIOD)
+    often = named | per | _stated(words, _FREQUENCIES)
+    is_unclear = often - {1.0} and (not per or quantity != "money a year")
+    if is_unclear or _PER_PAYMENT.search(words):
+        raise InputError("its heading must say that it is per year, and it must be so")
+    return Unit(multiple, _only(per))
+
+
+def _only(stated: set[float]) -> float | None:
+    if len(stated) > 1:
+        raise InputError("it names two units. Leave the one that the figures are in")
+    return next(iter(stated), None)
+
+
+def column_unit(heading: str, title: Sequence[str], quantity: Quantity) -> Unit:
+    """The unit that a column's heading states, completed from the title.
+
+    A title is about a column if it names it, or speaks of all amounts. If it states a unit but not
+    what for, that is an error.
+    """
+    unit, is_money = stated_unit(heading, quantity), quantity.startswith("money")
+    if not is_money and quantity not in _USUAL_YEARS:
+        return unit
+    names = [rf"\b{word}" for word in re.findall(r"[^\W\d]{3,}", _spaced(heading))]
+    for phrase in re.split(r"[;,] |\. |\n", "\n".join(title)):
+        said = " ".join(_units_in_title(phrase, is_money))
+        completed = unit.or_else(stated_unit(said, "money a year" if is_money else quantity))
+        if quantity == "money":
+            completed = completed._replace(periods=None)
+        if completed.factors(quantity) == unit.factors(quantity):
+            continue
+        named = any(re.search(name, phrase, re.IGNORECASE) for name in names)
+        if named or (is_money and _ALL_AMOUNTS.search(phrase)):
+            unit = completed
+        elif quantity != "age":
+            raise InputError(
+                f"the title says {phrase.strip()!r}, which may or may not be about it. Add its "
+                f"unit to the heading: ({said}), or ({'in full per year' if is_money else 'years'})"
+            )
+    return unit
+
+
+def _units_in_title(phrase: str, is_money: bool) -> list[str]:
+    """Of "Monthly report", "10 months to June" and "Assets of £2.5 million", none is a unit."""
+    periods = "|".join(_PERIODS.values())
+    if not is_money:
+        return re.findall(rf"(?i)\bin (?:{periods})\b(?! \d)", phrase)
+    amounts = r"\b\w+ly(?= (?:amount|pension|premium|benefit|annuit|payment))"
+    found = re.findall(rf"(?i)\bper (?:{periods})\b|{amounts}|(?<=are )\w+ly\b", phrase)
+    if re.search(r"[1-9][\d.]* ?(?:thousand|mi|mn|k\b)", phrase):
+        return found
+    return found + [match[0] for word in _MULTIPLES.values() if (match := word.search(phrase))]
+
+
+def doubts(values: FloatArray, quantity: Quantity, stated: bool) -> tuple[BoolArray, str]:
+    """Which figures are likelier to be in another unit, and a template that says so.
+
+    ``stated`` is whether the heading gave the unit. A cell with its own unit is never in doubt.
+    """
+    size = np.abs(values)
+    if quantity in _USUAL_RATES:
+        least, most = _USUAL_RATES[quantity]
+        if stated:
+            return (size >= most) | ((size > 0) & (size <= least)), (
+                "by its heading this is {percent:g}%, which is unlikely. Write it with a % sign, "
+                "or if the column holds decimals, take the unit out of the heading"
+            )
+        why = "{value:g} would be {percent:g}%: write it as a decimal, or with a % sign"
+        return size >= most, why
+    longest = math.inf if stated else _USUAL_YEARS.get(quantity, math.inf)
+    return (size > longest) & (size % 12 == 0), (
+        "{value:g} years is unlikely. Write its unit, months or years, after it or in the heading"
+    )
