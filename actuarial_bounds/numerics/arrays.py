@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 FloatArray = NDArray[np.floating[Any]]
 IntArray = NDArray[np.integer[Any]]
 BoolArray = NDArray[np.bool_]
+ComplexArray = NDArray[np.complexfloating[Any, Any]]
 
 #: The spacing of floating-point numbers at 1.
 EPSILON = 2.0**-52

@@ -1,19 +1,15 @@
 """The law of a compound sum of whole-number claims, by a tilted Fourier transform."""
 
 import math
-from typing import Any
 
 import numpy as np
 from attrs import frozen
-from numpy.typing import NDArray
 from scipy import fft
 
 from actuarial_bounds.bounds.compound.cumulants import DEPTH, Compound, Weights
-from actuarial_bounds.numerics.arrays import EPSILON, FloatArray
+from actuarial_bounds.numerics.arrays import EPSILON, ComplexArray, FloatArray
 from actuarial_bounds.numerics.fourier import transform_error, transform_length
 from actuarial_bounds.numerics.laws.base import WithError
-
-ComplexArray = NDArray[np.complexfloating[Any, Any]]
 
 #: A series is cut where |z|ⁿ falls below exp(−_DEPTH).
 _DEPTH = 46.0
