@@ -122,7 +122,8 @@ def _work_on(holder: object) -> _CachedWork:
 
 def _changeable_in(root: object) -> list[object]:
     """The users' objects and functions that a built-in one holds, however deep."""
-    found, seen, waiting = [], set(), [root]
+    found, seen = [], set()
+    waiting: list[Any] = [root]
     while waiting:
         one = waiting.pop()
         if id(one) in seen:

@@ -178,7 +178,7 @@ class ResultTable:
 
     def _repr_html_(self) -> str:
         rows, left = self._cells()
-        lines = []
+        lines: list[str] = []
         for row in rows:
             tag = "td" if lines else "th"
             sides = ["left"] * left + ["right"] * (len(row) - left)
