@@ -2,10 +2,10 @@
 
 import numpy as np
 import pytest
+from scipy import stats
+from scipy.special import ndtr
 
 import actuarial_bounds as ab
-from actuarial_bounds.bounds import simulation as method
-from actuarial_bounds.bounds.simulation import draws
 from tests.bounds.papers.cases import MALE, annuitants, figure, payments
 
 RETURNS = ab.Brownian(0.05, 0.1)
@@ -40,7 +40,7 @@ def test_the_standard_error_matches_the_spread_over_seeds(returns):
     assert 0.6 < spread / np.mean([result.standard_error.item() for result in results]) < 1.6
 
 
-def test_a_large_book_reuses_its_lives_without_bias():
+def test_a_book_of_many_equal_lives():
     policies = [ab.Policy(ab.LifeAnnuity(), age, MALE, count=500) for age in range(90, 100)]
     book = ab.Portfolio(policies, RETURNS)
     result, bracket = book.tvar(0.99, methods=["monte_carlo"]), book.tvar(0.99)
@@ -60,14 +60,52 @@ def test_a_seed_gives_the_same_draws_whatever_is_asked(returns):
     assert premiums(2, 7) != premiums(2, 8)
 
 
-def test_draws_too_many_to_keep_are_made_again_in_batches(monkeypatch):
-    monkeypatch.setattr(method, "MOST_HELD", 0)
-    monkeypatch.setattr(draws, "_BATCH", 50)
-    book, simulation = payments([1, 2, 3], [1, 1, 1], RETURNS), ab.MonteCarlo(samples=2048)
-    first, again = (book.stop_loss(3, methods=[simulation]) for _ in range(2))
-    assert first.identical(again)
+def test_more_samples_than_one_round_holds_give_a_smaller_error():
+    book = payments([1, 2, 3], [1, 1, 1], REGIMES)
+    few, many = (book.stop_loss(3, [ab.MonteCarlo(samples=size)]) for size in (2**14, 2**18))
     truth = book.stop_loss(3, rtol=1e-5).estimate
-    assert abs(first.estimate - truth) < 4 * first.standard_error.item()
+    assert abs(many.estimate - truth) < 4 * many.standard_error.item()
+    assert many.standard_error.item() < 0.4 * few.standard_error.item()
+
+
+def term_policies(amounts, returns, count=1):
+    flows = [ab.LifeInsurance(amount, term=1) for amount in amounts]
+    table = ab.LifeTable([60, 61], [0.01, 1])
+    return ab.Portfolio([ab.Policy(flow, 60, table, count) for flow in flows], returns)
+
+
+@pytest.mark.parametrize("volatility", [0, 0.1])
+@pytest.mark.parametrize("count", [3, 400, 100_000])
+def test_tilted_claims_have_their_binomial_law(count, volatility):
+    claims = np.arange(1, count + 1)
+    level = stats.binom.ppf(0.995, count, 0.01) * np.exp(2 * volatility) - 0.5
+    # Given the claims, the premium is a call option on the one discount factor.
+    score = np.log(claims / level) / (volatility or 1e-12)
+    calls = claims * np.exp(volatility**2 / 2) * ndtr(score + volatility) - level * ndtr(score)
+    truth = stats.binom.pmf(claims, count, 0.01) @ calls
+    book = term_policies([1], ab.Brownian(0, volatility), count)
+    result = book.stop_loss(level, [ab.MonteCarlo(samples=8192)])
+    error = result.standard_error.item()
+    assert abs(result.value.item() - truth) < 4 * error + 1e-3 * truth
+    assert error < 0.02 * truth
+
+
+def test_the_chance_that_nothing_is_paid():
+    book = term_policies([1, 7, 300], RETURNS)
+    result = book.cdf(0, [ab.MonteCarlo(samples=4096)])
+    assert result.value.item() == pytest.approx(0.99**3, abs=1e-3)
+
+
+@pytest.mark.parametrize("paths", [5, 3000])
+def test_a_set_of_scenarios_with_weights(paths):
+    generator = np.random.default_rng(0)
+    factors, weights = generator.lognormal(0, 0.2, paths), generator.dirichlet(np.ones(paths))
+    book = term_policies([1], ab.ScenarioSet([1], factors[:, None], weights), count=200)
+    claims = np.arange(201)
+    truth = stats.binom.pmf(claims, 200, 0.01) @ np.maximum(np.outer(claims, factors) - 7, 0)
+    result = book.stop_loss(7, [ab.MonteCarlo(samples=8192)])
+    error = result.standard_error.item()
+    assert abs(result.value.item() - truth @ weights) < 4 * error < 0.1 * truth @ weights
 
 
 def test_it_runs_by_default_where_nothing_else_gives_an_estimate():

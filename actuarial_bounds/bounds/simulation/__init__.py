@@ -1,28 +1,30 @@
-"""The simulation method, and its standard error from independent replicates."""
+"""Simulation: it proves nothing, but gives a point value and its standard error.
 
-from collections.abc import Iterable
-from typing import ClassVar
+See docs/methods/simulation.md.
+"""
+
+from collections.abc import Iterator
+from typing import Any, ClassVar
 
 import numpy as np
 from attrs import field, frozen
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
-from actuarial_bounds.bounds.lifetimes import is_gaussian
-from actuarial_bounds.bounds.simulation.draws import (
-    MOST_HELD,
-    REPLICATES,
-    Batch,
-    plain_batches,
-    sobol_batches,
-)
+from actuarial_bounds.bounds.simulation.life_draws import draw_payments
+from actuarial_bounds.bounds.simulation.return_draws import draw_factors
+from actuarial_bounds.bounds.simulation.tilting import REPLICATES, Draws, TailPoint
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import GaussianDiscounts, ScenarioDiscounts
 from actuarial_bounds.sums.tail import Side, Tail
 from actuarial_bounds.validation import as_number, number
 
-#: Plain draws are all held, sorted, at 24 bytes each.
 MOST_SAMPLES = 10_000_000
+#: The most paths times sets of lives in one round of draws.
+_MOST_PAIRS = 2**30
+#: The bins in which the simulated values are counted.
+_BINS = 2**14
 
 
 def _check_samples(_: object, __: object, samples: int | None) -> None:
@@ -34,22 +36,27 @@ def _check_samples(_: object, __: object, samples: int | None) -> None:
 class MonteCarlo(TailMethod):
     """A seeded simulation, to pass in ``methods=[...]``. Its figures are approximations.
 
-    Under Gaussian returns the leading factor is integrated in closed form, and the others take
-    scrambled Sobol' points along their principal components. Any other risk that can be sampled
-    is sampled plainly. The standard error comes from 32 independent replicates.
+    Lives and returns are drawn apart, both tilted toward a high present value and weighted to
+    undo the tilt, and each set of lives is paired with many paths of returns. A risk of another
+    kind that can be sampled is sampled plainly. The standard error comes from 32 replicates.
 
-    Args:
-        seed: The same seed gives the same draws, whatever is asked of them.
-        samples: The number of scenarios, from 32 to ten million. It is rounded up to fill the
-            replicates, and for Sobol' points to a power of 2. The default is 8,192 Sobol' points
-            (fewer beyond 128 dates) or 65,536 plain draws.
+    Parameters
+    ----------
+    seed : int
+        The same seed gives the same draws, whatever is asked of them.
+    samples : int, optional
+        The number of paths of returns, from 32 to ten million, which is rounded up to a power of
+        2. The sets of lives grow with it. For a book, the default is 65,536 under Gaussian
+        returns or scenarios and 262,144 otherwise. It is a quarter of that for one life or
+        certain payments, and a quarter again beyond 256 dates.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> book = ab.Portfolio([ab.FixedPayments([1, 2, 3], [1, 1, 1])], ab.Brownian(0.05, 0.1))
-        >>> result = book.stop_loss(3, methods=[MonteCarlo(seed=1)])
-        >>> round(result.estimate.item(), 4), bool(result.standard_error.item() < 1e-5)
-        (0.049, True)
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> book = ab.Portfolio([ab.FixedPayments([1, 2, 3], [1, 1, 1])], ab.Brownian(0.05, 0.1))
+    >>> result = book.stop_loss(3, methods=[MonteCarlo(seed=1)])
+    >>> round(result.estimate.item(), 4), bool(result.standard_error.item() < 1e-5)
+    (0.049, True)
     """
 
     name: ClassVar[str] = "monte_carlo"
@@ -63,44 +70,138 @@ class MonteCarlo(TailMethod):
 
     def runs_by_default(self, total: RandomSum) -> bool:
         # Only where nothing else would give an estimate.
-        if not isinstance(total, DiscountedSum) or is_gaussian(total):
+        if not isinstance(total, DiscountedSum):
             return False
-        return total.discounts.increments is None
+        known = isinstance(total.discounts, GaussianDiscounts | ScenarioDiscounts)
+        return not known and total.discounts.increments is None
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
-        each = 1e-7 * (1 + points) if is_gaussian(total) else 5e-8
-        return None if effort else 0.02 + each * REPLICATES * self._size(total) * _dates(total)
-
-    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
-        figures = np.zeros((REPLICATES, 2, len(retentions)))
-        for replicate, batch in self._batches(total):
-            figures[replicate] += batch.totals(retentions) / self._size(total)
-        premiums, exceedance = figures.mean(axis=0)
-        errors = np.hypot.reduce(figures - [premiums, exceedance], axis=0)
-        errors /= np.sqrt(REPLICATES * (REPLICATES - 1))
-        return Tail(
-            stop_loss=premiums,
-            exceedance=exceedance,
-            estimate=premiums,
-            standard_error=errors[0],
-            exceedance_error=errors[1],
+        size = self._size(total) << effort
+        if size >= 2 * MOST_SAMPLES:
+            return None
+        return (
+            0.05 + size * (4e-8 * _dates(total) + _is_book(total) / _round(total)) + 1e-6 * points
         )
 
-    def _size(self, total: RandomSum) -> int:
-        """The scenarios in each replicate."""
-        if not is_gaussian(total):
-            return -(-int(self.samples or 2**16) // REPLICATES)
-        samples = self.samples or np.clip(2**20 // _dates(total), 2**10, 2**13)
-        return 1 << int(np.ceil(np.log2(samples / REPLICATES)))
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        size = self._size(total) << settings.effort
 
-    def _batches(self, total: RandomSum) -> Iterable[tuple[int, Batch]]:
-        """The draws, kept for the next call unless they are too many, and then drawn again."""
-        size, draw = self._size(total), sobol_batches if is_gaussian(total) else plain_batches
-        batches = draw(total, size, np.random.default_rng(int(self.seed)))
-        if is_gaussian(total) and REPLICATES * size * _dates(total) > MOST_HELD:
-            return batches
-        return total.memo("monte_carlo", self, lambda: list(batches), keep=1)
+        def simulate() -> _Histogram:
+            return _Histogram.of(_values(total, size, np.random.default_rng(int(self.seed))))
+
+        return total.memo("simulation", (self.seed, size), simulate, keep=1).tail(retentions)
+
+    def _size(self, total: RandomSum) -> int:
+        usual = 2 * _round(total) if _is_book(total) else _round(total) // 2
+        return 1 << int(np.ceil(np.log2(self.samples or usual >> 2 * (_dates(total) > 256))))
+
+
+def _round(total: RandomSum) -> int:
+    """The most paths that are drawn together. Sobol' points do with fewer."""
+    is_even = isinstance(getattr(total, "discounts", None), GaussianDiscounts | ScenarioDiscounts)
+    return 2**15 if is_even else 2**17
+
+
+def _is_book(total: RandomSum) -> bool:
+    return isinstance(total, DiscountedSum) and total.payments.outcomes is None
 
 
 def _dates(total: RandomSum) -> int:
     return len(total.times) if isinstance(total, DiscountedSum) else 1
+
+
+def _values(
+    total: Any, size: int, generator: np.random.Generator
+) -> Iterator[tuple[int, FloatArray, FloatArray]]:
+    """Simulated values of the sum and their weights, with the replicate that they belong to."""
+    rounds, size = max(size // _round(total), 1), min(size, _round(total))
+    if not isinstance(total, DiscountedSum):
+        weights = np.full(size // REPLICATES, REPLICATES / size / rounds)
+        for replicate in list(range(REPLICATES)) * rounds:
+            yield replicate, np.asarray(total.sample(len(weights), generator), float), weights
+        return
+    point = TailPoint.of(total, generator)
+    most = size * _MOST_PAIRS // _round(total) ** 2
+    for _ in range(rounds):
+        paths = draw_factors(total.discounts, point, size, generator)
+        lives = draw_payments(total.payments, point, most, generator)
+        yield from _pairs(lives, Draws(paths.vectors, paths.weights / rounds))
+
+
+def _pairs(lives: Draws, paths: Draws) -> Iterator[tuple[int, FloatArray, FloatArray]]:
+    """Within each replicate, every set of lives on every path."""
+    count = lives.weights.shape[1]
+    batches = min(1 + count * paths.weights.shape[1] // 2**17, count)
+    for replicate in range(REPLICATES):
+        for start in range(batches):
+            rows = replicate, slice(start, None, batches)
+            values = lives.vectors[rows] @ paths.vectors[replicate].T
+            weights = np.outer(lives.weights[rows], paths.weights[replicate])
+            yield replicate, values.ravel(), weights.ravel()
+
+
+@frozen(eq=False)
+class _Histogram:
+    """Simulated values in fine bins, each bin's values taken to lie at their mean.
+
+    Attributes
+    ----------
+    points
+        The bins' means, in rising order.
+    above, excess
+        By point and replicate, the mass at that point and beyond, and the premium there.
+    """
+
+    points: FloatArray
+    above: FloatArray
+    excess: FloatArray
+
+    @classmethod
+    def of(cls, batches: Iterator[tuple[int, FloatArray, FloatArray]]) -> "_Histogram":
+        masses, moments = np.zeros((2, REPLICATES, _BINS + 2))
+        centre = scale = offset = None
+        for replicate, values, weights in batches:
+            if centre is None or scale is None or offset is None:
+                low, centre, high = np.quantile(values, [0.02, 0.6, 0.98])
+                scale = (high - low) / 2 or np.ptp(values) or abs(centre) or 1.0
+                # An edge at 0 keeps "nothing is paid" apart from the values just above it.
+                zero = _BINS / 2 * (-centre / (scale + abs(centre)))
+                offset = _BINS / 2 + 1 - zero % 1 - 1e-9
+            values = values - centre
+            # x/(scale + |x|) maps the line to (−1, 1), most finely near the centre.
+            places = np.abs(values)
+            places += scale
+            np.divide(values, places, out=places)
+            bins = (places * (_BINS / 2) + offset).astype(np.intp)
+            masses[replicate] += np.bincount(bins, weights, _BINS + 2)
+            values *= weights
+            moments[replicate] += np.bincount(bins, values, _BINS + 2)
+        used = masses.sum(axis=0) > 0
+        masses, moments = masses[:, used].T, moments[:, used].T
+        points = np.maximum.accumulate(moments.sum(axis=1) / masses.sum(axis=1))
+        above, beyond = (np.cumsum(rows[::-1], axis=0)[::-1] for rows in (masses, moments))
+        return cls(points + centre, above, beyond - points[:, None] * above)
+
+    def tail(self, retentions: FloatArray) -> Tail:
+        after = np.searchsorted(self.points, retentions, side="right")
+        inside = (after < len(self.points))[:, None]
+        after = np.minimum(after, len(self.points) - 1)
+        chances = self.above[after] * inside
+        premiums = (
+            self.excess[after] * inside + chances * (self.points[after] - retentions)[:, None]
+        )
+        figures = np.array([premiums, chances])
+        premium, chance = figures.mean(axis=2)
+        errors = np.hypot.reduce(figures - figures.mean(axis=2, keepdims=True), axis=2)
+        errors /= np.sqrt(REPLICATES * (REPLICATES - 1))
+        # A probability is also uncertain by part of a bin. The lighter neighbour is not an atom.
+        edges = self.above[np.clip(after[:, None] + [-1, 0, 1], 0, len(self.points) - 1)]
+        binning = -np.diff(edges.mean(axis=2), axis=1).max(axis=1) / np.sqrt(12)
+        premium = np.maximum(premium, 0)
+        return Tail(
+            stop_loss=premium,
+            exceedance=chance,
+            estimate=premium,
+            standard_error=errors[0],
+            exceedance_error=np.hypot(errors[1], binning * inside[:, 0]),
+        )
