@@ -150,7 +150,7 @@ class AppliedMethod:
         tail, shift = self.tail(near), np.maximum(near - retentions, 0)
         premiums, chances = tail.stop_loss + shift, tail.exceedance_bound
         if self.side == "lower":
-            jensen = np.maximum(self.total.mean() - retentions, 0)
+            jensen = np.maximum(self.total.mean() - self.total.mean_error() - retentions, 0)
             premiums = np.where(near == retentions, premiums, jensen)
         if chances is not None and self.side == "lower":
             chances = np.where(retentions > near, 0.0, chances)

@@ -58,7 +58,7 @@ def bracket_tvar(methods: Sequence[AppliedMethod], levels: FloatArray) -> Bracke
     total = methods[0].total
     curve = _first_curve(methods, own, _choose(own, np.array([f.quantile for f in own])), excess)
     floors = [_tangent_floor(found) for found in own if found.run.side == "lower"]
-    floor = np.max([np.full_like(excess, total.mean() - ROUND_OFF * total.magnitude()), *floors], 0)
+    floor = np.max([np.full_like(excess, total.mean() - total.mean_error()), *floors], 0)
     # A supporting line is already the most that its method can prove.
     attainable = np.max(
         [floor, *(f.tvar for f in own if f.run.side == "lower" and not f.tail.supporting)], axis=0
@@ -224,7 +224,7 @@ def _objective_floors(
     possible = (points[:, 1:] >= lower[:, None]) & (points[:, :-1] <= upper[:, None])
     # To the right f(d) ≥ d. To the left f is at least Jensen's line, which falls.
     first, last = points[:, 0], points[:, -1]
-    jensen = _objective(first, total.mean() - ROUND_OFF * total.magnitude() - first, excess, -1)
+    jensen = _objective(first, total.mean() - total.mean_error() - first, excess, -1)
     monotone = np.maximum(lower, -np.finfo(float).max / 2) + values[:, 0] - first
     left = np.where(lower < first, np.maximum(jensen, monotone), np.inf)
     right = np.where(upper > last, last, np.inf)

@@ -14,6 +14,7 @@ from actuarial_bounds.measures.bracket import Bracket, MethodValue
 from actuarial_bounds.measures.cdf import bracket_cdf
 from actuarial_bounds.measures.quantile_and_tvar import bracket_quantile, bracket_tvar
 from actuarial_bounds.measures.refinement import WIDE, Bracketing, Refinement
+from actuarial_bounds.measures.sampling_error import sampling_error
 from actuarial_bounds.measures.stop_loss import bracket_stop_loss
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
@@ -115,7 +116,9 @@ class RiskMeasure:
         elif methods is None:
             bracket = evolve(bracket, limit=_too_wide(bracket, search))
         used = [method.name for method in offered if method.name in bracket.by_method]
-        return evolve(bracket, by_method={name: bracket.by_method[name] for name in used})
+        by_method = {name: bracket.by_method[name] for name in used}
+        errors = sampling_error(bracketing, total, points)
+        return evolve(bracket, by_method=by_method, sampling_error=errors)
 
     def _judge(self, total: RandomSum, bracket: Bracket) -> FloatArray:
         return bracket.relative_width(self.size(total, bracket.estimate))

@@ -80,9 +80,12 @@ def _widened(premiums: FloatArray, side: Side) -> FloatArray:
 def _elementary(total: RandomSum, retentions: FloatArray) -> TailBounds:
     """Jensen's and Markov's inequalities, and that S lies within its support."""
     mean, (lowest, highest) = total.mean(), total.support()
-    slack = ROUND_OFF * total.magnitude()
-    lower = np.maximum((mean - retentions) * (1 - ROUND_OFF) - slack, 0)
-    upper = np.minimum(mean - np.minimum(retentions, lowest), np.maximum(highest - retentions, 0))
+    slack, error = ROUND_OFF * total.magnitude(), total.mean_error()
+    lower = np.maximum((mean - retentions) * (1 - ROUND_OFF) - error, 0)
+    upper = np.minimum(
+        mean + max(error - slack, 0) - np.minimum(retentions, lowest),
+        np.maximum(highest - retentions, 0),
+    )
     upper = np.maximum(upper, 0) * (1 + ROUND_OFF) + slack * (retentions < highest + slack)
     if highest == 0:  # Negative payments alone: no rounding can lift the sum above 0.
         upper = np.where(retentions >= 0, 0.0, upper)
@@ -90,7 +93,7 @@ def _elementary(total: RandomSum, retentions: FloatArray) -> TailBounds:
     # Only a certain sum is taken to be at most its computed value, which is what `mean()` gives.
     below = lowest - (slack if lowest else 0)
     above = highest + (slack if 0 != highest != lowest else 0)
-    most = _markov(mean + slack - below, retentions - below) * (retentions < above)
+    most = _markov(mean + error - below, retentions - below) * (retentions < above)
     return TailBounds(lower, upper, 1.0 * (retentions < below), most)
 
 
