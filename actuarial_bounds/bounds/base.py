@@ -26,6 +26,9 @@ class Settings:
         Whether ``Tail.exceedance_bound`` is worth extra work.
     searching
         Whether only ``Tail.exceedance`` will be read, so that any true bound will do.
+    rough
+        Whether a simulation may make do with fewer draws, because it only steadies the estimate
+        of a default call.
 
     Examples
     --------
@@ -38,6 +41,7 @@ class Settings:
     effort: int = 0
     probabilities: bool = True
     searching: bool = False
+    rough: bool = False
 
 
 class BoundMethod(Model):
