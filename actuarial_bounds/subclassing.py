@@ -7,6 +7,7 @@ work that rests on one is kept with a snapshot of it, and is done again when the
 
 import copy
 import dataclasses
+import dis
 import hashlib
 import inspect
 import pickle
@@ -14,10 +15,10 @@ import reprlib
 import sys
 from abc import ABC
 from collections.abc import Callable, Hashable, Iterator, Mapping
-from functools import cache, cached_property
+from functools import cache, cached_property, lru_cache
 from pathlib import PurePath
 from types import CodeType, FunctionType, ModuleType, SimpleNamespace
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Self, SupportsIndex, TypeVar, overload
 
 import attrs
 import numpy as np
@@ -43,6 +44,43 @@ class Model(ABC):  # noqa: B024
     def __attrs_init_subclass__(cls) -> None:
         if _built_in_base(cls):
             cls.__setattr__ = _refuse_change  # type: ignore[assignment]
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if _package(cls) != _OWN and (base := _built_in_base(cls)):
+            _compare_added_attributes(_owner(base, "__eq__"))
+
+    def __reduce_ex__(self, protocol: SupportsIndex) -> Any:
+        reduced = super().__reduce_ex__(protocol)
+        added = _added_attributes(self)  # attrs would save only its own fields.
+        return (_new_with, (type(self), added), *reduced[2:]) if added else reduced
+
+
+def _added_attributes(model: object) -> dict[str, Any]:
+    """What a subclass of a built-in model holds besides its fields."""
+    kind: Any = type(model)
+    if _is_fixed(kind) or not _built_in_base(kind):
+        return {}
+    known = {CACHE, *attrs.fields_dict(kind)}
+    return {k: v for k, v in vars(model).items() if k not in known and not _is_cached(kind, k)}
+
+
+@cache
+def _compare_added_attributes(kind: Any) -> None:
+    """Stop a book from taking two such models for one, because their fields are equal."""
+    by_fields = kind.__eq__
+
+    def equal(one: object, other: object) -> Any:
+        return one is other if _added_attributes(one) else by_fields(one, other)
+
+    if kind is not object:
+        kind.__eq__ = equal
+
+
+def _new_with(kind: Any, attributes: Mapping[str, Any]) -> Any:
+    new = object.__new__(kind)
+    vars(new).update(attributes)
+    return new
 
 
 def _refuse_change(model: Model, name: str, value: object) -> None:
@@ -133,12 +171,14 @@ def _changeable_in(root: object) -> list[object]:
         if names is None:
             _check_initialised(one)
             found.append(one)
-        elif isinstance(one, Mapping):
+        elif one is not root and _keeps_work(type(one)):
+            found += _work_on(one).changeable  # A large book is searched only once.
+        elif names:
+            waiting += [part for name in names if type(part := getattr(one, name)) not in _PLAIN]
+        elif isinstance(one, dict):
             waiting += one.values()
         elif isinstance(one, tuple | list | frozenset):
             waiting += () if set(map(type, one)) <= _PLAIN else one
-        else:
-            waiting += [part for name in names if type(part := getattr(one, name)) not in _PLAIN]
     return found
 
 
@@ -149,6 +189,11 @@ def _fields_to_search(kind: Any) -> tuple[str, ...] | None:
         return tuple(one.name for one in attrs.fields(kind) if one.init) if attrs.has(kind) else ()
     plain = kind in _PLAIN or kind in (tuple, list, frozenset, dict)
     return () if plain or _package(kind) in ("numpy", "scipy", "pandas", "datetime") else None
+
+
+@cache
+def _keeps_work(kind: Any) -> bool:
+    return any(isinstance(getattr(kind, name, None), cached_until_changed) for name in dir(kind))
 
 
 def _is_fixed(kind: type) -> bool:
@@ -199,17 +244,17 @@ class _IdentityPickler(pickle.Pickler):
         if one is int or isinstance(one, _CachedWork):
             return NotImplemented
         if isinstance(one, type | FunctionType | ModuleType):
-            state = [] if is_installed(one) else list(read_by(one))
+            is_model = isinstance(one, type) and issubclass(one, Model) and _package(one) != _OWN
+            state = list(_read_by(one)) if is_model or not is_installed(one) else []
         elif _is_fixed(type(one)):
-            known = getattr(one, "__dict__", {}).get(CACHE)
-            state = _work_on(one).changeable if known else _changeable_in(one)
+            state = _changeable_in([one])
         else:
             return NotImplemented
         self._held.append(one)
         return int, (id(one),), state
 
 
-def read_by(code: Any) -> Iterator[object]:
+def _read_by(code: Any) -> Iterator[object]:
     """The attributes of a user's class, or the outer variables that a user's function reads."""
     if isinstance(code, type):
         yield code.__bases__
@@ -217,18 +262,20 @@ def read_by(code: Any) -> Iterator[object]:
             if name == "__call__" or not name.startswith(("__", "_abc_")):
                 yield name, _function_behind(member)
     elif isinstance(code, FunctionType):
-        names = sorted(_names_in(code.__code__))
-        read = [code.__globals__[name] for name in names if name in code.__globals__]
+        read = [code.__globals__.get(name) for name in _names_in(code.__code__, "LOAD_GLOBAL")]
         read += [cell.cell_contents for cell in code.__closure__ or ()]
         yield code.__defaults__, code.__kwdefaults__, list(map(_function_behind, read))
         for module in read:
             if isinstance(module, ModuleType) and not is_installed(module):
+                names = _names_in(code.__code__, "LOAD_ATTR", "LOAD_METHOD")
                 yield [_function_behind(vars(module).get(name)) for name in names]
 
 
-def _names_in(code: CodeType) -> set[str]:
-    inner = [_names_in(one) for one in code.co_consts if isinstance(one, CodeType)]
-    return set(code.co_names).union(*inner)
+@lru_cache(maxsize=1024)
+def _names_in(code: CodeType, *operations: str) -> list[str]:
+    names = [one.argval for one in dis.get_instructions(code) if one.opname in operations]
+    inner = [_names_in(one, *operations) for one in code.co_consts if isinstance(one, CodeType)]
+    return sorted(set(names).union(*inner))
 
 
 def _function_behind(member: Any) -> object:
@@ -298,7 +345,7 @@ def replace(model: Value, /, **changes: Any) -> Value:
     new = _rebuilt(model, arguments) if arguments else copy.copy(model)
     if base := _built_in_base(kind):
         fields = {one.alias: getattr(new, one.name) for one in attrs.fields(base) if one.init}
-        new = object.__new__(kind)
+        new = _new_with(kind, _added_attributes(new))
         base.__init__(new, **{name: changes.pop(name, old) for name, old in fields.items()})
     elif changes and _owner(kind, "__init__") is not object:
         # Whatever __init__ works out from a class's attribute must see the new value.
@@ -314,8 +361,7 @@ def _rebuilt(model: Any, arguments: dict[str, Any], attributes: Mapping[str, Any
     preset = {k: v for k, v in vars(model).items() if hasattr(kind, k) and k not in given}
 
     def build(arguments: Mapping[str, Any], attributes: Mapping[str, Any]) -> Any:
-        new = object.__new__(kind)
-        vars(new).update({k: v for k, v in attributes.items() if not _is_cached(kind, k)})
+        new = _new_with(kind, {k: v for k, v in attributes.items() if not _is_cached(kind, k)})
         kind.__init__(new, **arguments)
         return new
 

@@ -204,3 +204,23 @@ def test_a_copy_of_a_plain_extension_has_its_fields_checked():
     assert changed.description.mean() == price(0.05)
     with pytest.raises(ab.InputError, match="returns"):
         replace(TenYears(0.01), returns=0.05)
+
+
+class WithBonus(ab.PureEndowment, Model):
+    bonus = 0
+
+    def __init__(self, bonus):
+        super().__init__(100, 0.5)
+        object.__setattr__(self, "bonus", bonus)
+
+    def schedule(self, horizon):
+        return ab.Schedule.certain([1], [100 + self.bonus])
+
+
+def test_an_attribute_forced_on_a_built_in_model_is_neither_merged_nor_lost():
+    male = ab.GompertzMakeham.belgian("MR")
+    book = ab.Portfolio([ab.Policy(WithBonus(bonus), 65, male) for bonus in (1, 20)], NO_INTEREST)
+    assert book.mean() == pytest.approx(221)
+    assert pickle.loads(pickle.dumps(book)).mean() == pytest.approx(221)
+    assert replace(WithBonus(1), term=2).bonus == 1
+    assert ab.PureEndowment(100, 1) == ab.PureEndowment(100, 1)
