@@ -248,7 +248,7 @@ def _manager() -> pluggy.PluginManager:
     manager.add_hookspecs(Hooks)
     for name in [
         f"{PROJECT}.bounds.catalogue",
-        f"{PROJECT}.io.formats",
+        f"{PROJECT}.io.life_tables.readers",
         f"{PROJECT}.studies.file.models",
     ]:
         _add(manager, importlib.import_module(name), name)

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import actuarial_bounds as ab
-from actuarial_bounds.io.life_tables.reading import soa_folder
+from actuarial_bounds.io.life_tables.readers import soa_folder
 from benchmarks.harness import Row
 
 #: XTbML's codes for the content types that are death rates or survivors, and for improvement.

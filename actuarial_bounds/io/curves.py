@@ -8,7 +8,7 @@ import pandas as pd
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.life_tables.headings import is_age
 from actuarial_bounds.io.sheets.cells import is_number, key, parse_number
-from actuarial_bounds.io.sheets.files import FilePath
+from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import Table

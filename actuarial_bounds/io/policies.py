@@ -17,7 +17,7 @@ from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.io.ages import as_valuation_date, exact_ages
 from actuarial_bounds.io.policy_headings import BIRTH_DATES, as_mapping, match_headings, policy_name
 from actuarial_bounds.io.sheets.cells import MISSING, key
-from actuarial_bounds.io.sheets.files import FilePath
+from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import CellArray, Table, as_quantity

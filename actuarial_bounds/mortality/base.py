@@ -143,7 +143,7 @@ class MortalityModel(ABC):
             base_year: The calendar year to which this model's own rates belong.
             valuation_year: The calendar year in which the lives have their stated ages.
         """
-        from actuarial_bounds.mortality.table import tabulate
+        from actuarial_bounds.mortality.life_table import tabulate
 
         return tabulate(self).improved(scale, base_year, valuation_year)
 

@@ -7,7 +7,7 @@ from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.adjusted_tables import AdjustedTable, multiplied
-from actuarial_bounds.mortality.table import consecutive, consecutive_ages
+from actuarial_bounds.mortality.life_table import consecutive, consecutive_ages
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.validation import as_array, as_number, number, to_tuples
 

@@ -8,8 +8,8 @@ import numpy as np
 from attrs import field, frozen
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.mortality.life_table import LifeTable, consecutive_ages
 from actuarial_bounds.mortality.rates import RateTable
-from actuarial_bounds.mortality.table import LifeTable, consecutive_ages
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.validation import as_array, instance_of, to_tuples
 

@@ -11,7 +11,7 @@ from scipy.special import gammaincc, ndtr
 from actuarial_bounds.books.policy import Policy
 from actuarial_bounds.cashflows.fixed import FixedPayments
 from actuarial_bounds.cashflows.life import LifeAnnuity
-from actuarial_bounds.mortality.table import LifeTable
+from actuarial_bounds.mortality.life_table import LifeTable
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.brownian import Brownian
 from actuarial_bounds.returns.regimes import NormalMixture

@@ -7,7 +7,6 @@ import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.life_tables.columns import AgeColumns, find_table, whole_label
 from actuarial_bounds.io.life_tables.headings import (
     KINDS,
     is_age,
@@ -19,12 +18,13 @@ from actuarial_bounds.io.life_tables.headings import (
     names_other_rates,
     title_denies_mortality,
 )
+from actuarial_bounds.io.life_tables.layout import AgeColumns, find_table, whole_label
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.life_tables.series import Series, improvement_scale, life_table
 from actuarial_bounds.io.sheets.cells import as_text, key
 from actuarial_bounds.io.sheets.table import Table
 from actuarial_bounds.mortality.improvement import ImprovementScale
-from actuarial_bounds.mortality.table import LifeTable
+from actuarial_bounds.mortality.life_table import LifeTable
 
 _IF_IT_IS = "If it does hold death rates, set values='qx'."
 

@@ -11,7 +11,7 @@ from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets.cells import as_text, key
-from actuarial_bounds.io.sheets.files import FilePath, check_limit, decode, read_bytes
+from actuarial_bounds.io.sheets.contents import FilePath, check_limit, decode, read_bytes
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.units import unit_argument

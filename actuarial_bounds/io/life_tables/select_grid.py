@@ -7,8 +7,8 @@ import numpy as np
 from attrs import evolve
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.life_tables.columns import AgeColumns, find_table
 from actuarial_bounds.io.life_tables.headings import is_age, title_denies_mortality
+from actuarial_bounds.io.life_tables.layout import AgeColumns, find_table
 from actuarial_bounds.io.life_tables.request import TableRequest
 from actuarial_bounds.io.life_tables.series import Series, life_table, select_table
 from actuarial_bounds.io.sheets.cells import key

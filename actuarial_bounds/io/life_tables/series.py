@@ -8,8 +8,8 @@ from attrs import evolve, frozen
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import OLDEST_AGE
 from actuarial_bounds.mortality.improvement import ImprovementScale
+from actuarial_bounds.mortality.life_table import AbridgedTable, LifeTable
 from actuarial_bounds.mortality.select import SelectTable
-from actuarial_bounds.mortality.table import AbridgedTable, LifeTable
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 from actuarial_bounds.problems import LISTED, Problems
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.life_tables.columns import AgeColumns
+from actuarial_bounds.io.life_tables.layout import AgeColumns
 from actuarial_bounds.io.life_tables.request import TableRequest
 from actuarial_bounds.io.life_tables.soa import Part, SoaFile, scaling_places
 from actuarial_bounds.io.sheets.cells import key

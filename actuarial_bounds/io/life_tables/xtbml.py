@@ -13,7 +13,7 @@ from actuarial_bounds.io.life_tables.request import TableRequest
 from actuarial_bounds.io.life_tables.series import Series
 from actuarial_bounds.io.life_tables.soa import Part, SoaFile, scaling_places
 from actuarial_bounds.io.sheets.cells import as_text, parse_number
-from actuarial_bounds.io.sheets.files import MAX_COLUMNS, check_limit, decode
+from actuarial_bounds.io.sheets.contents import MAX_COLUMNS, check_limit, decode
 from actuarial_bounds.mortality.rates import RateTable
 
 # A tag comes first, after any byte-order mark, spaces, and the zeros of UTF-16 and UTF-32.

@@ -13,7 +13,7 @@ from attrs import field, frozen
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets.cells import MISSING, DecimalMark, is_number
-from actuarial_bounds.io.sheets.files import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from actuarial_bounds.io.sheets.contents import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
 from actuarial_bounds.io.sheets.sheet import HEAD_ROWS, Row, Sheet, filled_width
 from actuarial_bounds.io.sheets.table import column_names, count_marks
 from actuarial_bounds.problems import Problems

@@ -10,8 +10,7 @@ from attrs import field, frozen
 from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.extras import require
 from actuarial_bounds.io.sheets.cells import DecimalMark, as_text
-from actuarial_bounds.io.sheets.delimited import DelimitedSheet
-from actuarial_bounds.io.sheets.files import (
+from actuarial_bounds.io.sheets.contents import (
     MAX_CELLS,
     MAX_COLUMNS,
     MAX_ROWS,
@@ -21,6 +20,7 @@ from actuarial_bounds.io.sheets.files import (
     decode,
     read_bytes,
 )
+from actuarial_bounds.io.sheets.delimited import DelimitedSheet
 from actuarial_bounds.io.sheets.sheet import Row, Sheet
 from actuarial_bounds.io.sheets.table import Table, column_names
 from actuarial_bounds.io.sheets.workbook import OLD_EXCEL, WorkbookSheet, read_workbook

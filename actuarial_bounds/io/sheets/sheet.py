@@ -13,7 +13,7 @@ from attrs import frozen
 
 from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.io.sheets.cells import DecimalMark, as_text, is_number, key
-from actuarial_bounds.io.sheets.files import MAX_CELLS, MAX_COLUMNS, check_limit
+from actuarial_bounds.io.sheets.contents import MAX_CELLS, MAX_COLUMNS, check_limit
 from actuarial_bounds.io.sheets.table import Table, column_names
 from actuarial_bounds.io.sheets.units import changes_nothing, is_unit
 

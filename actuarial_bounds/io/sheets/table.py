@@ -25,7 +25,7 @@ from actuarial_bounds.io.sheets.cells import (
     split_unit,
     words_of,
 )
-from actuarial_bounds.io.sheets.files import MAX_ROWS, check_limit
+from actuarial_bounds.io.sheets.contents import MAX_ROWS, check_limit
 from actuarial_bounds.io.sheets.units import Quantity, Unit, unit_places
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 from actuarial_bounds.problems import Problems

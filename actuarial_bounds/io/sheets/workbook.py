@@ -21,7 +21,7 @@ from defusedxml.ElementTree import fromstring
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets.cells import DecimalMark, Formatted, is_number
-from actuarial_bounds.io.sheets.files import (
+from actuarial_bounds.io.sheets.contents import (
     MAX_ROWS,
     MAX_SHEET_CELLS,
     ZIP,

@@ -5,8 +5,8 @@ from typing import Any
 
 from actuarial_bounds.hooks import hookimpl
 from actuarial_bounds.io.curves import read_yield_curve
+from actuarial_bounds.mortality.life_table import LifeTable
 from actuarial_bounds.mortality.makeham import GompertzMakeham
-from actuarial_bounds.mortality.table import LifeTable
 from actuarial_bounds.returns.brownian import Brownian, OrnsteinUhlenbeck
 from actuarial_bounds.returns.interest import HullWhite, YieldCurve
 from actuarial_bounds.returns.regimes import MarkovRegimeMixture, NormalMixture

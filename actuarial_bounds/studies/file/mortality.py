@@ -7,7 +7,7 @@ from typing import Any
 
 from actuarial_bounds.books.columns import Mortality
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.life_tables.reading import (
+from actuarial_bounds.io.life_tables.readers import (
     read_improvement_scale,
     read_life_table,
     read_soa_scale,

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from actuarial_bounds.io.life_tables.reading import soa_folder
+from actuarial_bounds.io.life_tables.readers import soa_folder
 from benchmarks.soa_tables import outcome
 
 

@@ -11,7 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import actuarial_bounds as ab
-from actuarial_bounds.io.sheets import files
+from actuarial_bounds.io.sheets import contents as readable
 from actuarial_bounds.io.sheets.cells import key, parse_number
 from actuarial_bounds.io.sheets.delimited import DelimitedSheet
 from actuarial_bounds.io.sheets.loader import load_sheet
@@ -274,14 +274,14 @@ def test_paths_that_cannot_be_read(tmp_path):
 
 def test_a_huge_file_is_refused_unread(tmp_path):
     with (tmp_path / "huge.csv").open("wb") as file:
-        file.truncate(files.MAX_BYTES + 1)
+        file.truncate(readable.MAX_BYTES + 1)
     with pytest.raises(ab.InputError, match="limit is 500,000,000 bytes"):
         load_sheet(tmp_path / "huge.csv")
 
 
 def test_limits_on_rows_and_columns(load):
     with pytest.raises(ab.InputError, match="limit is 5,000,000 rows"):
-        load("age,amount\n" + "1,1\n" * (files.MAX_ROWS + 1))
+        load("age,amount\n" + "1,1\n" * (readable.MAX_ROWS + 1))
     with pytest.raises(ab.InputError, match="limit is 2,000 columns"):
         load("age" + ",x" * 3000 + "\n1" + ",1" * 3000)
 

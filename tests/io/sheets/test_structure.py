@@ -10,7 +10,7 @@ import xlsxwriter
 
 import actuarial_bounds as ab
 from actuarial_bounds.io.sheets import workbook
-from actuarial_bounds.io.sheets.files import check_size
+from actuarial_bounds.io.sheets.contents import check_size
 from actuarial_bounds.io.sheets.loader import load_sheet
 from tests.io.sheets.writers import FORMATS, WORKBOOKS, Percent, xlsx
 

@@ -1,18 +1,20 @@
 """The functions that read life tables and improvement scales."""
 
+from collections.abc import Mapping
 from pathlib import Path
 
 from actuarial_bounds.errors import InputError, PluginError, unknown_name
 from actuarial_bounds.extras import require
-from actuarial_bounds.hooks import registered
-from actuarial_bounds.io.life_tables.plain import PlainFile
+from actuarial_bounds.hooks import hookimpl, registered
+from actuarial_bounds.io.life_tables.plain import PlainFile, PlainReader
 from actuarial_bounds.io.life_tables.request import TableReader, TableRequest
+from actuarial_bounds.io.life_tables.select_grid import SelectGridReader
 from actuarial_bounds.io.life_tables.soa_csv import SoaCsvReader
 from actuarial_bounds.io.life_tables.xtbml import XtbmlReader
-from actuarial_bounds.io.sheets.files import FilePath
+from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.mortality.improvement import ImprovementScale
-from actuarial_bounds.mortality.table import LifeTable
+from actuarial_bounds.mortality.life_table import LifeTable
 from actuarial_bounds.validation import as_number
 
 
@@ -205,6 +207,17 @@ def _soa_path(number: int) -> Path:
     if not path.is_file():
         raise InputError(f"number: the installed pymort has no SOA table {whole}.")
     return path
+
+
+@hookimpl
+def table_readers() -> Mapping[str, TableReader]:
+    """From the most general to the most particular, since the last is asked first."""
+    return {
+        "plain": PlainReader(),
+        "select_grid": SelectGridReader(),
+        "soa_csv": SoaCsvReader(),
+        "xtbml": XtbmlReader(),
+    }
 
 
 def _reader(request: TableRequest, format: str | None) -> tuple[str, TableReader]:
