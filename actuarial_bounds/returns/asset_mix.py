@@ -136,7 +136,18 @@ class AssetMix(GaussianReturnModel):
         self._exposure()
 
     def weights_at(self, times: FloatArray) -> FloatArray:
-        """The weights at each time, with a column for each asset."""
+        """The weights at each time.
+
+        Parameters
+        ----------
+        times : array_like
+            Years from now.
+
+        Returns
+        -------
+        ndarray
+            A row for each time and a column for each asset.
+        """
         return self._exposure().weights_at(as_array(times, "times", at_least=0))
 
     def mean(self, times: FloatArray) -> FloatArray:

@@ -21,24 +21,110 @@ class ReturnModel(Model):
 
     A subclass writes a sampler and the discount factors' first two moments. In every method
     ``times`` is a strictly increasing array of years, which may start at 0.
+
+    Examples
+    --------
+    A rate that is 1% or 5% for ever, with equal chances:
+
+    >>> class TwoRates(ReturnModel):
+    ...     def sample(self, times, size, generator):
+    ...         return np.outer(generator.choice([0.01, 0.05], size), times)
+    ...
+    ...     def discount_mean(self, times):
+    ...         return (np.exp(-0.01 * times) + np.exp(-0.05 * times)) / 2
+    ...
+    ...     def discount_covariance(self, times):
+    ...         gap = (np.exp(-0.01 * times) - np.exp(-0.05 * times)) / 2
+    ...         return np.outer(gap, gap)
+    >>> TwoRates().discount_mean(np.array([10.0])).round(4)
+    array([0.7557])
     """
 
     @abstractmethod
     def sample(self, times: FloatArray, size: int, generator: np.random.Generator) -> FloatArray:
-        """Independent paths of Y, of shape ``(size, len(times))``."""
+        """Independent paths of Y.
+
+        Parameters
+        ----------
+        times : ndarray
+            Years from now.
+        size : int
+            The number of paths.
+        generator : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        ndarray
+            A row for each path and a column for each time.
+
+        Examples
+        --------
+        >>> from actuarial_bounds import Brownian
+        >>> Brownian(0.05, 0.1).sample([1, 2], 5, np.random.default_rng(0)).shape
+        (5, 2)
+        """
 
     @abstractmethod
     def discount_mean(self, times: FloatArray) -> FloatArray:
-        """E[exp(−Y(t))] at each time."""
+        """The mean discount factor E[exp(−Y(t))] at each time.
+
+        Parameters
+        ----------
+        times : ndarray
+            Years from now.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from actuarial_bounds import Brownian
+        >>> Brownian(0.05, 0.1).discount_mean([1, 10]).round(4)
+        array([0.956 , 0.6376])
+        """
 
     @abstractmethod
     def discount_covariance(self, times: FloatArray) -> FloatArray:
-        """The covariance matrix of the discount factors."""
+        """The covariance matrix of the discount factors.
+
+        Parameters
+        ----------
+        times : ndarray
+            Years from now.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from actuarial_bounds import Brownian
+        >>> Brownian(0.05, 0.1).discount_covariance([10]).round(4)
+        array([[0.0428]])
+        """
 
     def increments(self, times: FloatArray) -> Increments | None:
         """The steps of Y, if they are independent given a Markov regime.
 
         A model that writes this gets the recursion, whose brackets are as narrow as asked.
+
+        Parameters
+        ----------
+        times : ndarray
+            Years from now.
+
+        Returns
+        -------
+        Increments or None
+
+        Examples
+        --------
+        >>> from actuarial_bounds import NormalMixture
+        >>> mixture = NormalMixture([0.8, 0.2], drifts=[0.08, -0.04], volatilities=[0.08, 0.2])
+        >>> len(mixture.increments(np.array([0.5, 2])).steps)
+        3
         """
         return None
 
@@ -48,15 +134,59 @@ class GaussianReturnModel(ReturnModel):
 
     A subclass writes ``mean`` and ``covariance``. Independent increments are recognised from the
     covariance, so such a subclass gets the recursion too.
+
+    Examples
+    --------
+    >>> class UnknownRate(GaussianReturnModel):
+    ...     def mean(self, times):
+    ...         return 0.03 * times
+    ...
+    ...     def covariance(self, times):
+    ...         return 0.01**2 * np.outer(times, times)
+    >>> UnknownRate().discount_mean(np.array([10.0])).round(4)
+    array([0.7445])
     """
 
     @abstractmethod
     def mean(self, times: FloatArray) -> FloatArray:
-        """E[Y(t)] at each time."""
+        """The mean log return E[Y(t)] at each time.
+
+        Parameters
+        ----------
+        times : ndarray
+            Years from now.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from actuarial_bounds import Brownian
+        >>> Brownian(0.05, 0.1).mean([1, 10])
+        array([0.05, 0.5 ])
+        """
 
     @abstractmethod
     def covariance(self, times: FloatArray) -> FloatArray:
-        """The matrix Cov(Y(s), Y(t)) over the times."""
+        """The matrix Cov(Y(s), Y(t)) over the times.
+
+        Parameters
+        ----------
+        times : ndarray
+            Years from now.
+
+        Returns
+        -------
+        ndarray
+
+        Examples
+        --------
+        >>> from actuarial_bounds import Brownian
+        >>> Brownian(0.05, 0.1).covariance([1, 4])
+        array([[0.01, 0.01],
+               [0.01, 0.04]])
+        """
 
     def sample(self, times: FloatArray, size: int, generator: np.random.Generator) -> FloatArray:
         loadings = principal_loadings(self.covariance(times))

@@ -13,20 +13,19 @@ from attrs.validators import optional
 from scipy.sparse import csr_array
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.fitting.fit import without_warnings
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.paths import LazyPaths, path_mean
 from actuarial_bounds.returns.base import GaussianReturnModel, ReturnModel
 from actuarial_bounds.returns.brownian import Brownian
-from actuarial_bounds.returns.interest import HullWhite, YieldCurve
+from actuarial_bounds.returns.interest import HullWhite, YieldCurve, as_rate
 from actuarial_bounds.returns.scenarios import ScenarioSet
 from actuarial_bounds.returns.shocks import Exposure, check_correlation, cross_covariance
 from actuarial_bounds.validation import (
     as_array,
-    as_number,
     not_a_percentage,
     number,
     to_tuples,
-    warn_if_percentage,
 )
 
 #: Dates are rounded to this many decimals of a year, so that equal periods compare equal.
@@ -171,7 +170,7 @@ class GaussianInflation:
     """
 
     rate: float | YieldCurve = field()
-    volatility: float = field(validator=[number(at_least=0), not_a_percentage(0.2)])
+    volatility: float = field(validator=[number(at_least=0), not_a_percentage(0.099)])
     correlation: float | tuple[float, ...] = field(default=0, converter=to_tuples)
     reversion: float | None = field(default=None, validator=optional(number(at_least=0)))
 
@@ -183,25 +182,54 @@ class GaussianInflation:
     @cached_property
     def curve(self) -> YieldCurve:
         """Expected inflation to each date."""
-        return self.rate if isinstance(self.rate, YieldCurve) else YieldCurve([1], [self.rate])
+        return (
+            self.rate
+            if isinstance(self.rate, YieldCurve)
+            else without_warnings(YieldCurve, [1], [self.rate])
+        )
 
     @cached_property
     def _noise(self) -> Brownian | HullWhite:
         """A return model with the covariance of the log index."""
         if self.reversion is None:
-            return Brownian(0, self.volatility)
-        return HullWhite(self.curve, self.reversion, self.volatility)
+            return without_warnings(Brownian, 0, self.volatility)
+        return without_warnings(HullWhite, self.curve, self.reversion, self.volatility)
 
     def mean(self, times: FloatArray) -> FloatArray:
-        """The mean of the log index at each time."""
+        """The mean of the log index at each time.
+
+        Parameters
+        ----------
+        times : array_like
+            Years from now.
+
+        Returns
+        -------
+        ndarray
+            One figure for each time.
+        """
         return np.asarray(self.curve.mean(times) - np.diag(self.covariance(times)) / 2)
 
     def covariance(self, times: FloatArray) -> FloatArray:
-        """The covariance matrix of the log index over the times."""
+        """The covariance matrix of the log index over the times.
+
+        Parameters
+        ----------
+        times : array_like
+            Years from now.
+
+        Returns
+        -------
+        ndarray
+            A row and a column for each time.
+        """
         return self._noise.covariance(times)
 
     def covariance_with(self, returns: GaussianReturnModel, times: FloatArray) -> FloatArray:
-        """The matrix Cov(Y(s), log I(t)), with a row for each time s of the log return Y."""
+        """The matrix Cov(Y(s), log I(t)), with a row for each time s of the log return Y.
+
+        For the library's own use.
+        """
         times, given = np.asarray(times, dtype=float), np.atleast_1d(self.correlation)
         if not given.any():
             return np.zeros((len(times), len(times)))
@@ -236,10 +264,7 @@ def as_curve(rate: Any, name: str) -> YieldCurve:
     if not isinstance(rate, Real):
         kinds = "a number or a YieldCurve" + ", or a GaussianInflation" * (name == "inflation")
         raise InputError(f"{name} must be {kinds}, not {reprlib.repr(rate)}.")
-    if as_number(rate, name, above=-1) > 1:
-        raise InputError(f"{name} must be at most 1, not {rate}. Rates are decimals: 5% is 0.05.")
-    warn_if_percentage(rate, name, above=0.3)
-    return YieldCurve([1], [rate])
+    return without_warnings(YieldCurve, [1], [as_rate(rate, name)])
 
 
 def inflation_of(returns: ReturnModel, inflation: object) -> Inflation | None:

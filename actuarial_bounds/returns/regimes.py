@@ -2,11 +2,16 @@
 
 from abc import abstractmethod
 from collections.abc import Iterator
+from typing import Self
 
 import numpy as np
 from attrs import field, frozen
+from numpy.typing import ArrayLike
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.fitting.fit import Fit
+from actuarial_bounds.fitting.history import LogReturns
+from actuarial_bounds.fitting.regimes import fit_regimes
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.numerics.increments import (
     RESOLUTION,
@@ -16,13 +21,15 @@ from actuarial_bounds.numerics.increments import (
     differences,
 )
 from actuarial_bounds.numerics.probabilities import as_probabilities
-from actuarial_bounds.returns.base import ReturnModel
-from actuarial_bounds.validation import number, numbers, to_tuples
+from actuarial_bounds.returns.base import ReturnModel, too_extreme
+from actuarial_bounds.validation import not_a_percentage, number, numbers, to_tuples
 
 #: The most periods up to the last date: daily regimes for over a century.
 _MOST_PERIODS = 50_000
 #: The largest |log| of a discount factor's second moment, were its worst regime to last for ever.
 _LARGEST_EXPONENT = 600
+_DRIFTS = [numbers(), not_a_percentage()]
+_VOLATILITIES = [numbers(at_least=0), not_a_percentage()]
 
 
 class _Regimes(ReturnModel):
@@ -118,8 +125,7 @@ class _Regimes(ReturnModel):
     def _stretches(self, times: FloatArray) -> tuple[list[float], list[bool], IntArray]:
         """Time cut at the dates and the periods' ends.
 
-        Returns:
-            Each stretch's length, whether it ends a period, and how many have ended by each date.
+        It gives each stretch's length, whether it ends a period, and how many end by each date.
         """
         self._check_horizon(float(np.max(times)))
         periods = np.asarray(times, dtype=float) / self.period
@@ -140,10 +146,7 @@ class _Regimes(ReturnModel):
             for drift, volatility in zip(self.drifts, self.volatilities, strict=True)
         )
         if max(exponents) > _LARGEST_EXPONENT:
-            raise InputError(
-                f"returns: the discount factors of {self!r} are too extreme to compute with over "
-                f"{years:g} years. Rates are decimals: 5% is 0.05."
-            )
+            raise too_extreme(self, years)
 
     def _check_count(self, **lists: tuple[object, ...]) -> None:
         for name, values in lists.items():
@@ -162,26 +165,71 @@ class NormalMixture(_Regimes):
     The model of Kukush and Pupashenko, "Bounds for a sum of random variables under a mixture of
     normals".
 
-    Args:
-        weights: The regimes' probabilities.
-        drifts: The mean yearly log return in each regime.
-        volatilities: Its standard deviation in each. It may be 0.
-        period: How many years a regime lasts.
+    Parameters
+    ----------
+    weights : list of float
+        The regimes' probabilities.
+    drifts : list of float
+        The mean yearly log return in each regime.
+    volatilities : list of float
+        Its standard deviation in each. It may be 0.
+    period : float, default 1
+        How many years a regime lasts.
 
-    Examples:
-        >>> returns = NormalMixture([0.25, 0.75], drifts=[0.04, 0.08], volatilities=[0.25, 0.1])
-        >>> returns.discount_mean([1, 10]).round(4)
-        array([0.9436, 0.5598])
+    Examples
+    --------
+    >>> returns = NormalMixture([0.25, 0.75], drifts=[0.04, 0.08], volatilities=[0.25, 0.1])
+    >>> returns.discount_mean([1, 10]).round(4)
+    array([0.9436, 0.5598])
     """
 
     weights: tuple[float, ...] = field(converter=to_tuples, validator=numbers())
-    drifts: tuple[float, ...] = field(converter=to_tuples, validator=numbers())
-    volatilities: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0))
+    drifts: tuple[float, ...] = field(converter=to_tuples, validator=_DRIFTS)
+    volatilities: tuple[float, ...] = field(converter=to_tuples, validator=_VOLATILITIES)
     period: float = field(default=1, validator=number(above=0))
 
     def __attrs_post_init__(self) -> None:
         self._check_count(weights=self.weights, volatilities=self.volatilities)
         self._chain()
+
+    @classmethod
+    def fit(
+        cls,
+        returns: ArrayLike | None = None,
+        prices: ArrayLike | None = None,
+        step: float | None = None,
+        regimes: int = 2,
+    ) -> Fit[Self]:
+        """Estimate the regimes from a history, by maximum likelihood.
+
+        The regimes come in order of volatility, and ``period`` is the history's step.
+
+        Parameters
+        ----------
+        returns : array_like, optional
+            Simple returns over successive steps, oldest first, as decimals; or what
+            ``read_history`` returns.
+        prices : array_like, optional
+            In their place, the levels of a total return index.
+        step : float, optional
+            The length of a step in years: 1/12 for a monthly history. By default it is 1, or the
+            step that ``read_history`` found.
+        regimes : int, default 2
+            The number of regimes, from 2 to 5.
+
+        Returns
+        -------
+        Fit
+            The ``model``, its ``standard_errors`` and ``log_likelihood``, and ``plot()``.
+
+        Examples
+        --------
+        >>> noise = np.random.default_rng(0).standard_normal(400)
+        >>> history = np.expm1(0.05 + noise * np.tile(np.repeat([0.05, 0.25], [30, 10]), 10))
+        >>> np.round(NormalMixture.fit(history).model.volatilities, 2)
+        array([0.04, 0.25])
+        """
+        return fit_regimes(cls, LogReturns.of(returns, prices, step), regimes, is_markov=False)
 
     def _chain(self) -> tuple[FloatArray, FloatArray]:
         weights = as_probabilities(self.weights, "weights")
@@ -195,26 +243,33 @@ class MarkovRegimeMixture(_Regimes):
     In regime k, dY = drifts[k]·dt + volatilities[k]·dB. The model of Kukush and Pupashenko,
     "Bounds for a sum of random variables under a mixture of normals".
 
-    Args:
-        drifts: The mean yearly log return in each regime.
-        volatilities: Its standard deviation in each. It may be 0.
-        transition: Row j gives the probabilities of the next period's regime after regime j.
-        initial: The probabilities of the first period's regime.
-        period: How many years a regime lasts.
+    Parameters
+    ----------
+    drifts : list of float
+        The mean yearly log return in each regime.
+    volatilities : list of float
+        Its standard deviation in each. It may be 0.
+    transition : array_like
+        Row j gives the probabilities of the next period's regime after regime j.
+    initial : list of float
+        The probabilities of the first period's regime.
+    period : float, default 1
+        How many years a regime lasts.
 
-    Examples:
-        >>> returns = MarkovRegimeMixture(
-        ...     drifts=[0.08, -0.04],
-        ...     volatilities=[0.08, 0.2],
-        ...     transition=[[0.9, 0.1], [0.4, 0.6]],
-        ...     initial=[0.8, 0.2],
-        ... )
-        >>> returns.discount_mean([1, 10]).round(4)
-        array([0.9532, 0.6367])
+    Examples
+    --------
+    >>> returns = MarkovRegimeMixture(
+    ...     drifts=[0.08, -0.04],
+    ...     volatilities=[0.08, 0.2],
+    ...     transition=[[0.9, 0.1], [0.4, 0.6]],
+    ...     initial=[0.8, 0.2],
+    ... )
+    >>> returns.discount_mean([1, 10]).round(4)
+    array([0.9532, 0.6367])
     """
 
-    drifts: tuple[float, ...] = field(converter=to_tuples, validator=numbers())
-    volatilities: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0))
+    drifts: tuple[float, ...] = field(converter=to_tuples, validator=_DRIFTS)
+    volatilities: tuple[float, ...] = field(converter=to_tuples, validator=_VOLATILITIES)
     transition: tuple[tuple[float, ...], ...] = field(converter=to_tuples, validator=numbers(2))
     initial: tuple[float, ...] = field(converter=to_tuples, validator=numbers())
     period: float = field(default=1, validator=number(above=0))
@@ -228,6 +283,46 @@ class MarkovRegimeMixture(_Regimes):
                 f"drifts, not {shape[0]} by {shape[1]}."
             )
         self._chain()
+
+    @classmethod
+    def fit(
+        cls,
+        returns: ArrayLike | None = None,
+        prices: ArrayLike | None = None,
+        step: float | None = None,
+        regimes: int = 2,
+    ) -> Fit[Self]:
+        """Estimate the regimes from a history, by maximum likelihood.
+
+        The regimes come in order of volatility, ``period`` is the history's step, and ``initial``
+        is the share of time that the chain spends in each regime in the long run.
+
+        Parameters
+        ----------
+        returns : array_like, optional
+            Simple returns over successive steps, oldest first, as decimals; or what
+            ``read_history`` returns.
+        prices : array_like, optional
+            In their place, the levels of a total return index.
+        step : float, optional
+            The length of a step in years: 1/12 for a monthly history. By default it is 1, or the
+            step that ``read_history`` found.
+        regimes : int, default 2
+            The number of regimes, from 2 to 5.
+
+        Returns
+        -------
+        Fit
+            The ``model``, its ``standard_errors`` and ``log_likelihood``, and ``plot()``.
+
+        Examples
+        --------
+        >>> noise = np.random.default_rng(0).standard_normal(400)
+        >>> history = np.expm1(0.05 + noise * np.tile(np.repeat([0.05, 0.25], [30, 10]), 10))
+        >>> np.round(MarkovRegimeMixture.fit(history).model.volatilities, 2)
+        array([0.05, 0.26])
+        """
+        return fit_regimes(cls, LogReturns.of(returns, prices, step), regimes, is_markov=True)
 
     def _chain(self) -> tuple[FloatArray, FloatArray]:
         rows = [

@@ -239,18 +239,27 @@ class ScenarioSet(ReturnModel):
         return evolve(self, beyond=rate, inflation_beyond=inflation)
 
     def probabilities(self) -> FloatArray:
-        """The probability of each path."""
+        """The probability of each path.
+
+        For the library's own use.
+        """
         count = len(self.discount_factors)
         if self.weights is None:
             return np.full(count, 1 / count)
         return as_probabilities(self.weights, "weights")
 
     def log_returns(self, times: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
-        """The cumulative log return Y at each time, with a row for each of the paths chosen."""
+        """The cumulative log return Y at each time, with a row for each of the paths chosen.
+
+        For the library's own use.
+        """
         return self._interpolated(-np.log(self.discount_factors[rows]), times, self.beyond, "rate")
 
     def log_index(self, times: FloatArray, rows: slice | IntArray = slice(None)) -> FloatArray:
-        """The log of the price index's growth to each time, for each of the paths chosen."""
+        """The log of the price index's growth to each time, for each of the paths chosen.
+
+        For the library's own use.
+        """
         if self.inflation is None:
             raise InputError("These scenarios have no inflation.")
         logs = np.log(self.inflation[rows])

@@ -24,6 +24,8 @@ class Discounts(ABC):
     >>> discounts = GaussianDiscounts(np.log([0.9, 0.8]), np.diag([0.0, 0.01]))
     >>> discounts.mean.round(3), discounts.certain
     (array([0.9  , 0.804]), array([ True, False]))
+    >>> discounts.sample(5, np.random.default_rng(0)).shape
+    (5, 2)
     """
 
     @property
@@ -38,7 +40,20 @@ class Discounts(ABC):
 
     @abstractmethod
     def sample(self, size: int, generator: np.random.Generator) -> FloatArray:
-        """Independent draws of the factors, of shape ``(size, n)``."""
+        """Independent draws of the factors.
+
+        Parameters
+        ----------
+        size : int
+            The number of draws.
+        generator : numpy.random.Generator
+            The only source of randomness.
+
+        Returns
+        -------
+        ndarray
+            A row for each draw and a column for each term.
+        """
 
     @property
     def certain(self) -> BoolArray:
@@ -142,7 +157,18 @@ class ScenarioDiscounts(Discounts):
         return np.asarray(np.equal(*self.limits))
 
     def present_values(self, amounts: FloatArray) -> FloatArray:
-        """``factors @ amounts``: the value on each path of a vector or of a matrix's columns."""
+        """The value of certain payments on each path: ``factors @ amounts``.
+
+        Parameters
+        ----------
+        amounts : ndarray
+            An amount for each term, or a matrix with a row for each term.
+
+        Returns
+        -------
+        ndarray
+            A figure, or a row, for each path.
+        """
         return np.concatenate([block @ amounts for _, block in row_blocks(self.factors)])
 
     def sample(self, size: int, generator: np.random.Generator) -> FloatArray:

@@ -1,0 +1,1 @@
+"""Estimates of the models' parameters from data. Each model's ``fit`` method calls these."""
