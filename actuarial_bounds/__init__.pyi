@@ -34,6 +34,7 @@ from .errors import InputWarning as InputWarning
 from .errors import PluginError as PluginError
 from .errors import PluginWarning as PluginWarning
 from .extras import MissingExtraError as MissingExtraError
+from .fitting.fit import Fit as Fit
 from .hooks import hookimpl as hookimpl
 from .hooks import register as register
 from .hooks import unregister as unregister
