@@ -53,6 +53,7 @@ nav:
       - contracts.md
       - mortality.md
       - returns.md
+      - fitting.md
       - tables.md
       - files.md
       - options.md
