@@ -1,6 +1,6 @@
 """Choices of the variable Λ that the conditional bounds condition on."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +10,7 @@ from actuarial_bounds import validation
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray, round_off
 from actuarial_bounds.numerics.one_factor import OneFactorSums
+from actuarial_bounds.subclassing import Model
 
 #: The best horizon is sought among at most this many dates, evenly spread.
 _MOST_HORIZONS = 128
@@ -58,7 +59,7 @@ class Summands:
         return np.asarray(covariances / deviation[:, None])
 
 
-class ConditioningStrategy(ABC):
+class ConditioningStrategy(Model):
     """The weights γ of Λ = Σ γᵢ·Zᵢ on the log discount factors. A subclass writes ``weights``.
 
     Any weights give true bounds. The closer Λ follows the present value, the narrower they are.

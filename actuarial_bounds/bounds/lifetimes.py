@@ -216,8 +216,7 @@ def conditioned(total: RandomSum, strategy: ConditioningStrategy | None) -> Cond
         tables = np.broadcast_arrays(weights, lifetimes.terms.slopes(weights), lifetimes.values)
         return Conditioned(lifetimes, chosen, *tables[:2])
 
-    # A user's strategy need not hash. The result holds on to it, so its id is not reused.
-    return total.memo("conditioned", id(strategy), build)
+    return total.memo("conditioned", strategy, build)
 
 
 def strategies_to_try(settings: Settings) -> tuple[ConditioningStrategy | None, ...]:

@@ -212,7 +212,7 @@ def _both_tails(total: Marginals) -> tuple[FloatArray, FloatArray]:
     heights, chances = _lines(right)
     # (S − d)₊ = S − d + (−S + d)₊, so the lines for −S give lines for S.
     left_heights, left_chances = _lines(left)
-    mean = total.mean() - ROUND_OFF * total.magnitude()
+    mean = total.mean() - total.mean_error()
     return (
         np.concatenate([[0.0, mean], heights, mean + left_heights]),
         np.concatenate([[0.0, 1.0], chances, 1 - left_chances]),

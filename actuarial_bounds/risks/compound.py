@@ -1,5 +1,6 @@
 """Compound sums: a random number of random claims."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,10 +8,10 @@ from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import EPSILON
-from actuarial_bounds.numerics.laws.base import Law
-from actuarial_bounds.numerics.laws.discrete import atoms
+from actuarial_bounds.numerics.laws.base import Law, NoMeanError
+from actuarial_bounds.numerics.laws.discrete import DiscreteLaw, atoms
 from actuarial_bounds.risks import distributions
-from actuarial_bounds.risks.base import Risk
+from actuarial_bounds.risks.capping import Capped, RiskOfDistributions
 from actuarial_bounds.risks.distributions import Distribution, freeze, identity, label
 from actuarial_bounds.sums.compound import CompoundClaims, Severity
 from actuarial_bounds.validation import number
@@ -70,7 +71,7 @@ mean 2: it can be at most mean·(maximum − mean) = 2.
 def _check_count(_: object, __: Any, count: Distribution) -> None:
     distributions.check_distribution(count, "count", non_negative=True)
     whole = distributions.is_discrete(count) and float(count.support()[0]).is_integer()
-    if not whole or np.any(getattr(getattr(count, "dist", None), "xk", 0) % 1):
+    if not whole or np.any(distributions.listed_values(count) % 1):
         raise InputError(
             "count must be a discrete distribution on the whole numbers, such as "
             f"scipy.stats.poisson(10), not {label(count)}."
@@ -83,7 +84,7 @@ def _check_severity(_: object, __: Any, severity: Distribution) -> None:
 
 
 @frozen
-class CompoundSum(Risk):
+class CompoundSum(RiskOfDistributions):
     """S = X₁ + … + X_N, with the claims independent of each other and of their number N.
 
     With a known severity the bracket narrows to any ``rtol``. With ``SeverityMoments`` it holds for
@@ -110,11 +111,42 @@ class CompoundSum(Risk):
     )
 
     def describe(self) -> CompoundClaims:
-        count = distributions.describe_atoms(self.count, "count")
-        if isinstance(self.severity, SeverityMoments):
-            severity = self.severity._describe()
-        else:
-            law = distributions.describe_law(self.severity, "severity")
-            variance = distributions.variance_of(self.severity, law)
-            severity = Severity(law.support[1], law.mean, variance, law)
+        return self._claims(distributions.describe_atoms(self.count, "count"), self._severity())
+
+    def _claims(self, count: DiscreteLaw, severity: Severity) -> CompoundClaims:
         return CompoundClaims(count, distributions.variance_of(self.count, count), severity)
+
+    def _severity(self, cap: float = math.inf) -> Severity:
+        if isinstance(self.severity, SeverityMoments):
+            return self.severity._describe()
+        law = distributions.describe_law(self.severity, "severity", (-math.inf, cap))
+        return Severity(
+            law.support[1], law.mean, distributions.variance_of(self.severity, law), law
+        )
+
+    def _capped(self, reach: float) -> Capped:
+        # One claim at the cap takes the sum beyond the reach, whatever its true size.
+        severity = self._severity(1.25 * reach)
+        try:
+            return Capped(
+                self._claims(distributions.describe_atoms(self.count, "count"), severity), 0
+            )
+        except NoMeanError:
+            pass
+        # So do enough claims, but for a chance of e⁻⁵⁰ by Chernoff's bound on the large ones.
+        large = severity.mean / 2
+        chance = severity.law.survival(large).lower if severity.law else large / severity.maximum
+        enough = (2 * reach / large + 400) / float(chance) if large else 1.0
+        count = distributions.describe_atoms(self.count, "count", (-math.inf, enough))
+        return Capped(self._claims(count, severity), math.exp(-50))
+
+    def _reach(self, level: float) -> float:
+        # Too many claims, and too large a claim, each have under half of the chance that is left.
+        rest = min(1 - level, 0.5) / 2.5
+        claims = max(float(distributions.quantiles(self.count, [1 - rest])[0]), 1.0)
+        if isinstance(self.severity, SeverityMoments):
+            return claims * self.severity.maximum + 1
+        largest = float(distributions.quantiles(self.severity, [1 - rest / claims])[0])
+        # The others add about their mean, which the largest of a heavy tail far exceeds.
+        others = claims * self._severity(largest or 1.0).mean
+        return min(1.01 * claims * largest, 4 * (largest + others)) or 1.0

@@ -1,19 +1,41 @@
 """Sums and present values whose terms have known laws and an unknown dependence."""
 
+import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from attrs import field, frozen
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.numerics.laws.base import Law
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.risks import distributions
-from actuarial_bounds.risks.base import Risk
+from actuarial_bounds.risks.capping import Capped, RiskOfDistributions
 from actuarial_bounds.risks.discounting import describe_discounts
-from actuarial_bounds.risks.distributions import Distribution, freeze, identity, label
+from actuarial_bounds.risks.distributions import UNLIMITED, Distribution, freeze, identity, label
 from actuarial_bounds.sums.marginals import Marginals
 from actuarial_bounds.sums.products import ProductSum
 from actuarial_bounds.validation import instance_of, numbers, to_tuples
+
+#: Where a cap can change the answer, it lies this many times beyond the amount in question.
+_FAR = 64.0
+
+
+def _reach(terms: Sequence[Distribution], level: float) -> float:
+    """By the union bound, a size that the sum passes with less than the nearer tail's chance."""
+    rest = min(level, 1 - level) / (2.5 * len(terms))
+    distinct = {id(term): term for term in terms}
+    sizes = {
+        k: np.abs(distributions.quantiles(t, [rest, 1 - rest])).max() for k, t in distinct.items()
+    }
+    return 1.01 * float(sum(sizes[id(term)] for term in terms)) or 1.0
+
+
+def _chance_at_caps(laws: Sequence[Law], cap: float) -> float:
+    """A bound on the chance that some term has been capped, or exceeds the cap."""
+    within = np.nextafter(cap, 0)
+    return float(sum(one.survival(within).upper for law in laws for one in (law, law.mirrored)))
 
 
 def _check_marginals(_: object, __: Any, marginals: object) -> None:
@@ -21,7 +43,7 @@ def _check_marginals(_: object, __: Any, marginals: object) -> None:
 
 
 @frozen
-class MarginalSum(Risk):
+class MarginalSum(RiskOfDistributions):
     """S = X₁ + … + Xₙ, where each term's law is known and their dependence is not.
 
     A bracket holds for every dependence. The upper premium is that of the comonotonic sum
@@ -30,7 +52,7 @@ class MarginalSum(Risk):
     raises, since the marginals do not fix it.
 
     Args:
-        marginals: scipy.stats distributions, continuous or discrete, each with a finite mean.
+        marginals: scipy.stats distributions, continuous or discrete.
 
     Examples:
         >>> from scipy import stats
@@ -46,6 +68,18 @@ class MarginalSum(Risk):
     def describe(self) -> Marginals:
         return Marginals(tuple(distributions.describe_laws(self.marginals, "marginals")))
 
+    def _capped(self, reach: float) -> Capped:
+        # A term at its cap settles the matter if the others cannot bring the sum back within reach.
+        ends = np.array([term.support() for term in self.marginals], dtype=float)
+        offset = -np.minimum(ends[:, 0], 0).sum() if len(ends) > 1 else 0.0
+        is_exact = math.isfinite(offset)
+        cap = 1.25 * (reach + offset) if is_exact else _FAR * reach
+        laws = distributions.describe_laws(self.marginals, "marginals", (-cap, cap))
+        return Capped(Marginals(tuple(laws)), 0.0 if is_exact else _chance_at_caps(laws, cap))
+
+    def _reach(self, level: float) -> float:
+        return _reach(self.marginals, level)
+
 
 def _check_payments(risk: "RandomPayments", attribute: Any, marginals: Any) -> None:
     if marginals is None and attribute.name == "factors":
@@ -60,7 +94,7 @@ def _check_payments(risk: "RandomPayments", attribute: Any, marginals: Any) -> N
 
 
 @frozen
-class RandomPayments(Risk):
+class RandomPayments(RiskOfDistributions):
     """S = Σ Xᵢ·Zᵢ·exp(−Y(tᵢ)), where only the marginals of the payments X and factors Z are known.
 
     The payments, the factors and the returns are independent of each other, and a bracket holds for
@@ -95,11 +129,22 @@ class RandomPayments(Risk):
     )
 
     def describe(self) -> ProductSum:
+        return self._within(UNLIMITED)
+
+    def _within(self, limits: tuple[float, float]) -> ProductSum:
         times, dates = np.unique(np.array(self.times, dtype=float), return_inverse=True)
         return ProductSum(
             times,
             dates,
-            distributions.describe_laws(self.payments, "payments"),
-            distributions.describe_laws(self.factors, "factors") if self.factors else None,
+            distributions.describe_laws(self.payments, "payments", limits),
+            distributions.describe_laws(self.factors, "factors", limits) if self.factors else None,
             describe_discounts(self.returns, times),
         )
+
+    def _capped(self, reach: float) -> Capped:
+        total = self._within((-reach, reach))
+        return Capped(total, _chance_at_caps([*total.payments, *(total.factors or ())], reach))
+
+    def _reach(self, level: float) -> float:
+        factor = max(_reach(self.factors, level), 1.0) if self.factors else 1.0
+        return _FAR * _reach(self.payments, level) * factor

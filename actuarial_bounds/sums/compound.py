@@ -42,14 +42,18 @@ class CompoundClaims(RandomSum):
     def mean(self) -> float:
         return self.count.mean * self.severity.mean
 
+    def mean_error(self) -> float:
+        claim = self.severity.law.mean_error if self.severity.law else 0.0
+        counted = self.count.mean_error * (self.severity.mean + claim)
+        return super().mean_error() + counted + self.count.mean * claim
+
     def variance(self) -> float:
         if not self.mean():
             return 0.0
         if self.severity.variance is None:
             raise InputError("The variance is not fixed unless SeverityMoments has a variance.")
-        return (
-            self.count.mean * self.severity.variance + self.count_variance * self.severity.mean**2
-        )
+        claim = self.severity
+        return self.count.mean * claim.variance + self.count_variance * claim.mean * claim.mean
 
     def support(self) -> tuple[float, float]:
         if not self.mean():

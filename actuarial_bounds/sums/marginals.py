@@ -25,6 +25,9 @@ class Marginals(RandomSum):
     def mean(self) -> float:
         return math.fsum(law.mean for law in self.laws)
 
+    def mean_error(self) -> float:
+        return super().mean_error() + sum(n * law.mean_error for law, n in self.copies.items())
+
     def variance(self) -> float:
         raise InputError(
             "The variance of a MarginalSum is not fixed by its marginals: it depends on their "

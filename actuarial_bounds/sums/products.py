@@ -62,6 +62,9 @@ class ProductSum(CompositeSum):
     def mean(self) -> float:
         return self._expected.mean()
 
+    def mean_error(self) -> float:
+        return super().mean_error() + self._doubt
+
     def variance(self) -> float:
         raise InputError(
             "The variance of RandomPayments is not fixed by their marginals: it depends on their "
@@ -88,7 +91,7 @@ class ProductSum(CompositeSum):
         # A part's bounds on probabilities do not carry over: convex order does not keep them.
         tail = evaluate(self.parts(side, effort)[0], retentions)
         if side == "lower":
-            return Tail(tail.stop_loss, tail.exceedance, supporting=tail.supporting)
+            return Tail(tail.stop_loss - self._doubt, tail.exceedance, supporting=tail.supporting)
         return Tail(
             tail.stop_loss + self._comonotonic[1],
             tail.exceedance,
@@ -100,6 +103,13 @@ class ProductSum(CompositeSum):
     @cached_property
     def _factor_means(self) -> FloatArray:
         return np.array([law.mean for law in self.factors] if self.factors else [1.0])
+
+    @cached_property
+    def _doubt(self) -> float:
+        """What the errors of the laws' means can do to the sum's."""
+        means, errors = np.array([(abs(law.mean), law.mean_error) for law in self.payments]).T
+        factor_errors = [law.mean_error for law in self.factors] if self.factors else [0.0]
+        return self._value(errors * self._factor_means + (means + errors) * factor_errors)
 
     @cached_property
     def _magnitude(self) -> float:
@@ -121,7 +131,7 @@ class ProductSum(CompositeSum):
             factors = comonotonic_steps(self.factors, _CELLS_EACH)
             probabilities = np.outer(paid.probabilities, factors.probabilities).ravel()
             amounts = (paid.values[:, None] * factors.values).reshape(len(probabilities), -1)
-            excess = paid.excess * self._factor_means
+            excess = paid.excess * (self._factor_means + [law.mean_error for law in self.factors])
             excess += paid.probabilities @ paid.values * factors.excess
         payments = ListedPayments((Contract(probabilities, self._by_date(amounts)),))
         return DiscountedSum(self.times, payments, self.discounts), self._value(excess)

@@ -10,7 +10,7 @@ from scipy.optimize import isotonic_regression
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.compound.bands import Bands, Nodes
 from actuarial_bounds.bounds.compound.transform import TailSums, Transform
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.laws.base import Law, WithError
 from actuarial_bounds.numerics.laws.discrete import NEGLIGIBLE, DiscreteLaw
 from actuarial_bounds.sums.base import RandomSum
@@ -59,15 +59,17 @@ class BandLattice:
         return np.asarray(self.grid.step * premium + rounding + large.upper + many.upper)
 
     def lower(self, retentions: FloatArray) -> FloatArray:
-        """E[S − d; T > t] for the best t, where T is the sum of the claims rounded up."""
-        rounded, added, means = self._conditioned
+        """E[S − d; T > t] for the best t, where T is the sum of the claims rounded to nodes."""
+        rounded, added, returned, means = self._conditioned
         nodes = rounded.law.start - 1.0 + np.searchsorted(means, retentions / self.grid.step)
-        nodes = np.maximum(nodes, self.grid.node_below(retentions))
+        if returned is None:
+            nodes = np.maximum(nodes, self.grid.node_below(retentions))
         lead, chance = (
             nodes - retentions / self.grid.step * (1 + ROUND_OFF),
             rounded.law.above(nodes),
         )
         premium = rounded.at(nodes).lower + lead * np.where(lead > 0, chance.lower, chance.upper)
+        premium += 0 if returned is None else returned.above(nodes).lower
         premium = self.grid.step * np.maximum(premium - added.above(nodes).upper, 0)
         large, many = self._capped_off
         premium += large.lower * (retentions < self._cap)
@@ -130,7 +132,10 @@ class BandLattice:
         claims = np.exp(self.grid.counts.logs) @ self.grid.counts.values
         return (
             WithError(claims * large.value, claims * (large.error + self._precision * large.value)),
-            WithError(self.claim.mean * many.value, self.claim.mean * many.error),
+            WithError(
+                self.claim.mean * many.value,
+                self.claim.mean * many.error + self.claim.mean_error * many.upper,
+            ),
         )
 
     @cached_property
@@ -147,15 +152,29 @@ class BandLattice:
         return self._transform(np.minimum.accumulate(reached.lower)).law()
 
     @cached_property
-    def _conditioned(self) -> tuple[_PremiumTable, TailSums, FloatArray]:
-        """T, what rounding up added to it, and a rising fit to E[S | T] in steps."""
-        chances = np.minimum.accumulate(self._survival.lower)
+    def _conditioned(self) -> tuple[_PremiumTable, TailSums, TailSums | None, FloatArray]:
+        """T, two sums with S = T − added + returned, and a rising fit to E[S | T], all in steps.
+
+        Claims are rounded up. Where that would swamp them, half a step is first taken off each.
+        """
+        chances, layers = np.minimum.accumulate(self._survival.lower), np.r_[1, self._layers.lower]
+        nearest = (chances - layers[1:]).sum() * self.grid.step > self.claim.mean / 10
+        if nearest:
+            ends = np.r_[0, self._nodes[:-1] + self.grid.step / 2, self._cap]
+            chances = np.minimum.accumulate(self.claim.survival(ends[1:-1]).lower)
+            layers = self.claim.layers(ends).lower / self.grid.step
+            layers[0] += 0.5
+            layers -= (
+                4 * EPSILON * np.arange(1, len(ends)) * np.r_[1, chances]
+            )  # The ends' rounding.
         transform = self._transform(chances)
-        law = transform.law()
-        added = transform.marked(np.append(0.0, np.maximum(chances - self._layers.lower, 0)))
+        law, added = transform.law(), transform.marked(np.maximum(np.r_[1, chances] - layers, 0))
+        halves = -np.diff(chances, prepend=1.0, append=0.0) / 2
+        returned = transform.marked(halves) if nearest else None
         # The fit only chooses t, and any t gives a bound. Masses lost in noise are left out.
         nodes = law.start + np.arange(len(law.beyond) - 1.0)
         masses, marks = -np.diff(law.beyond), -np.diff(added.beyond)
+        marks += 0 if returned is None else np.diff(returned.beyond)
         clear = masses > 1e-12 * law.beyond[:-1] + law.error(nodes, 0) / len(nodes)
         means = np.full(len(nodes), -np.inf)
         if clear.any():
@@ -163,7 +182,7 @@ class BandLattice:
             # Fitted from the right, so that small weights are added before large ones.
             fit = isotonic_regression(raw[::-1], weights=masses[clear][::-1], increasing=False)
             means[clear] = fit.x[::-1]
-        return _PremiumTable(law), added, np.maximum.accumulate(means)
+        return _PremiumTable(law), added, returned, np.maximum.accumulate(means)
 
     @property
     def _precision(self) -> float:
@@ -203,13 +222,14 @@ class Lattices:
     ) -> FloatArray:
         """``BandLattice.lower`` or ``BandLattice.upper`` at any retentions."""
         mean = self.count.mean * self.claim.mean
-        slack = 1 + (ROUND_OFF if bound is BandLattice.upper else -ROUND_OFF)
-        return self._by_band(bound, retentions, np.maximum(mean - retentions, 0) * slack)
+        outward = 1 if bound is BandLattice.upper else -1
+        plain = (mean - retentions) * (1 + outward * ROUND_OFF) + outward * self.total.mean_error()
+        return self._by_band(bound, retentions, np.maximum(plain, 0))
 
     def chance(
         self, bound: Callable[[BandLattice, FloatArray], FloatArray], retentions: FloatArray
     ) -> FloatArray:
-        """``BandLattice.least``, ``BandLattice.exceedance`` or ``BandLattice.most`` at any retentions."""
+        """A band's ``least``, ``exceedance`` or ``most`` at any retentions."""
         least, estimate, most = self.total.memo("any claim", self.claim, self._any_claim, keep=9)
         at_zero = (
             least if bound is BandLattice.least else most if bound is BandLattice.most else estimate

@@ -14,10 +14,10 @@ from attrs import frozen
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.compound.known_severity import BandLattice, Lattices, lattice_points
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.integration import Function
 from actuarial_bounds.numerics.laws.base import Law
-from actuarial_bounds.numerics.laws.continuous import continuous_law
+from actuarial_bounds.numerics.laws.continuous import LawFunctions, continuous_law
 from actuarial_bounds.numerics.laws.discrete import atoms
-from actuarial_bounds.numerics.laws.integrals import Curve
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.compound import CompoundClaims, Severity
 from actuarial_bounds.sums.tail import Tail
@@ -58,7 +58,7 @@ class RangeClass:
         """The most that P(X ≥ x) can be."""
         return np.asarray(self.mean / np.maximum(points, self.mean))
 
-    def _law(self, inside: Curve) -> Law:
+    def _law(self, inside: Function) -> Law:
         def survival(points: FloatArray) -> FloatArray:
             chances = inside(np.clip(points, 0, np.nextafter(self.maximum, 0)))
             return np.where(points < 0, 1.0, np.clip(chances, 0, 1) * (points < self.maximum))
@@ -71,13 +71,10 @@ class RangeClass:
         def exceeded(chances: FloatArray) -> FloatArray:
             return np.asarray(nodes[np.minimum(np.searchsorted(-table, -chances), len(nodes) - 1)])
 
-        return continuous_law(
-            survival,
-            lambda points: 1 - survival(points),
-            exceeded,
-            lambda levels: exceeded(1 - levels),
-            (0.0, self.maximum),
+        functions = LawFunctions(
+            survival, lambda x: 1 - survival(x), None, exceeded, lambda levels: exceeded(1 - levels)
         )
+        return continuous_law(functions, exceeded(np.array([0.75, 0.5, 0.25])), (0.0, self.maximum))
 
 
 @frozen(slots=False)
@@ -145,6 +142,9 @@ class _ClassBound(TailMethod):
         law = self._extreme(claims, total.severity)
         extreme = Lattices(total, total.count, law, points, close_in=False)
         premiums = extreme.premium(BandLattice.lower if is_lower else BandLattice.upper, retentions)
+        # A known law's mean may have been integrated.
+        doubt = total.count.mean * total.severity.law.mean_error if total.severity.law else 0.0
+        premiums = np.maximum(premiums + (-doubt if is_lower else doubt), 0)
         chances: FloatArray | None = None
         if total.severity.law is None:
             law = claims.smallest if is_lower else claims.largest

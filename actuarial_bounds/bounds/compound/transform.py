@@ -29,11 +29,15 @@ def power_series(
         points: Values of z, in the unit disc but for their noise.
         noise: A bound on the error of each point.
     """
+    # The last coefficients are left out if together they are as small as a series' remainder.
+    negligible = math.exp(-_DEPTH) * coefficients.sum()
+    dropped = int(np.searchsorted(np.cumsum(coefficients[::-1]), negligible))
+    coefficients = coefficients[: len(coefficients) - dropped]
     radii = np.minimum(np.abs(points) + noise, 1.0)
     needed = _DEPTH / np.maximum(-np.log(radii), _DEPTH / (first + len(coefficients)))
     groups = np.where(needed < first, -1, np.ceil(2 * np.log2(needed + 1))).astype(int)
     values = np.zeros_like(points)
-    errors = np.full(len(points), math.exp(-_DEPTH) * coefficients.sum())
+    errors = np.full(len(points), 2 * negligible)
     for group in np.flatnonzero(np.bincount(groups + 1)[1:]):
         chosen = np.flatnonzero(groups == group)
         kept = coefficients[: math.ceil(2 ** (group / 2)) - first + 1]

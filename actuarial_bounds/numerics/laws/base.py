@@ -6,7 +6,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
+
+
+class NoMeanError(InputError):
+    """A law has no finite mean. It still has quantiles and probabilities."""
 
 
 class WithError(NamedTuple):
@@ -35,6 +40,11 @@ class Law(ABC):
     @abstractmethod
     def mean(self) -> float:
         """E[X]."""
+
+    @property
+    @abstractmethod
+    def mean_error(self) -> float:
+        """The error of ``mean``, beyond round-off."""
 
     @property
     @abstractmethod

@@ -1,7 +1,8 @@
 """A law given by its survival function."""
 
+import math
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from attrs import frozen
@@ -9,12 +10,22 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.integration import Function, integrate
 from actuarial_bounds.numerics.laws.base import Law, WithError
-from actuarial_bounds.numerics.laws.integrals import Curve, integrate
 from actuarial_bounds.numerics.laws.tails import RightTail, tabulate
 
 #: A noisy survival function would be bisected for long, and no proof needs the exact root.
 _SEARCH: Any = {"tolerances": {"fatol": 1e-13, "xrtol": 1e-14}, "maxiter": 15}
+
+
+class LawFunctions(NamedTuple):
+    """A law's functions, by SciPy's names. Those that would be slow or inexact are left out."""
+
+    sf: Function
+    cdf: Function
+    pdf: Function | None = None
+    isf: Function | None = None
+    ppf: Function | None = None
 
 
 @frozen(eq=False, slots=False)
@@ -27,15 +38,17 @@ class ContinuousLaw(Law):
         right_inverse: An inverse of P(X > x), or None to find roots instead.
         left_inverse: The same for P(−X > x).
         limits: The least and the greatest value of X.
-        stated_mean: The mean from another source, if any, to check the integration by.
+        stated_mean: The mean from another source, or NaN, to check the integration by.
+        stated_error: How far that may be out without being evidence of a fault.
     """
 
     right: RightTail
     left: RightTail
-    right_inverse: Curve | None
-    left_inverse: Curve | None
+    right_inverse: Function | None
+    left_inverse: Function | None
     limits: tuple[float, float]
-    stated_mean: float | None
+    stated_mean: float = math.nan
+    stated_error: float = 0.0
 
     @property
     def support(self) -> tuple[float, float]:
@@ -44,17 +57,16 @@ class ContinuousLaw(Law):
     @cached_property
     def mirrored(self) -> "ContinuousLaw":
         low, high = self.limits
-        stated = None if self.stated_mean is None else -self.stated_mean
-        return ContinuousLaw(
-            self.left, self.right, self.left_inverse, self.right_inverse, (-high, -low), stated
-        )
+        swapped = self.left, self.right, self.left_inverse, self.right_inverse
+        return ContinuousLaw(*swapped, (-high, -low), -self.stated_mean, self.stated_error)
 
-    @cached_property
+    @property
     def mean(self) -> float:
-        integrated, error = self._integrated_mean
-        if self.stated_mean is None or abs(self.stated_mean - integrated) > error + self._doubt:
-            return integrated
-        return self.stated_mean
+        return self.stated_mean if self._is_confirmed else self._integrated_mean[0]
+
+    @property
+    def mean_error(self) -> float:
+        return 0.0 if self._is_confirmed else self._integrated_mean[1] + self._dispute
 
     @property
     def decay(self) -> float:
@@ -62,37 +74,55 @@ class ContinuousLaw(Law):
         return min(self.right.decay[0], self.left.decay[0])
 
     def survival(self, points: ArrayLike) -> WithError:
-        chances = self.right.survival(np.asarray(points, dtype=float))
-        possible = np.asarray(points) < self.limits[1]
-        return WithError(chances, ROUND_OFF * chances + self.right.noise * possible)
+        flat = np.asarray(points, dtype=float).ravel()
+        possible = flat < self.limits[1]
+        chances = self._chances(flat) * possible
+        error = ROUND_OFF * chances + self._noise(flat) * possible
+        return WithError(chances.reshape(np.shape(points)), error.reshape(np.shape(points)))
 
     def premium(self, points: ArrayLike) -> WithError:
         flat = np.asarray(points, dtype=float).ravel()
         median = self.right.knots[0]
-        value, error = self.right.premium(np.maximum(flat, median))
+        value, error = self.right.premiums.at(np.maximum(flat, median))
         low = flat < median
         if low.any():
             # Below the median, P(X > x) is one less the left tail.
-            put, whole = self.left.premium(-flat[low]), self.left.table
+            put, whole = self.left.premiums.at(-flat[low]), self.left.premiums.table
             value[low] += (median - flat[low]) - (whole.value[0] - put.value)
-            error[low] += put.error + whole.error[0] + self._doubt
-        error += ROUND_OFF * value + (0.0 if self.right.ends else self._doubt)
+            error[low] += put.error + whole.error[0]
+        error += ROUND_OFF * value + self._dispute * (flat < self.limits[1])
         return WithError(value.reshape(np.shape(points)), error.reshape(np.shape(points)))
 
     def layers(self, nodes: FloatArray) -> WithError:
-        value, error = integrate(self.right.survival, nodes, self.right.noise)
+        noise = self._noise(nodes)
+        value, error = integrate(self._chances, nodes, np.maximum(noise[:-1], noise[1:]), order=3)
         return WithError(value, error + ROUND_OFF * value)
+
+    def _chances(self, points: FloatArray) -> FloatArray:
+        low = points < self.right.knots[0]
+        if not low.any():
+            return self.right.survival(points)
+        chances = np.empty(points.shape)
+        chances[low] = 1 - self.left.survival(-points[low])
+        chances[~low] = self.right.survival(points[~low])
+        return chances
+
+    def _noise(self, points: FloatArray) -> FloatArray:
+        low = points < self.right.knots[0]
+        return np.where(low, self.left.error(-points), self.right.error(points))
 
     def exceeded(self, chances: ArrayLike) -> FloatArray:
         chances = np.asarray(chances, dtype=float)
         low, high = self._around(chances)
         wanted = np.maximum(chances, self.right.chances[-1])
-        points: FloatArray
-        if self.right_inverse is None:
-            points = np.asarray(find_root(self._miss, (low, high), args=(wanted,), **_SEARCH).x)
-        else:
-            points = self.right_inverse(wanted)
+        points = np.array(self.right_inverse(wanted) if self.right_inverse else wanted * np.nan)
         # An inverse formed from 1 − a fails far out, where the table still places the point.
+        lost = ~((points >= low) & (points <= high)) & (low < high)
+        if self.right_inverse is not None:
+            lost &= (chances > 0) & (chances < 1e-9)
+        if lost.any():
+            ends = low[lost], high[lost]
+            points[lost] = find_root(self._miss, ends, args=(wanted[lost],), **_SEARCH).x
         return np.asarray(np.clip(np.where(np.isnan(points), high, points), low, high))
 
     def top(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -107,7 +137,7 @@ class ContinuousLaw(Law):
         return value - error - slope * (high - low) - beyond, value + error
 
     def _miss(self, points: FloatArray, chances: FloatArray) -> FloatArray:
-        return self.right.survival(points) / np.maximum(chances, 1e-300) - 1
+        return self._chances(points.ravel()).reshape(points.shape) / np.maximum(chances, 1e-300) - 1
 
     def _around(self, chances: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Two knots between which P(X > x) passes each chance."""
@@ -118,45 +148,41 @@ class ContinuousLaw(Law):
 
     @cached_property
     def _integrated_mean(self) -> tuple[float, float]:
-        median, right, left = self.right.knots[0], self.right.table, self.left.table
+        median, right, left = (
+            self.right.knots[0],
+            self.right.premiums.table,
+            self.left.premiums.table,
+        )
         size = abs(median) + right.value[0] + left.value[0]
         error = right.error[0] + left.error[0] + ROUND_OFF * size
         return float(median + right.value[0] - left.value[0]), float(error)
 
+    @property
+    def _is_confirmed(self) -> bool:
+        """Whether the stated mean is a formula that the integration bears out."""
+        return not (self.stated_error or self._dispute or math.isnan(self.stated_mean))
+
     @cached_property
-    def _doubt(self) -> float:
-        """Disagreement with the stated mean, if a tail that was cut short may be to blame."""
+    def _dispute(self) -> float:
+        """The disagreement with the stated mean. Its cause may lie anywhere in the support."""
         integrated, error = self._integrated_mean
-        if self.stated_mean is None or not any(
-            tail.noise and not tail.ends for tail in (self.right, self.left)
-        ):
-            return 0.0
-        return 2 * max(abs(self.stated_mean - integrated) - error, 0.0)
+        beyond = abs(self.stated_mean - integrated) - error - self.stated_error
+        return 2 * beyond if beyond > 0 else 0.0
 
 
 def continuous_law(
-    survival: Curve,
-    distribution: Curve,
-    exceeded: Curve | None,
-    quantile: Curve,
-    limits: tuple[float, float],
-    mean: float | None = None,
+    functions: LawFunctions, quartiles: FloatArray, limits: tuple[float, float]
 ) -> ContinuousLaw:
-    """The law with these functions, which are scipy's ``sf``, ``cdf``, ``isf`` and ``ppf``.
+    """The law with these functions, whose values beyond the limits are moved to them."""
 
-    Without ``exceeded``, ``quantile`` is taken to be slow and is asked only for the quartiles.
-    """
+    def mirror(function: Function | None) -> Function | None:
+        return None if function is None else lambda points: function(-points)
 
-    def mirrored_survival(points: FloatArray) -> FloatArray:
-        return distribution(-points)
-
-    def mirrored_exceeded(chances: FloatArray) -> FloatArray:
-        return -quantile(chances)
-
-    low, median, high = (float(point) for point in quantile(np.array([0.25, 0.5, 0.75])))
+    survival, distribution, density, exceeded, quantile = functions
+    low, median, high = np.clip(quartiles, *limits).tolist()
     scale = high - low or min(limits[1] - limits[0], abs(median) or 1.0)
-    right = tabulate(survival, median, high - median or scale, limits[1])
-    left = tabulate(mirrored_survival, -median, median - low or scale, -limits[0])
-    return ContinuousLaw(
-        right, left, exceeded, mirrored_exceeded if exceeded else None, limits, mean
-    )
+    above, below = (max(gap or scale, 1e-300) for gap in (high - median, median - low))
+    right = tabulate(survival, density, median, above, limits[1])
+    left = tabulate(lambda x: distribution(-x), mirror(density), -median, below, -limits[0])
+    mirrored = None if quantile is None else lambda chances: -quantile(chances)
+    return ContinuousLaw(right, left, exceeded, mirrored, limits)

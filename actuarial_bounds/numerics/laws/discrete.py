@@ -8,8 +8,8 @@ from attrs import evolve, frozen
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
-from actuarial_bounds.numerics.laws.base import Law, WithError
-from actuarial_bounds.numerics.laws.integrals import Curve
+from actuarial_bounds.numerics.integration import Function
+from actuarial_bounds.numerics.laws.base import Law, NoMeanError, WithError
 
 #: Atoms lighter than this may be left off a list whose support goes on.
 NEGLIGIBLE = 1e-280
@@ -26,7 +26,7 @@ class DiscreteLaw(Law):
         precision: The relative error of the probabilities.
         listed: The range in which the atoms are the law's own. One outside it is a lump.
         lump_error: The absolute errors of a lump's probability and of its share of the mean.
-        stated_mean: The mean from a formula, which is preferred where the list bears it out.
+        stated_mean: The mean from a formula that the list bears out, or NaN.
     """
 
     values: FloatArray
@@ -40,8 +40,14 @@ class DiscreteLaw(Law):
     @cached_property
     def mean(self) -> float:
         listed = float(np.clip(self.probabilities @ self.values, *self.limits))
-        error = self.precision * (self.probabilities @ np.abs(self.values)) + self.lump_error[1]
-        return self.stated_mean if abs(self.stated_mean - listed) <= error else listed
+        return listed if math.isnan(self.stated_mean) else self.stated_mean
+
+    @cached_property
+    def mean_error(self) -> float:
+        if not math.isnan(self.stated_mean):
+            return 0.0
+        size = float(self.probabilities @ np.abs(self.values))
+        return (self.precision - ROUND_OFF) * size + self.lump_error[1]
 
     @property
     def support(self) -> tuple[float, float]:
@@ -152,38 +158,43 @@ MOST_ATOMS = 2**21
 
 
 def list_whole_numbers(
-    mass: Curve, limits: tuple[float, float], median: float, mean: float
+    mass: Function, survival: Function, limits: tuple[float, float], median: float, mean: float
 ) -> DiscreteLaw | None:
-    """The law with this mass function, or None if too much of it lies beyond the longest list."""
-    values, masses = _widen(mass, limits, median)
-    missing = 1 - masses.sum()
-    goes_on = values[-1] < limits[1] and masses[-1] > 0
-    if not -1e-6 < missing < (1e-4 if goes_on else 1e-6) or (values[0] > limits[0] and masses[0]):
-        return None
+    """The law with this mass function, or None if the longest list does not account for it.
+
+    The list grows until its total, the stated ``mean`` (NaN if there is none) and the ``survival``
+    function all agree that nothing lies beyond it.
+    """
     # Masses are commonly formed as exp(k·log λ − log k!), which loses this much.
     precision = ROUND_OFF + 4 * EPSILON * abs(median) * math.log(2 + abs(median))
-    listed = DiscreteLaw(
-        values[masses > 0], masses[masses > 0], limits, precision, stated_mean=mean
-    )
-    if goes_on:
-        return _with_lump(listed, mean)
-    rescaled = listed.probabilities / masses.sum()
-    return evolve(listed, probabilities=rescaled, precision=2 * float(precision + abs(missing)))
-
-
-def _widen(
-    mass: Curve, limits: tuple[float, float], median: float
-) -> tuple[FloatArray, FloatArray]:
-    reach = 2**9
-    while True:
+    for reach in 2 ** np.arange(9, MOST_ATOMS.bit_length(), 2):
         values = np.arange(max(limits[0], median - reach), min(limits[1], median + reach) + 1)
         masses = np.nan_to_num(mass(values))
         masses[masses < 1e-300] = 0.0
-        open_left = values[0] > limits[0] and masses[: reach // 4].any()
-        open_right = values[-1] < limits[1] and masses[-reach // 4 :].any()
-        if reach >= MOST_ATOMS or not (open_left or open_right or masses.sum() < 1 - 1e-7):
-            return values, masses
-        reach *= 4
+        missing, size = float(1 - masses.sum()), float(masses @ np.abs(values))
+        left, right = values[0] > limits[0], values[-1] < limits[1]
+        beyond = float(survival(values[-1])) if right else 0.0
+        # A survival function formed as 1 − cdf says nothing of what is within its round-off.
+        hidden = beyond > (precision if 1 - (1 - beyond) == beyond else NEGLIGIBLE)
+        gap = abs(mean - masses @ values) - 2 * (precision + abs(missing)) * size
+        is_open = (left and masses[: reach // 4].any()) or (right and masses[-reach // 4 :].any())
+        if not ((left or right) and (is_open or hidden or missing > precision or gap > 0)):
+            break
+    goes_on = right and masses[-1] > 0
+    if not -1e-6 < missing < (1e-4 if goes_on else 1e-6) or (left and masses[0]):
+        return None
+    law = DiscreteLaw(values[masses > 0], masses[masses > 0], limits, precision)
+    if goes_on:
+        law = _with_lump(law, mean)
+    elif hidden or ((left or right) and missing > precision and not gap <= 0):
+        return None
+    else:
+        rescaled = law.probabilities / masses.sum()
+        law = evolve(law, probabilities=rescaled, precision=2 * (precision + abs(missing)))
+    dispute = abs(mean - law.mean) - law.precision * size - law.lump_error[1]
+    if dispute > 0:
+        return evolve(law, lump_error=(law.lump_error[0], law.lump_error[1] + 2 * dispute))
+    return evolve(law, stated_mean=mean)
 
 
 def _with_lump(law: DiscreteLaw, mean: float) -> DiscreteLaw:
@@ -192,14 +203,19 @@ def _with_lump(law: DiscreteLaw, mean: float) -> DiscreteLaw:
     # A tail that falls at least as a power is no heavier than that power continued.
     half = len(values) // 2
     power = math.log(masses[half] / masses[-1]) / math.log((len(values) - 1) / half)
+    if math.isnan(mean) and power < 2.01:
+        raise NoMeanError
     continued = masses[-1] * len(values) / (power - 1) if power > 2 else math.inf
     # Otherwise the rest is what the total and the mean leave over.
     rest, rest_error = max(1 - masses.sum(), masses[-1]), law.precision + masses[-1]
-    if continued < law.precision:
+    if max(continued, rest) < law.precision:
         rest, rest_error = max(continued, masses[-1]), 2 * max(continued, masses[-1])
+    elif math.isnan(mean):
+        continued = max(continued, rest)
     excess = float(mean - masses @ values - rest * last)
     excess_error = law.precision * float(masses @ np.abs(values))
-    if power > 2 and (continued := continued * len(values) / (power - 2)) < excess_error:
+    continued *= len(values) / max(power - 2, 1e-9)
+    if math.isnan(mean) or max(continued, excess) < excess_error:
         excess, excess_error = continued, 2 * continued + rest_error * last
     return evolve(
         law,
