@@ -2,9 +2,16 @@
 
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextvars import ContextVar
 from difflib import get_close_matches
 from types import FrameType
+from typing import Any, TypeVar
+
+Built = TypeVar("Built")
+
+_OWN_FRAMES = ("actuarial_bounds", "attr", "functools")
+_derived = ContextVar("derived", default=False)
 
 
 class InputError(ValueError):
@@ -46,6 +53,8 @@ def unknown_name(kind: str, name: object, valid: Iterable[str]) -> InputError:
 
 def warn(message: str, category: type[Warning] = InputWarning) -> None:
     """Warn, pointing at the user's own line however deep in the library the warning arises."""
+    if category is InputWarning and _derived.get():
+        return
     frame: FrameType | None = sys._getframe()
     level = 1
     # The ``__init__`` that attrs writes runs with the globals of the class's module.
@@ -54,4 +63,10 @@ def warn(message: str, category: type[Warning] = InputWarning) -> None:
     warnings.warn(message, category, stacklevel=level)
 
 
-_OWN_FRAMES = ("actuarial_bounds", "attr", "functools")
+def without_warnings(kind: Callable[..., Built], *arguments: Any, **named: Any) -> Built:
+    """Build a model from figures that were worked out, and so cannot be mistyped percentages."""
+    token = _derived.set(True)
+    try:
+        return kind(*arguments, **named)
+    finally:
+        _derived.reset(token)
