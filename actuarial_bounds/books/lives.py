@@ -1,19 +1,22 @@
-"""The survival of the one or two lives that a contract hangs on."""
+"""Who is alive, and whether the policy is in force."""
 
-from typing import Any
+from functools import cached_property
+from typing import Any, Literal
 
 import numpy as np
 from attrs import frozen
 from numpy.typing import NDArray
 
+from actuarial_bounds.books.products import Product
+from actuarial_bounds.books.steps import Steps
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray
 
-#: A policy as a record. ``contract``, ``group`` and the mortalities are positions in the book's
-#: lists. A single life has ``spouse_mortality`` NO_SPOUSE, and a last survivor has ``share`` 1.
+#: A policy as a record. ``product``, ``group`` and the mortalities are positions in the book's
+#: lists. ``married`` is the probability that the spouse exists.
 ROW = np.dtype(
     [
-        ("contract", np.int32),
+        ("product", np.int32),
         ("group", np.int32),
         ("mortality", np.int32),
         ("spouse_mortality", np.int32),
@@ -22,93 +25,96 @@ ROW = np.dtype(
         ("duration", float),
         ("spouse_age", float),
         ("spouse_duration", float),
-        ("share", float),
+        ("married", float),
         ("joint", bool),
     ],
     align=True,
 )
 Rows = NDArray[Any]
+#: The ``spouse_mortality`` of a single life.
 NO_SPOUSE = -1
 
-Factors = list[tuple[FloatArray, FloatArray, FloatArray]]
+#: How a policy hangs on its lives. Only a survivor's share needs two lifetimes to describe it.
+Status = Literal["single", "joint", "last_survivor", "survivor_share"]
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Survival:
-    """The law of the fraction Z(t) of a contract that is in force, by policy and check.
+    """Probabilities of passing each check, with a row for each cohort.
 
-    For one life Z is 1 until death, then 0. So it is for a joint life, whose lifetime is the
-    shorter of two. With a survivor's share s, Z = X + s·(1 − X)·Y for the lives' indicators X, Y.
-
-    Attributes:
-        first: P(X = 1).
-        second: P(Y = 1), if there is a survivor's share.
-        shares: s, as a column.
+    Attributes
+    ----------
+    alive
+        That the policy is paid in full.
+    spouse
+        That the spouse exists and is alive, where there is a survivor's share.
+    both_dead
+        For a last survivor, 1 − ``alive`` without its cancellation.
     """
 
-    first: FloatArray
-    second: FloatArray | None
-    shares: FloatArray
+    alive: FloatArray
+    spouse: FloatArray | None = None
+    both_dead: FloatArray | None = None
 
-    def part(self, policies: slice, checks: int) -> "Survival":
-        """That of some of the policies, at the first checks."""
-        second = None if self.second is None else self.second[policies, :checks]
-        return Survival(self.first[policies, :checks], second, self.shares[policies])
+    def part(self, cohorts: slice, checks: int) -> "Survival":
+        """That of some of the cohorts, at the first checks."""
+        tables = self.spouse, self.both_dead
+        others = (None if table is None else table[cohorts, :checks] for table in tables)
+        return Survival(self.alive[cohorts, :checks], *others)
 
-    def moments(self) -> tuple[FloatArray, Factors]:
-        """E[Z], and triples (w, u, v) with Cov(Z(a), Z(b)) = Σ w·u[a]·v[b] for checks a ≤ b.
+    @cached_property
+    def dead(self) -> FloatArray:
+        return 1 - self.alive if self.both_dead is None else self.both_dead
 
-        For one life that is q(a)·p(b). With a share it is
-        s·qₓ(a)·qᵧ(a)·E[Z(b)] + (1 − s)·qₓ(a)·pₓ(b)·(1 − s·pᵧ(b)). No term is negative.
-        """
-        dead = 1 - self.first
-        if self.second is None:
-            return self.first, [(np.ones_like(self.shares), dead, self.first)]
-        spouse = self.shares * self.second
-        mean = dead * spouse
-        mean += self.first
-        both_dead = 1 - self.second
-        both_dead *= dead
-        factors: Factors = [(self.shares, both_dead, mean)]
-        if (self.shares < 1).any():
-            alone = np.subtract(1, spouse, out=spouse)
-            alone *= self.first
-            factors.append((1 - self.shares, dead, alone))
-        return mean, factors
+    @cached_property
+    def widowed(self) -> FloatArray:
+        assert self.spouse is not None
+        return self.dead * self.spouse
 
 
 @frozen(eq=False)
 class Basis:
-    """The mortality models of some policies, and whether their two lives are joint."""
+    """The mortality models of some policies, and how they hang on their lives."""
 
     mortality: MortalityModel
-    spouse_mortality: MortalityModel | None
-    joint: bool
+    spouse_mortality: MortalityModel
+    status: Status
 
     def horizons(self, rows: Rows) -> FloatArray:
         """The longest that each policy can stay in force."""
         own = self.mortality.max_age - rows["age"]
-        if self.spouse_mortality is None:
+        if self.status == "single":
             return np.asarray(own)
         other = self.spouse_mortality.max_age - rows["spouse_age"]
-        return np.asarray(np.minimum(own, other) if self.joint else np.maximum(own, other))
+        return np.asarray((np.minimum if self.status == "joint" else np.maximum)(own, other))
 
-    def survival(self, rows: Rows, checks: FloatArray) -> Survival:
+    def survival(self, rows: Rows, steps: Steps, product: Product) -> Survival:
         """The policies' survival at the checks, of which the first is time 0."""
-        first = _survival(self.mortality, rows["age"], rows["duration"], checks)
-        shares = rows["share"][:, None]
-        if self.spouse_mortality is None:
-            return Survival(first, None, shares)
-        ages, durations = rows["spouse_age"], rows["spouse_duration"]
-        second = _survival(self.spouse_mortality, ages, durations, checks)
-        if self.joint:
-            return Survival(first * second, None, shares)
-        return Survival(first, second, shares)
+        alive, both_dead = _survival(self.mortality, rows["age"], rows["duration"], steps), None
+        if self.status != "single":
+            ages, durations = rows["spouse_age"], rows["spouse_duration"]
+            spouse = _survival(self.spouse_mortality, ages, durations, steps)
+            if (rows["married"] < 1).any():  # No spouse is as good as one who dies at once.
+                spouse[:, 1:] *= rows["married"][:, None]
+            if self.status == "survivor_share":
+                return Survival(alive, spouse)
+            if self.status == "joint":
+                alive *= spouse
+            else:
+                dead = 1 - alive
+                alive += dead * spouse
+                both_dead = dead * (1 - spouse)
+        if product.lapses is None:
+            return Survival(alive, None, both_dead)
+        passed = steps.lapse_dates
+        staying = product.lapses.persistency(rows["duration"], product.lapse_frequency, passed[-1])
+        return Survival(alive * staying.take(passed, axis=1))
 
 
 def _survival(
-    model: MortalityModel, ages: FloatArray, durations: FloatArray, checks: FloatArray
+    model: MortalityModel, ages: FloatArray, durations: FloatArray, steps: Steps
 ) -> FloatArray:
-    alive = model.survival_matrix(ages.copy(), checks, durations.copy())
+    times, column = np.unique(steps.checks, return_inverse=True)
+    alive = model.survival_matrix(ages.copy(), times, durations.copy())
     alive[:, 0] = 1.0
-    return alive
+    return alive if len(times) == len(column) else alive.take(column, axis=1)

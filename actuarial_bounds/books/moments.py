@@ -1,26 +1,47 @@
 """The exact mean, range and covariance of a book's payments, added up batch by batch."""
 
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.books.cohorts import Chunk
-from actuarial_bounds.books.lives import Factors
-from actuarial_bounds.cashflows.schedule import as_slice
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
+from actuarial_bounds.books.cohorts import Batch, weighted
+from actuarial_bounds.books.steps import Steps
+from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, IntArray
 
 #: Some dates, and two matrices on them whose product leftᵀ·right is to be added.
-Piece = tuple[IntArray, FloatArray, FloatArray]
+_Piece = tuple[IntArray, FloatArray, FloatArray]
+#: A sum of terms, each being weights by cohort and leg, and probabilities by cohort and check.
+_Factor = list[tuple[FloatArray, FloatArray]]
 
-#: Rows gathered before a matrix product, so that small blocks share the cost of adding it in.
+#: Rows gathered before a matrix product, so that small batches share the cost of adding it in.
 _PRODUCT_ROWS = 768
 #: Dates in one strip of a product, of which only the upper triangle is needed.
 _STRIP = 96
 
 
+def expected_by_leg(batch: Batch) -> FloatArray:
+    """The mean of what the batch's policies pay in all, by leg and the batch's own dates."""
+    totals, survival = batch.total(1), batch.survival
+    mixes, reversions = totals * batch.mixes.T, totals * batch.reversions.T
+    means = np.zeros(batch.steps.base.shape)
+    for part in batch.steps.parts:
+        ladder = [1.0, *_passed(survival.alive, part), None]
+        mean = np.zeros(part.base.shape)
+        for level, reached, beyond in zip(part.levels, ladder, ladder[1:], strict=False):
+            if level.any():
+                mean += level * (mixes @ (reached if beyond is None else reached - beyond))
+        if survival.spouse is not None:
+            rises = np.diff(part.levels, axis=0)
+            for rise, widowed in zip(rises, _passed(survival.widowed, part), strict=True):
+                mean += rise * (reversions @ widowed)
+        means[:, np.searchsorted(batch.steps.dates, part.dates)] = mean
+    return means
+
+
 @frozen(eq=False)
-class Moments:
+class PaymentMoments:
     """What ``Payments`` asks of a book, and the number of distinct policies that are random."""
 
     mean: FloatArray
@@ -28,111 +49,124 @@ class Moments:
     highest: FloatArray
     deviation: FloatArray
     total_deviation: float
-    covariance: FloatArray | None
+    covariance: FloatArray
     random_policies: int
 
 
-class Accumulator:
-    """Adds up the moments of independent policies, starting from the certain payments."""
+def payment_moments(certain: FloatArray, batches: Iterable[Batch]) -> PaymentMoments:
+    """The moments of certain payments plus independent policies."""
+    totals, deviation = np.tile(certain, (3, 1)), np.zeros_like(certain)
+    total_deviation, random_policies, covariance = 0.0, 0, _Covariance(len(certain))
+    for batch in batches:
+        in_force, factors = _factors(batch)
+        largest, (distance, size) = _largest(batch), np.zeros((2, len(batch.starts)))
+        for part in batch.steps.parts:
+            ranges = _ranges(batch, part, in_force)
+            totals[:, part.dates] += ranges[:3]
+            deviation[part.dates] = np.maximum(deviation[part.dates], ranges.deviation)
+            distance, size = distance + ranges.distance, size + ranges.size
+        # Σ|C − E[C]| ≤ Σ|C| + Σ|E[C]|, which is far less for a benefit that is paid only once.
+        farthest = largest * np.minimum(distance, batch.gross_mixes @ batch.steps.gross + size)
+        total_deviation = max(total_deviation, float(farthest.max()) * (1 + ROUND_OFF))
+        random_policies += int(np.count_nonzero(distance[batch.cohorts()]))
+        covariance.add(batch, factors)
+    mean, lowest, highest = totals
+    return PaymentMoments(
+        np.clip(mean, lowest, highest),
+        lowest,
+        highest,
+        deviation,
+        total_deviation,
+        covariance.result(deviation == 0),
+        random_policies,
+    )
 
-    def __init__(self, certain: FloatArray, with_covariance: bool) -> None:
-        self._mean, self._lowest, self._highest = (certain.copy() for _ in range(3))
-        self._deviation = np.zeros_like(certain)
-        self._total_deviation = 0.0
-        self._random_policies = 0
-        self._upper = np.zeros((len(certain), len(certain))) if with_covariance else None
-        self._waiting: list[Piece] = []
+
+def _factors(batch: Batch) -> tuple[FloatArray | None, list[tuple[_Factor, _Factor]]]:
+    """The mean share in force, if all legs have the same; and the factors of the covariance.
+
+    Let p = 1 − q and y be the chances that the policyholder and the spouse pass a check. A step
+    pays A to the policyholder or else G to the spouse. For checks a ≤ b, two steps' covariance is
+
+        [(A − G)·q]ₐ·[p·(A − G·y)]_b + [G·q·(1 − y)]ₐ·[A·p + G·q·y]_b.
+    """
+    survival, own, shares = batch.survival, batch.mixes, batch.shares
+    alive, dead, spouse = survival.alive, survival.dead, survival.spouse
+    if spouse is None:
+        return alive, [([(own, dead)], [(own, alive)])]
+    reversions, both_dead = batch.reversions, 1 - spouse
+    both_dead *= dead
+    if shares is None:
+        in_force = None
+        alone = [(own, alive), (-reversions, alive * spouse)]
+        paid = [(own, alive), (reversions, survival.widowed)]
+    else:
+        reduced = shares * spouse
+        in_force = dead * reduced
+        in_force += alive
+        np.subtract(1, reduced, out=reduced)
+        reduced *= alive
+        alone, paid = [(own, reduced)], [(own, in_force)]
+    return in_force, [([(own - reversions, dead)], alone), ([(reversions, both_dead)], paid)]
+
+
+class _Covariance:
+    """Adds up the covariance matrices of independent policies."""
+
+    def __init__(self, dates: int) -> None:
+        self._upper = np.zeros((dates, dates))
+        self._waiting: list[_Piece] = []
         self._waiting_rows = 0
 
-    def add(self, chunk: Chunk) -> None:
-        """Take in a chunk's policies."""
-        dates = chunk.terms.dates
-        in_force, factors = chunk.survival.moments()
-        ranges = chunk_ranges(chunk, in_force)
-        self._mean[dates] += ranges.mean
-        self._lowest[dates] += ranges.lowest
-        self._highest[dates] += ranges.highest
-        self._deviation[dates] = np.maximum(self._deviation[dates], ranges.deviation)
-        self._total_deviation = max(self._total_deviation, ranges.total_deviation)
-        self._random_policies += ranges.random_policies
-        if self._upper is not None:
-            self._add_covariance(self._upper, chunk, dates, factors)
-
-    def result(self) -> Moments:
-        """The moments of all that was added."""
-        covariance = None
-        if self._upper is not None:
-            self._multiply(self._upper)
-            covariance = _mirrored(self._upper)
-            # What is known exactly, that variances are not negative and that certain payments
-            # have none, is not left to round-off.
-            np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0))
-            covariance[self._deviation == 0] = covariance[:, self._deviation == 0] = 0
-        mean = np.clip(self._mean, self._lowest, self._highest)
-        return Moments(
-            mean,
-            self._lowest,
-            self._highest,
-            self._deviation,
-            self._total_deviation,
-            covariance,
-            self._random_policies,
-        )
-
-    def _add_covariance(
-        self, upper: FloatArray, chunk: Chunk, dates: IntArray, factors: Factors
-    ) -> None:
-        """For dates i ≤ j, Cov(Cᵢ, Cⱼ) = Σ (steps·u)ᵢ·(steps·v)ⱼ if i's checks precede j's.
+    def add(self, batch: Batch, factors: list[tuple[_Factor, _Factor]]) -> None:
+        """For dates i ≤ j, Cov(Cᵢ, Cⱼ) = Σ leftᵢ·rightⱼ if i's checks precede j's.
 
         The few pairs of steps for which they do not are then put right, one by one.
         """
-        terms, squares = chunk.terms, chunk.total(2)
-        steps = chunk.weighted(terms.steps)
-        random = slice(int(np.argmax(terms.at[-1] > 0)), None)  # The first dates may be certain.
-        at, rises = terms.at[:, random], steps[:, :, random]
-        is_level = len(rises) == 1 and (rises == rises[:, :, :1]).all()
-        for weight, earlier, later in factors:
-            scale = weight * squares[:, None]
-            left: FloatArray
-            if is_level:  # The amount joins the scale, which saves two passes.
-                checks = as_slice(at[0])
-                left, right = earlier[:, checks] * (scale * rises[0, :, :1] ** 2), later[:, checks]
-            else:
-                left, right = (_sum_steps(one, at, rises) for one in (earlier, later))
-                left *= scale
-            self._waiting.append((dates[random], left, right))
-            self._waiting_rows += len(left)
+        steps, squares = batch.steps.random, batch.total(2)
+        for earlier, later in factors:
+            scaled = [(mixes * squares[:, None], chances) for mixes, chances in earlier]
+            self._waiting.append((steps.dates, _by_date(scaled, steps), _by_date(later, steps)))
+            self._waiting_rows += len(squares)
             if self._waiting_rows >= _PRODUCT_ROWS:
-                self._multiply(upper)
+                self._multiply()
+        for start in range(0, steps.crossings.shape[2], 4 * steps.at.size):
+            first, second = steps.crossings[..., start : start + 4 * steps.at.size]
+            if batch.survival.spouse is None:
+                change = _crossed_on_one_life(batch, steps, first, second)
+            else:
+                change = squares @ sum(
+                    _by_step(earlier, steps, second) * _by_step(later, steps, first)
+                    - _by_step(earlier, steps, first) * _by_step(later, steps, second)
+                    for earlier, later in factors
+                )
+            np.add.at(self._upper, (steps.dates[first[1]], steps.dates[second[1]]), change)
 
-        first, second = terms.crossings
-        for start in range(0, len(first), terms.at.size):
-            (d, i), (e, j) = (
-                np.divmod(step[start : start + terms.at.size], len(dates))
-                for step in (first, second)
-            )
-            a, b = terms.at[d, i], terms.at[e, j]
-            change = sum(w * (u[:, b] * v[:, a] - u[:, a] * v[:, b]) for w, u, v in factors)
-            change = change * (steps[d, :, i] * steps[e, :, j]).T
-            np.add.at(upper, (dates[i], dates[j]), squares @ change)
+    def result(self, is_certain: BoolArray) -> FloatArray:
+        """The matrix. That no variance is negative, and certain dates have none, is made exact."""
+        self._multiply()
+        covariance = _mirrored(self._upper)
+        np.fill_diagonal(covariance, np.maximum(covariance.diagonal(), 0))
+        covariance[is_certain] = covariance[:, is_certain] = 0
+        return covariance
 
-    def _multiply(self, upper: FloatArray) -> None:
+    def _multiply(self) -> None:
         """Add leftᵀ·right for all the waiting rows, on and above the diagonal."""
         if not self._waiting:
             return
         dates, left, right = _stacked(self._waiting)
-        run = as_slice(dates)
+        run = _as_slice(dates)
         for start in range(0, len(dates), _STRIP):
             strip = slice(start, start + _STRIP)
             product = left[:, strip].T @ right[:, start:]
             if isinstance(run, slice):
-                upper[run, run][strip, start:] += product
+                self._upper[run, run][strip, start:] += product
             else:
-                upper[np.ix_(dates[strip], dates[start:])] += product
+                self._upper[np.ix_(dates[strip], dates[start:])] += product
         self._waiting, self._waiting_rows = [], 0
 
 
-def _stacked(pieces: list[Piece]) -> Piece:
+def _stacked(pieces: list[_Piece]) -> _Piece:
     """The pieces' rows, on all of their dates."""
     if len(pieces) == 1:
         return pieces[0]
@@ -140,17 +174,50 @@ def _stacked(pieces: list[Piece]) -> Piece:
     left, right = np.zeros((2, sum(len(rows) for _, rows, _ in pieces), len(dates)))
     row = 0
     for own, own_left, own_right in pieces:
-        place = slice(row, row + len(own_left)), as_slice(np.searchsorted(dates, own))
+        place = slice(row, row + len(own_left)), _as_slice(np.searchsorted(dates, own))
         left[place], right[place] = own_left, own_right
         row += len(own_left)
     return dates, left, right
 
 
-def _sum_steps(by_check: FloatArray, at: IntArray, steps: FloatArray) -> FloatArray:
-    total: FloatArray = by_check[:, as_slice(at[0])] * steps[0]
-    for checks, step in zip(at[1:], steps[1:], strict=True):
-        total += by_check[:, as_slice(checks)] * step
-    return total
+def _by_date(factor: _Factor, steps: Steps) -> FloatArray:
+    """A factor added over each date's steps, by cohort and date."""
+    if len(steps.parts) > 1:
+        whole = np.empty((len(factor[0][0]), len(steps.dates)))
+        for part in steps.parts:
+            whole[:, np.searchsorted(steps.dates, part.dates)] = _summed(factor, part)
+        return whole
+    return _summed(factor, steps)
+
+
+def _summed(factor: _Factor, steps: Steps) -> FloatArray:
+    rises = steps.steps[..., :1] if steps.is_level else steps.steps
+    total, *others = (
+        passed * rise
+        for mixes, chances in factor
+        for passed, rise in zip(_passed(chances, steps), weighted(mixes, rises), strict=True)
+    )
+    for other in others:
+        total += other
+    return np.asarray(total)
+
+
+def _by_step(factor: _Factor, steps: Steps, which: IntArray) -> FloatArray:
+    """A factor at some steps, by cohort and step."""
+    step, date = which
+    rises, checks = steps.steps[step, :, date].T, steps.at[step, date]
+    return np.asarray(sum(mixes @ rises * chances[:, checks] for mixes, chances in factor))
+
+
+def _crossed_on_one_life(
+    batch: Batch, steps: Steps, first: IntArray, second: IntArray
+) -> FloatArray:
+    """The correction q_b·pₐ − qₐ·p_b is q_b − qₐ, so the cohorts can be added up beforehand."""
+    products = np.einsum("c,cl,cm->clm", batch.total(2), batch.mixes, batch.mixes)
+    dead = np.tensordot(batch.survival.dead, products, (0, 0))
+    gaps = dead[steps.at[*second]] - dead[steps.at[*first]]
+    rises = (steps.steps[step, :, date] for step, date in (first, second))
+    return np.asarray(np.einsum("pl,pm,plm->p", *rises, gaps))
 
 
 def _mirrored(upper: FloatArray) -> FloatArray:
@@ -163,33 +230,70 @@ def _mirrored(upper: FloatArray) -> FloatArray:
     return upper
 
 
-class Ranges(NamedTuple):
-    """As in ``Payments``, on the chunk's own dates, and the number of policies that are random."""
+class _Ranges(NamedTuple):
+    """By date, as in ``Payments``. Then, by cohort for size 1, Σ max|C − E[C]| and Σ|E[C]|."""
 
     mean: FloatArray
     lowest: FloatArray
     highest: FloatArray
     deviation: FloatArray
-    total_deviation: float
-    random_policies: int
+    distance: FloatArray
+    size: FloatArray
 
 
-def chunk_ranges(chunk: Chunk, in_force: FloatArray) -> Ranges:
-    """The ranges, given E[Z] by cohort and check.
+def _ranges(batch: Batch, steps: Steps, in_force: FloatArray | None) -> _Ranges:
+    """The ranges on some of the batch's dates.
 
-    A contract with a survivor's share pays an average of what two lifetimes would be paid, and
-    E[Z] is the survival function of one of them picked at random. So it needs no case of its own.
+    If all legs have the same survivor's share, a policy pays an average of what two lifetimes would
+    be paid, and ``in_force`` is the survival function of one of them picked at random.
     """
-    levels = chunk.weighted(chunk.terms.levels)
-    passed = [in_force[:, as_slice(at)] for at in chunk.terms.at]
+    levels = weighted(batch.mixes, steps.levels)
+    if in_force is None:
+        return _over_states(batch, _states_of_couples(batch, steps, levels))
+    passed = _passed(in_force, steps)
     if levels.shape[:2] == (2, 1):
-        return _one_step(chunk, levels[0, 0], levels[1, 0], passed[0])
-    return _many_steps(chunk, levels, passed)
+        return _one_step(batch, levels[0, 0], levels[1, 0], passed[0])
+    return _over_states(batch, zip(levels, _chances(passed), strict=True))
 
 
-def _one_step(chunk: Chunk, dead: FloatArray, alive: FloatArray, chance: FloatArray) -> Ranges:
+def _states_of_couples(
+    batch: Batch, steps: Steps, levels: FloatArray
+) -> Iterator[tuple[FloatArray, FloatArray]]:
+    """For each number of steps that each life passes, the payment and its chance."""
+    assert batch.survival.spouse is not None
+    reversions, spouse = weighted(batch.reversions, steps.levels), batch.survival.spouse
+    passed = _passed(spouse, steps)
+    outlives = list(_chances(passed))
+    for own, chance in enumerate(_chances(_passed(batch.survival.alive, steps))):
+        for last in range(own + 1, len(levels)):
+            yield levels[own] + (reversions[last] - reversions[own]), chance * outlives[last]
+        yield levels[own], chance * (1 - passed[own]) if own < len(passed) else chance
+
+
+def _over_states(batch: Batch, states: Iterator[tuple[FloatArray, FloatArray]]) -> _Ranges:
+    level, chance = next(states)
+    mean, possible = chance * level, chance > 0
+    lowest, highest = np.where(possible, level, np.inf), np.where(possible, level, -np.inf)
+    for level, chance in states:
+        where = True if chance.min() > 0 else chance > 0
+        np.minimum(lowest, level, out=lowest, where=where)
+        np.maximum(highest, level, out=highest, where=where)
+        mean += chance * level
+    np.minimum(np.maximum(mean, lowest, out=mean), highest, out=mean)
+    total, distance = batch.total(1), np.maximum(highest - mean, mean - lowest)
+    return _Ranges(
+        total @ mean,
+        total @ lowest,
+        total @ highest,
+        (distance * _largest(batch)[:, None]).max(axis=0),
+        distance.sum(axis=1),
+        np.abs(mean).sum(axis=1),
+    )
+
+
+def _one_step(batch: Batch, dead: FloatArray, alive: FloatArray, chance: FloatArray) -> _Ranges:
     """Each date pays one of two amounts that all cohorts share, as an annuity does."""
-    total, step = chunk.total(1), alive - dead
+    total, step = batch.total(1), alive - dead
     possible, sure = np.ceil(chance), np.floor(chance)
     regardless = np.flatnonzero(dead)
 
@@ -200,47 +304,38 @@ def _one_step(chunk: Chunk, dead: FloatArray, alive: FloatArray, chance: FloatAr
 
     at_most, at_least, mean = paid(possible), paid(sure), paid(chance)
     possible -= chance
-    reach = np.maximum(possible, np.subtract(chance, sure, out=sure), out=possible)
-    summed = reach @ np.abs(step)
-    reach *= _largest(chunk)[:, None]
-    return Ranges(
+    distance = np.maximum(possible, np.subtract(chance, sure, out=sure), out=possible)
+    summed = distance @ np.abs(step)
+    distance *= _largest(batch)[:, None]
+    return _Ranges(
         mean,
         np.where(step > 0, at_least, at_most),
         np.where(step > 0, at_most, at_least),
-        reach.max(axis=0) * np.abs(step),
-        *_over_dates(chunk, summed, np.abs(dead).sum() + chance @ (np.abs(alive) - np.abs(dead))),
+        distance.max(axis=0) * np.abs(step),
+        summed,
+        np.abs(dead).sum() + chance @ (np.abs(alive) - np.abs(dead)),
     )
 
 
-def _many_steps(chunk: Chunk, levels: FloatArray, passed: list[FloatArray]) -> Ranges:
-    shape = passed[0].shape
-    mean, lowest, highest = np.zeros(shape), np.full(shape, np.inf), np.full(shape, -np.inf)
-    ladder: list[FloatArray | float] = [1.0, *passed, 0.0]
-    for level, reached, beyond in zip(levels, ladder, ladder[1:], strict=False):
-        chance = np.subtract(reached, beyond)
-        possible = chance > 0
-        np.minimum(lowest, level, out=lowest, where=possible)
-        np.maximum(highest, level, out=highest, where=possible)
-        chance *= level
-        mean += chance
-    np.clip(mean, lowest, highest, out=mean)
-    total, reach = chunk.total(1), np.maximum(highest - mean, mean - lowest)
-    return Ranges(
-        total @ mean,
-        total @ lowest,
-        total @ highest,
-        (reach * _largest(chunk)[:, None]).max(axis=0),
-        *_over_dates(chunk, reach.sum(axis=1), np.abs(mean).sum(axis=1)),
-    )
+def _largest(batch: Batch) -> FloatArray:
+    return np.maximum.reduceat(batch.sizes, batch.starts)
 
 
-def _over_dates(chunk: Chunk, reach: FloatArray, mean_size: FloatArray) -> tuple[float, int]:
-    """The last two ranges, from each cohort's reach and |mean| for size 1, added over the dates."""
-    # Σ|C − E[C]| ≤ Σ|C| + Σ|E[C]|, which is far less for a benefit that is paid only once.
-    gross = np.abs(chunk.mixes) @ chunk.terms.gross + mean_size
-    total = float((_largest(chunk) * np.minimum(reach, gross)).max()) * (1 + ROUND_OFF)
-    return total, int(np.count_nonzero(reach[chunk.cohorts()]))
+def _passed(by_check: FloatArray, steps: Steps) -> list[FloatArray]:
+    """For each step, figures by cohort and date."""
+    return [by_check[:, _as_slice(checks)] for checks in steps.at]
 
 
-def _largest(chunk: Chunk) -> FloatArray:
-    return np.maximum.reduceat(chunk.sizes, chunk.starts)
+def _chances(passed: list[FloatArray]) -> Iterator[FloatArray]:
+    """The chances of passing no step, just one, just two, and so on."""
+    yield 1 - passed[0]
+    yield from map(np.subtract, passed, passed[1:])
+    yield passed[-1]
+
+
+def _as_slice(positions: IntArray) -> slice | IntArray:
+    """Evenly rising positions as a slice, which NumPy reads without copying."""
+    first, last = int(positions[0]), int(positions[-1])
+    step = int(positions[1]) - first if len(positions) > 1 else 1
+    is_even = step > 0 and (np.diff(positions) == step).all()
+    return slice(first, last + 1, step) if is_even else positions

@@ -1,91 +1,101 @@
-"""Every outcome of a policy: as a list with probabilities, or as a Markov chain."""
+"""Every outcome of a policy: as a list with probabilities, or as a Markov chain.
+
+At each check a policy is paid in full, reduced to the survivor's share, or ended. That status is
+Markov: while the policyholder lives, the payments reveal nothing about the spouse. The state on a
+date is the status at each of that date's checks.
+"""
 
 from collections.abc import Iterator
 from itertools import combinations_with_replacement
 
 import numpy as np
 
-from actuarial_bounds.books.cohorts import Block, Chunk
+from actuarial_bounds.books.cohorts import Batch, Cohorts
 from actuarial_bounds.books.lives import Survival
-from actuarial_bounds.books.steps import is_live
+from actuarial_bounds.books.products import joined
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
 from actuarial_bounds.sums.chain import PaymentChain
 from actuarial_bounds.sums.payments import PresentValues
 
-#: Policies times outcomes in one batch of present values.
-_BATCH_CELLS = 2**17
+#: Policies times outcomes times sets of discount factors in one list of present values.
+_LISTED_CELLS = 2**17
+_FULL, _REDUCED, _ENDED = _STATUSES = range(3)
+#: The most checks on one date of a chain, which keeps its states to ten.
+_MOST_CHECKS = 3
+#: A bound on the round-off in one date's chances.
+_ASTRAY = 2.0**-48
 
 
 def list_outcomes(
-    chunk: Chunk, cohort: int, weights: FloatArray, most: int
+    batch: Batch, cohort: int, size: float, most: int
 ) -> tuple[FloatArray, FloatArray] | None:
     """Probabilities and payments by outcome, shortest lifetime first. None if over ``most``."""
-    survival, terms = chunk.survival, chunk.terms
-    first, share = survival.first[cohort], survival.shares[cohort, 0]
-    if survival.second is not None and share == 1:
-        first = first + (1 - first) * survival.second[cohort]
-    deaths = _deaths(first)
-    lifetimes = np.flatnonzero(deaths)
-    if survival.second is None or share == 1:
-        if len(lifetimes) > most:
-            return None
-        return deaths[lifetimes], terms.by_lifetime(weights, lifetimes)
-
-    own, last = np.triu_indices(len(deaths))
-    chances = _shared_chances(survival, np.array([cohort]), own, last)[0]
+    survival, steps = batch.survival, batch.steps
+    own, last = _lifetimes(batch)
+    chances = _chances(survival, np.array([cohort]), own, last)[0]
     if np.count_nonzero(chances) > most:
         return None
     own, last = own[chances > 0], last[chances > 0]
-    paid = terms.by_lifetime(weights, np.arange(len(deaths)))
-    return chances[chances > 0], paid[own] + share * (paid[last] - paid[own])
+    paid = steps.by_lifetime(size * batch.mixes[cohort])[own]
+    if survival.spouse is not None:
+        reversion = steps.by_lifetime(size * batch.reversions[cohort])
+        paid += reversion[last] - reversion[own]
+    return chances[chances > 0], paid
 
 
-def list_present_values(chunk: Chunk, factors: FloatArray) -> Iterator[PresentValues]:
+def list_present_values(batch: Batch, factors: FloatArray) -> Iterator[PresentValues]:
     """The laws of the policies' present values, a few policies at a time."""
-    survival, cohorts = chunk.survival, chunk.cohorts()
-    by_leg, sizes = chunk.terms.present_values(factors.reshape(len(factors), -1))
-    lifetimes = by_leg.shape[1]
-    is_shared = survival.second is not None and (survival.shares < 1).any()
-    own, last = np.triu_indices(lifetimes) if is_shared else (np.arange(lifetimes),) * 2
-    step = max(_BATCH_CELLS // (len(own) * by_leg.shape[2]), 1)
+    by_leg, sizes = batch.steps.present_values(factors.reshape(len(factors), -1))
+    cohorts, (own, last) = batch.cohorts(), _lifetimes(batch)
+    step = max(_LISTED_CELLS // (len(own) * by_leg.shape[2]), 1)
+    errors_by_cohort = ROUND_OFF * batch.gross_mixes @ sizes
     for start in range(0, len(cohorts), step):
         policies = slice(start, start + step)
-        rows = cohorts[policies]
-        weights = chunk.sizes[policies, None] * chunk.mixes[rows]
-        values = np.tensordot(weights, by_leg, 1)
-        pays = np.abs(chunk.mixes[rows]) @ chunk.terms.pays > 0
-        if is_shared:
-            reduced = survival.shares[rows, None] * values
-            values = (values - reduced).take(own, axis=1)
-            values += reduced.take(last, axis=1)
-            pays = pays.take(own, axis=1) | pays.take(last, axis=1)
-            chances = _shared_chances(survival, rows, own, last)
-        else:
-            first, second = survival.first[rows], survival.second
-            chances = _deaths(first if second is None else first + (1 - first) * second[rows])
-        errors = ROUND_OFF * (np.abs(weights) @ sizes)
-        unpaid = chances.sum(axis=1, where=~pays)
+        rows, amounts = cohorts[policies], batch.sizes[policies, None]
+        values = np.tensordot(amounts * batch.mixes[rows], by_leg, 1)
+        pays = np.abs(batch.mixes[rows]) @ batch.steps.pays > 0
+        if batch.survival.spouse is not None:
+            reversion = np.tensordot(amounts * batch.reversions[rows], by_leg, 1)
+            values = (values - reversion).take(own, axis=1)
+            values += reversion.take(last, axis=1)
+            reverts = np.abs(batch.reversions[rows]) @ batch.steps.pays > 0
+            pays = pays.take(own, axis=1) | (reverts.take(last, axis=1) & (last > own))
+        chances, errors = (
+            _chances(batch.survival, rows, own, last),
+            amounts * errors_by_cohort[rows],
+        )
         if factors.ndim == 1:
             values, errors = values[..., 0], errors[:, 0]
-        yield PresentValues(chances, values, chunk.counts[policies], errors, unpaid)
+        unpaid = chances.sum(axis=1, where=~pays)
+        yield PresentValues(chances, values, batch.counts[policies], errors, unpaid)
 
 
-def count_outcomes(block: Block) -> tuple[float, float]:
-    """About how many outcomes the block's longest-lived policy has, and all its policies."""
-    horizons = block.basis.horizons(block.rows)
-    checks = [leg.alive_at[is_live(leg, float(horizons.max()))] for leg in block.legs]
-    outcomes = 1.0 + np.searchsorted(np.unique(np.concatenate(checks)), horizons)
-    if block.basis.spouse_mortality is not None and not block.basis.joint:
-        outcomes = np.where(block.rows["share"] < 1, outcomes * (outcomes + 1) / 2, outcomes)
-    return float(outcomes.max()), float(outcomes @ np.diff(block.starts))
+def count_outcomes(cohorts: Cohorts) -> tuple[float, float]:
+    """About how many outcomes the longest-lived of the policies has, and all of them."""
+    horizons = cohorts.basis.horizons(cohorts.rows)
+    terms = joined(*cohorts.legs).until(float(horizons.max()))
+    _, first = np.unique(terms.alive_at + terms.lapse_dates, return_index=True)
+    outcomes = 1.0 + np.searchsorted(terms.alive_at[first], horizons)
+    if cohorts.basis.status == "survivor_share":
+        outcomes *= (outcomes + 1) / 2
+    return float(outcomes.max()), float(outcomes @ np.diff(cohorts.starts))
 
 
-def _shared_chances(
-    survival: Survival, rows: IntArray, own: IntArray, last: IntArray
-) -> FloatArray:
-    """The chances of the policyholder's last check, and the last that either life passes."""
-    assert survival.second is not None
-    deaths, spouse = _deaths(survival.first[rows]), _deaths(survival.second[rows])
+def _lifetimes(batch: Batch) -> tuple[IntArray, IntArray]:
+    """By outcome, the last check that the policyholder passes, and that either life passes."""
+    checks = np.arange(len(batch.steps.checks))
+    if batch.survival.spouse is None:
+        return checks, checks
+    own, last = np.triu_indices(len(checks))
+    return own, last
+
+
+def _chances(survival: Survival, rows: IntArray, own: IntArray, last: IntArray) -> FloatArray:
+    """The probabilities of those outcomes, for some of the cohorts."""
+    deaths = _deaths(survival.alive[rows])
+    if survival.spouse is None:
+        return deaths
+    spouse = _deaths(survival.spouse[rows])
     chances = deaths.take(own, axis=1) * spouse.take(last, axis=1)
     chances[:, own == last] = deaths * spouse.cumsum(axis=1)
     return chances
@@ -96,39 +106,33 @@ def _deaths(alive: FloatArray) -> FloatArray:
     return -np.diff(np.minimum.accumulate(alive, axis=-1), append=0.0)
 
 
-_FULL, _REDUCED, _ENDED = _STATUSES = range(3)
-#: The most checks on one date, which keeps the states to ten.
-_MOST_CHECKS = 3
-#: A bound on the round-off in one date's chances.
-_ASTRAY = 2.0**-48
-
-
 def policy_chain(
-    chunk: Chunk, cohort: int, weights: FloatArray, certain: FloatArray
+    batch: Batch, cohort: int, size: float, certain: FloatArray
 ) -> PaymentChain | None:
     """The chain of one policy plus the ``certain`` payments, on the dates of those.
 
     None unless each date's checks follow those of the dates before it, as they do for any annuity
     and for insurance with premiums of its own frequency.
     """
-    terms, dates = chunk.terms, chunk.terms.dates
-    at = np.zeros((len(terms.at), len(certain)), dtype=np.intp)
-    at[:, dates] = terms.at
+    steps, dates = batch.steps, batch.steps.dates
+    at = np.zeros((len(steps.at), len(certain)), dtype=np.intp)
+    at[:, dates] = steps.at
     known = np.append(0, np.maximum.accumulate(at[-1])[:-1])
     if len(at) > _MOST_CHECKS or ((at[0] > 0) & (at[0] < known)).any():
         return None
     at = np.maximum(np.vstack([known, at]), known)
 
-    states = np.array(list(combinations_with_replacement(_STATUSES, len(terms.at))))
-    changes = _changes(chunk, cohort, at)
+    states = np.array(list(combinations_with_replacement(_STATUSES, len(steps.at))))
+    changes = _changes(batch, cohort, at)
     moves = changes[0][:, states[:, -1, None], states[:, 0]]
     for check, change in enumerate(changes[1:]):
         moves *= change[:, None, states[:, check], states[:, check + 1]]
 
-    levels = np.zeros((len(at), len(certain)))
-    levels[:, dates] = weights @ terms.levels
-    own, either = levels[(states == _FULL).sum(axis=1)], levels[(states != _ENDED).sum(axis=1)]
-    amounts = own + chunk.survival.shares[cohort, 0] * (either - own) + certain
+    levels, reversions = np.zeros((2, len(at), len(certain)))
+    levels[:, dates] = size * batch.mixes[cohort] @ steps.levels
+    reversions[:, dates] = size * batch.reversions[cohort] @ steps.levels
+    own, either = (states == _FULL).sum(axis=1), (states != _ENDED).sum(axis=1)
+    amounts = levels[own] + (reversions[either] - reversions[own]) + certain
     return _pruned(amounts.T, moves)
 
 
@@ -137,13 +141,13 @@ def certain_chain(amounts: FloatArray) -> PaymentChain:
     return _pruned(amounts[:, None], np.ones((len(amounts), 1, 1)))
 
 
-def _changes(chunk: Chunk, cohort: int, at: IntArray) -> FloatArray:
+def _changes(batch: Batch, cohort: int, at: IntArray) -> FloatArray:
     """By step and date, the chances of each status at a check given that at the check before."""
-    survival = chunk.survival
-    own = np.minimum.accumulate(survival.first[cohort])[at]
+    survival = batch.survival
+    own = np.minimum.accumulate(survival.alive[cohort])[at]
     spouse = np.zeros_like(own)
-    if survival.second is not None:
-        spouse = np.minimum.accumulate(survival.second[cohort])[at]
+    if survival.spouse is not None:
+        spouse = np.minimum.accumulate(survival.spouse[cohort])[at]
     lives, outlives = (
         np.divide(alive[1:], alive[:-1], out=np.zeros_like(alive[1:]), where=alive[:-1] > 0)
         for alive in (own, spouse)

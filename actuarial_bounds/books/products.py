@@ -1,139 +1,239 @@
-"""From the policy columns that describe a contract to its cash flows."""
+"""What a policy pays, apart from its amounts: its legs, their increases, and its lapses.
+
+A *leg* is one stream of payments for an amount of 1, such as a pension, a premium or an expense.
+A *product* is the legs that a policy holds, and a policy is a weighted sum of them.
+"""
 
 import math
+from collections.abc import Callable, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
+from attrs import field, frozen
 
-from actuarial_bounds.books.cells import Cells
-from actuarial_bounds.books.cohorts import sort_into_runs
-from actuarial_bounds.cashflows.base import AMOUNT, ESCALATION, FREQUENCY, TERM, YEARS, CashFlow
-from actuarial_bounds.cashflows.life import LifeAnnuity, LifeInsurance, PureEndowment
+from actuarial_bounds.books.lapses import LapseTable, whole_periods
+from actuarial_bounds.cashflows.base import CashFlow, schedule_of
+from actuarial_bounds.cashflows.life import LifeAnnuity, cover_end
+from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-from actuarial_bounds.validation import Limits
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+from actuarial_bounds.returns.inflation import Indexation
+from actuarial_bounds.returns.interest import YieldCurve
 
-#: The most kinds of contract in a book. Policies that differ only in their amounts are one kind.
-MOST_CONTRACTS = 50_000
-
-PRODUCTS = ("annuity", "insurance", "pure_endowment", "endowment")
-_PRODUCT_WORDS = {
-    **{product: product for product in PRODUCTS},
-    **dict.fromkeys(["", "life_annuity", "lifeannuity", "pension"], "annuity"),
-    **dict.fromkeys(["life_insurance", "lifeinsurance", "assurance"], "insurance"),
-    "pureendowment": "pure_endowment",
-    **dict.fromkeys(["term", "term_insurance", "term_assurance", "term_life"], "term_insurance"),
-    **dict.fromkeys(["whole_life", "whole_life_insurance", "whole_life_assurance"], "whole_life"),
-}
-_TIMING_WORDS = {
-    **dict.fromkeys(["", "arrears", "in_arrears"], "arrears"),
-    **dict.fromkeys(["advance", "in_advance"], "advance"),
-}
+KINDS = ("benefits", "surrenders", "expenses", "commission", "premiums")
+#: Stands in for the rate of an increase that follows inflation.
+LINKED = math.inf
+#: The most terms that lapses may add to one leg.
+_MOST_LAPSE_TERMS = 200_000
 
 
-class ContractColumns(NamedTuple):
-    """The arguments of each row's contract. A term of inf is for life, and of 0 is no premium."""
+@frozen
+class Increase:
+    """A fixed yearly rate, or inflation (``LINKED``) within a yearly floor and cap."""
 
-    product: IntArray
-    frequency: FloatArray
-    in_advance: FloatArray
-    term: FloatArray
-    deferral: FloatArray
-    escalation: FloatArray
-    guarantee: FloatArray
-    premium_term: FloatArray
-    premium_frequency: FloatArray
+    rate: float = 0.0
+    floor: float = -1.0
+    cap: float = math.inf
 
-
-def read_contracts(cells: Cells) -> tuple[ContractColumns, FloatArray]:
-    """Each row's contract, and its weights on the benefit and, if any row has one, the premium."""
-    products = cells.choices("product", _PRODUCT_WORDS)
-    is_annuity = products["annuity"]
-    matures = products["pure_endowment"] | products["endowment"]
-    cells.reject(cells.is_blank("amount"), "amount", "is blank")
-    amount = cells.numbers("amount", AMOUNT)
-    term = cells.numbers("term", TERM, np.inf)
-    cells.reject(matures & cells.is_blank("term"), "term", "is blank, but an endowment needs one")
-    is_term, is_whole_life = products["term_insurance"], products["whole_life"]
-    cells.reject(is_term & cells.is_blank("term"), "term", "is blank, but term insurance needs one")
-    cells.reject(is_whole_life & np.isfinite(term), "term", "must be blank for whole life")
-    products["insurance"] = products["insurance"] | is_term | is_whole_life
-    deferral = cells.numbers("deferral", YEARS, 0)
-    cells.reject(matures & (deferral != 0), "deferral", "must be blank or 0 for an endowment")
-    escalation, guarantee = (
-        cells.numbers("escalation", ESCALATION, 0),
-        cells.numbers("guarantee", YEARS, 0),
-    )
-    for name, values in (("escalation", escalation), ("guarantee", guarantee)):
-        misplaced = (matures | products["insurance"]) & (values != 0)
-        cells.reject(misplaced, name, "must be blank or 0, since only an annuity has one")
-
-    premium = cells.numbers("premium", Limits(at_least=0, at_most=AMOUNT["at_most"]), 0)
-    pays = premium != 0
-    is_implied = cells.is_blank("premium_term")
-    implied = np.where(is_annuity, deferral, deferral + term)
-    premium_term = np.where(is_implied, implied, cells.numbers("premium_term", YEARS))
-    problem = "must be above 0 where there is a premium (1 for a single premium)"
-    cells.reject(pays & (premium_term == 0), "premium_term", problem)
-
-    contracts = ContractColumns(
-        np.argmax([products[product] for product in PRODUCTS], axis=0),
-        cells.numbers("frequency", FREQUENCY, 1),
-        1.0 * (cells.choices("timing", _TIMING_WORDS)["advance"] & is_annuity),
-        term,
-        deferral,
-        escalation,
-        guarantee,
-        np.where(pays, premium_term, 0),
-        np.where(pays, cells.numbers("premium_frequency", FREQUENCY, 1), 1),
-    )
-    return contracts, np.column_stack([amount, -premium] if pays.any() else [amount])
+    def log_growth(
+        self, start: FloatArray | float, end: FloatArray, inflation: YieldCurve | None
+    ) -> FloatArray:
+        """Over each period. Without certain inflation, a linked rise is left to the discounting."""
+        years = end - start
+        if self.rate != LINKED or inflation is None:
+            return years * (0.0 if self.rate == LINKED else math.log1p(self.rate))
+        rise = inflation.mean(end) - inflation.mean(np.atleast_1d(start))
+        if self.floor > -1:
+            rise = np.maximum(rise, years * math.log1p(self.floor))
+        return rise if math.isinf(self.cap) else np.minimum(rise, years * math.log1p(self.cap))
 
 
-def distinct_contracts(
-    columns: ContractColumns,
-) -> tuple[IntArray, tuple[tuple[CashFlow, ...], ...]]:
-    """Each row's position in the list of distinct contracts, and that list."""
-    order, starts = sort_into_runs(columns)
-    if len(starts) > MOST_CONTRACTS:
+@frozen
+class Growth:
+    """Revaluation until ``start``, limited over the whole period; then escalation, year by year.
+
+    Escalation is granted on the anniversaries of ``first_payment``, or all the time if it is None.
+    """
+
+    revaluation: Increase
+    start: float = math.inf
+    escalation: Increase = Increase()
+    first_payment: float | None = None
+
+    @property
+    def is_indexed(self) -> bool:
+        return LINKED in (self.revaluation.rate, self.escalation.rate)
+
+    def factors(self, times: FloatArray, inflation: YieldCurve | None) -> FloatArray:
+        """The multiple of today's amount that is paid at each time."""
+        deferred, years = self._periods(times)
+        logs = self.revaluation.log_growth(0.0, deferred, inflation)
+        if years.any():
+            whole = whole_periods(years, 1)
+            steps = self.start + np.arange(whole.max() + 1.0)
+            yearly = self.escalation.log_growth(steps[:-1], steps[1:], inflation)
+            logs += np.append(0, yearly.cumsum())[whole]
+            logs += self.escalation.log_growth(steps[whole], self.start + years, inflation)
+        return np.asarray(np.exp(logs))
+
+    def indexations(self, times: FloatArray) -> list[Indexation]:
+        """How the payment at each time follows a random index."""
+        periods = zip(*(part.tolist() for part in self._periods(times)), strict=True)
+        return [_indexation(self.revaluation, self.escalation, *period) for period in periods]
+
+    def _periods(self, times: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The years of revaluation and of escalation that each payment has had."""
+        first = self.first_payment
+        years = times - self.start if first is None else whole_periods(times - first, 1)
+        return np.minimum(times, self.start), np.maximum(years, 0.0)
+
+
+@lru_cache(maxsize=4096)
+def _indexation(before: Increase, after: Increase, start: float, years: float) -> Indexation:
+    found = Indexation()
+    if before.rate == LINKED:
+        found = Indexation.over(0, start, before.floor, before.cap)
+    if after.rate == LINKED:
+        whole = math.floor(years + SAME_TIME)
+        found *= Indexation.yearly(start, whole, after.floor, after.cap)
+        found *= Indexation.over(start + whole, start + years, after.floor, after.cap)
+    return found
+
+
+@frozen
+class SurrenderValue(CashFlow):
+    """Pays 1 on a lapse or, given the premium periods ``elapsed``, the lapse table's value."""
+
+    elapsed: int | None = None
+
+    def schedule(self, horizon: float) -> Schedule:
+        return Schedule.certain([], [])
+
+
+@frozen
+class Leg(CashFlow):
+    """A cash flow with its place in a policy.
+
+    Attributes
+    ----------
+    flow
+        What is paid on the policyholder's life, before any ``growth``.
+    kind
+        One of ``KINDS``.
+    for_spouse
+        Whether the policyholder gets none of it, so that only the survivor's share is paid.
+    share
+        In a ``Policy`` that is taken out of a book, the survivor's share of this leg.
+    """
+
+    flow: CashFlow
+    kind: str = "benefits"
+    growth: Growth | None = None
+    for_spouse: bool = False
+    share: float | None = field(default=None, kw_only=True)
+
+    @property
+    def is_indexed(self) -> bool:
+        return self.growth is not None and self.growth.is_indexed
+
+    def schedule(self, horizon: float, inflation: YieldCurve | None = None) -> Schedule:
+        level = schedule_of(self.flow, horizon)
+        if self.growth is None:
+            return level
+        amounts = level.amounts * self.growth.factors(level.times, inflation)
+        return Schedule.if_alive(level.times, amounts, level.alive_at)
+
+
+class LegPayments(NamedTuple):
+    """A leg's terms. Each is paid if the life passes a *check*.
+
+    To pass it, the life must be alive at ``alive_at``, and the policy must have got past so many
+    ``lapse_dates``. The term's index is a position in the book's list of indexations.
+    """
+
+    times: FloatArray
+    amounts: FloatArray
+    alive_at: FloatArray
+    lapse_dates: IntArray
+    indices: IntArray
+
+    def until(self, horizon: float) -> "LegPayments":
+        """The terms that can pay anything on a life that ends by the horizon."""
+        live: BoolArray = (self.alive_at <= horizon + SAME_TIME) & (self.amounts != 0)
+        return LegPayments(*(part[live] for part in self))  # type: ignore[arg-type]
+
+
+@frozen
+class Product:
+    """The legs of a policy, and the table by which it lapses."""
+
+    legs: tuple[Leg, ...]
+    lapses: LapseTable | None = None
+
+    @property
+    def lapse_frequency(self) -> int:
+        """The number of premium periods in a year."""
+        return max((flow.frequency for flow in self._annuities("premiums")), default=1)
+
+    def lapse_dates(self, horizon: float) -> FloatArray:
+        """The ends of the premium periods before the cover ends, or a purchased annuity starts."""
+        end = max((cover_end(leg.flow) for leg in self.legs if leg.kind == "benefits"), default=0)
+        if any(leg.kind == "premiums" for leg in self.legs):
+            end = min([end, *(flow.deferral for flow in self._annuities("benefits"))])
+        frequency = self.lapse_frequency
+        return np.arange(1, math.ceil((min(end, horizon) - SAME_TIME) * frequency)) / frequency
+
+    def payments(self, of: Callable[[Leg], LegPayments], horizon: float) -> list[LegPayments]:
+        """The legs' terms, given what each would pay if the policy never lapsed."""
+        if self.lapses is None:
+            return [of(leg) for leg in self.legs]
+        dates = self.lapse_dates(horizon)
+        return [
+            self._surrenders(leg.flow, dates)
+            if isinstance(leg.flow, SurrenderValue)
+            else _stopped_by_lapse(leg, of(leg), dates)
+            for leg in self.legs
+        ]
+
+    def _annuities(self, kind: str) -> Iterator[LifeAnnuity]:
+        flows = (leg.flow for leg in self.legs if leg.kind == kind and not leg.for_spouse)
+        return (flow for flow in flows if isinstance(flow, LifeAnnuity))
+
+    def _surrenders(self, flow: SurrenderValue, dates: FloatArray) -> LegPayments:
+        which, amounts = np.arange(len(dates)), np.ones(len(dates))
+        if flow.elapsed is not None and self.lapses and self.lapses.surrender_values:
+            years = (flow.elapsed + which) // self.lapse_frequency
+            amounts *= np.take(self.lapses.surrender_values, years, mode="clip")
+        return _on_lapse(LegPayments(dates, amounts, dates, which, 0 * which))
+
+
+def _stopped_by_lapse(leg: Leg, terms: LegPayments, dates: FloatArray) -> LegPayments:
+    """The terms less what a lapse takes away: all that is due later, or that day in advance."""
+    in_advance = leg.kind == "premiums" or getattr(leg.flow, "timing", None) == "advance"
+    stopping = np.searchsorted(dates, terms.times + (SAME_TIME if in_advance else -SAME_TIME))
+    passed = np.minimum(stopping, np.searchsorted(dates, terms.alive_at + SAME_TIME))
+    # A policy may also lapse between a term's check and its payment.
+    between = stopping - passed
+    if between.sum() > _MOST_LAPSE_TERMS:
         raise InputError(
-            f"The policies have {len(starts):,} kinds of contract, and the limit is "
-            f"{MOST_CONTRACTS:,}. Round the terms, deferrals and guarantees to whole months (for "
-            "a policy file, with round_to_months), and the escalation rates to a few digits."
+            f"lapses: {leg.flow!r} has too many payments that are settled long before they are "
+            "made. Lower its frequency, or leave it out of the policy that can lapse."
         )
-    positions = np.empty(len(order), dtype=np.intp)
-    positions[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-    kinds = zip(*(column[order[starts]].tolist() for column in columns), strict=True)
-    return positions, tuple(_legs(*kind) for kind in kinds)
+    term = np.repeat(np.arange(len(between)), between)
+    which = np.arange(len(term)) + (stopping - between.cumsum())[term]
+    lost = LegPayments(
+        terms.times[term], -terms.amounts[term], dates[which], which, terms.indices[term]
+    )
+    return joined(terms._replace(lapse_dates=passed), _on_lapse(lost))
 
 
-def _legs(
-    product: int,
-    frequency: float,
-    in_advance: float,
-    term: float,
-    deferral: float,
-    escalation: float,
-    guarantee: float,
-    premium_term: float,
-    premium_frequency: float,
-) -> tuple[CashFlow, ...]:
-    """The benefit for an amount of 1 and, if there is one, a premium of 1 a year."""
-    years, timing = _or_life(term), "advance" if in_advance else "arrears"
-    benefit: CashFlow
-    match PRODUCTS[product]:
-        case "annuity":
-            benefit = LifeAnnuity(1, int(frequency), timing, years, deferral, escalation, guarantee)
-        case "insurance":
-            benefit = LifeInsurance(1, years, deferral, int(frequency))
-        case "pure_endowment":
-            benefit = PureEndowment(1, term)
-        case _:
-            benefit = LifeInsurance(1, term, 0, int(frequency)) + PureEndowment(1, term)
-    if not premium_term:
-        return (benefit,)
-    return benefit, LifeAnnuity(1, int(premium_frequency), "advance", _or_life(premium_term))
+def _on_lapse(terms: LegPayments) -> LegPayments:
+    """Terms that are paid on reaching a lapse date, made to be paid only on lapsing there."""
+    stays = terms._replace(amounts=-terms.amounts, lapse_dates=terms.lapse_dates + 1)
+    return joined(terms, stays)
 
 
-def _or_life(term: float) -> float | None:
-    return None if math.isinf(term) else term
+def joined(*parts: LegPayments) -> LegPayments:
+    """The terms of all the parts."""
+    return LegPayments(*map(np.concatenate, zip(*parts, strict=True)))

@@ -2,62 +2,82 @@
 
 import numpy as np
 
-from actuarial_bounds.books.cohorts import Chunk
+from actuarial_bounds.books.cohorts import Batch
 from actuarial_bounds.books.lives import Survival
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 #: Lifetimes drawn at once.
-_BATCH = 2**17
+_DRAWN = 2**17
+#: Up to so many lives for each leg, it is quicker to pay them one by one than to count deaths.
+_FEW_LIVES = 3
 
 
-def sample_chunk(chunk: Chunk, size: int, generator: np.random.Generator) -> FloatArray:
-    """Independent draws of what the chunk's policies pay in all, by draw and date."""
-    terms, cohorts = chunk.terms, chunk.cohorts()
-    weights = chunk.sizes[:, None] * chunk.mixes[cohorts]
+def sample_batch(batch: Batch, size: int, generator: np.random.Generator) -> FloatArray:
+    """Independent draws of what the batch's policies pay in all, by draw and date."""
+    steps, cohorts, survival = batch.steps, batch.cohorts(), batch.survival
+    if batch.counts.sum() <= _FEW_LIVES * len(steps.base) and len(steps.base) > 1:
+        return _pay_each_life(batch, size, generator)
+    # The weights on the policyholder's lifetime and, with a spouse, on the longer of the two.
+    mixes = np.array([batch.mixes - batch.reversions, batch.reversions])
+    weights = batch.sizes[:, None] * mixes[: 1 if survival.spouse is None else 2, cohorts]
     # By leg, draw and check: the weight of the lives for which this is the last check passed.
-    ended = np.zeros((weights.shape[1], size, len(terms.checks)))
+    ended = np.zeros((len(steps.base), size, len(steps.checks)))
 
-    is_large = chunk.counts > 2 * len(terms.checks)
+    is_large = batch.counts > 2 * len(steps.checks)
     for policy in np.flatnonzero(is_large):
-        count = chunk.counts[policy]
-        ends = _count_deaths(chunk.survival, cohorts[policy], count, size, generator)
-        ended += weights[policy, :, None, None] * ends
+        ends = _count_deaths(survival, cohorts[policy], batch.counts[policy], size, generator)
+        ended += np.tensordot(weights[:, policy], ends, (0, 0))
 
-    lives = np.repeat(np.flatnonzero(~is_large), chunk.counts[~is_large])
-    batch = max(_BATCH // max(size, 1), 1)
-    for start in range(0, len(lives), batch):
-        policies = lives[start : start + batch]
-        _draw_deaths(ended, chunk.survival, cohorts[policies], weights[policies], generator)
+    lives = np.repeat(np.flatnonzero(~is_large), batch.counts[~is_large])
+    step = max(_DRAWN // max(size, 1), 1)
+    for start in range(0, len(lives), step):
+        policies = lives[start : start + step]
+        drawn = _draw_deaths(survival, cohorts[policies], size, generator)
+        for lifetimes, amounts in zip(drawn, weights[:, policies], strict=True):
+            cells = (lifetimes + len(steps.checks) * np.arange(size)).ravel()
+            for totals, amount in zip(ended, amounts.T, strict=True):
+                np.add.at(totals.reshape(-1), cells, np.repeat(amount, size))
 
-    paid = np.zeros((size, len(terms.dates)))
+    paid = np.zeros((size, len(steps.dates)))
     for leg, totals in enumerate(ended.cumsum(axis=2)):
         # Differences of a running total are exactly 0 where nobody dies.
         before = np.pad(totals, ((0, 0), (1, 0)))
-        edges = [before[:, :1], *(before[:, at] for at in terms.at), before[:, -1:]]
-        for level, start_total, end_total in zip(terms.levels, edges, edges[1:], strict=False):
-            paid += level[leg] * (end_total - start_total)
+        edges = [before[:, :1], *(before[:, at] for at in steps.at), before[:, -1:]]
+        for level, start_total, end_total in zip(steps.levels, edges, edges[1:], strict=False):
+            if level[leg].any():
+                paid += level[leg] * (end_total - start_total)
+    return paid
+
+
+def _pay_each_life(batch: Batch, size: int, generator: np.random.Generator) -> FloatArray:
+    steps, paid = batch.steps, np.zeros((size, len(batch.steps.dates)))
+    edges = np.vstack([0 * steps.at[0], steps.at, 0 * steps.at[0] + len(steps.checks)])
+
+    def pay(amounts: FloatArray, passed: IntArray, failed: IntArray, step: int, end: int) -> None:
+        if amounts.any():
+            where = (edges[step] <= passed.T) & (edges[end] > failed.T)
+            np.add(paid, amounts, out=paid, where=where)
+
+    for cohort, amount, count in batch.policies():
+        levels = amount * batch.mixes[cohort] @ steps.levels
+        rises = np.diff(amount * batch.reversions[cohort] @ steps.levels, axis=0)
+        for _ in range(count):
+            own, *last = _draw_deaths(batch.survival, np.array([cohort]), size, generator)
+            for step, level in enumerate(levels):
+                pay(level, own, own, step, step + 1)
+            for step, rise in enumerate(rises if last else (), 1):
+                pay(rise, last[0], own, step, step)
     return paid
 
 
 def _draw_deaths(
-    ended: FloatArray,
-    survival: Survival,
-    cohorts: IntArray,
-    weights: FloatArray,
-    generator: np.random.Generator,
-) -> None:
-    """Add lives to ``ended`` one by one."""
-    _, size, checks = ended.shape
-    own = _last_checks(survival.first[cohorts], size, generator)
-    parts = [(own, weights)]
-    if survival.second is not None:
-        last = np.maximum(own, _last_checks(survival.second[cohorts], size, generator))
-        shares = survival.shares[cohorts]
-        parts = [(own, (1 - shares) * weights), (last, shares * weights)]
-    for lifetimes, amounts in parts:
-        cells = (lifetimes + checks * np.arange(size)).ravel()
-        for totals, amount in zip(ended, amounts.T, strict=True):
-            np.add.at(totals.reshape(-1), cells, np.repeat(amount, size))
+    survival: Survival, cohorts: IntArray, size: int, generator: np.random.Generator
+) -> list[IntArray]:
+    """By life and draw, the last check passed and, with a spouse, the last that either passes."""
+    own = _last_checks(survival.alive[cohorts], size, generator)
+    if survival.spouse is None:
+        return [own]
+    return [own, np.maximum(own, _last_checks(survival.spouse[cohorts], size, generator))]
 
 
 def _last_checks(alive: FloatArray, size: int, generator: np.random.Generator) -> IntArray:
@@ -72,24 +92,23 @@ def _last_checks(alive: FloatArray, size: int, generator: np.random.Generator) -
 def _count_deaths(
     survival: Survival, cohort: int, count: int, size: int, generator: np.random.Generator
 ) -> FloatArray:
-    """By draw and check, how many of ``count`` equal policies end there, by binomial draws."""
-    own_rates = _death_rates(survival.first[cohort])
-    spouse_rates = None if survival.second is None else _death_rates(survival.second[cohort])
-    share = survival.shares[cohort, 0]
-    ended = np.empty((size, len(own_rates)))
+    """For ``count`` equal policies, how many of ``_draw_deaths`` fall at each check, by draw."""
+    own_rates = _death_rates(survival.alive[cohort])
+    spouse_rates = None if survival.spouse is None else _death_rates(survival.spouse[cohort])
+    ended = np.empty((1 if spouse_rates is None else 2, size, len(own_rates)))
     nobody, everybody = np.zeros(size, dtype=np.int64), np.full(size, count)
     alone, both = (everybody, nobody) if spouse_rates is None else (nobody, everybody)
     widowed = nobody
     for check, rate in enumerate(own_rates):
         last_deaths = generator.binomial(alone, rate)
         alone = alone - last_deaths
-        ended[:, check] = last_deaths
+        ended[:, :, check] = last_deaths
         if spouse_rates is not None:
             bereaved = generator.binomial(both, rate)
             both, widowed = both - bereaved, widowed + bereaved
             lost, gone = generator.binomial([both, widowed], spouse_rates[check])
             both, alone, widowed = both - lost, alone + lost, widowed - gone
-            ended[:, check] += (1 - share) * bereaved + share * gone
+            ended[:, :, check] += bereaved, gone
     return ended
 
 

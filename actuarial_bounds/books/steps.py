@@ -5,61 +5,125 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from attrs import frozen
-from scipy.sparse import coo_array
+from attrs import evolve, frozen
+from scipy.sparse import csr_array
 
-from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule, locate, merge_times
+from actuarial_bounds.books.products import LegPayments, joined
+from actuarial_bounds.cashflows.schedule import locate, merge_times
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 
 _EPSILON = np.finfo(float).eps
+#: More than the indexations that any book has.
+_INDICES = 2**32
 
 
 @frozen(eq=False, slots=False)
-class Terms:
-    """Leg l pays base[l, i] + Σ_d steps[d, l, i]·1{alive at checks[at[d, i]]} on date i.
+class Dates:
+    """A book's payment dates. A time is listed once for each index that its payments follow."""
 
-    A policy is a weighted sum of the legs: its benefit and its premium, say.
+    distinct: FloatArray
+    keys: IntArray
 
-    Attributes:
-        dates: The positions, among the book's dates, of those on which something can be paid.
-        checks: The times at which it matters whether the life is alive, starting with 0.
-        at: For each date, the positions in ``checks`` of its steps, earliest first. Dates with
-            fewer steps than others repeat their last, with a step of 0.
-        steps: The rise in the payment for being alive at that check.
-        base: What is paid even on immediate death.
+    @classmethod
+    def of(cls, times: FloatArray, indices: IntArray) -> Self:
+        distinct = merge_times(times)
+        return cls(distinct, np.unique(locate(times, distinct) * _INDICES + indices))
+
+    @cached_property
+    def times(self) -> FloatArray:
+        return self.distinct[self.keys // _INDICES]
+
+    @property
+    def indices(self) -> IntArray:
+        return self.keys % _INDICES
+
+    def positions(self, times: FloatArray, indices: IntArray) -> IntArray:
+        """The date of each payment."""
+        return np.searchsorted(self.keys, locate(times, self.distinct) * _INDICES + indices)
+
+
+@frozen(eq=False, slots=False)
+class Steps:
+    """Leg l pays base[l, i] + Σ_d steps[d, l, i]·1{check at[d, i] is passed} on date i.
+
+    A policy that fails one check fails all the later ones, whether by death or by lapse. So one
+    number, the last check passed, settles all that a life is paid.
+
+    Attributes
+    ----------
+    dates
+        The positions, among the book's dates, of those on which something can be paid.
+    checks
+        The times at which it matters whether the life is alive, starting with 0. A lapse date
+        comes twice: before its lapses, and after them.
+    lapse_dates
+        For each check, the number of lapse dates that come before it.
+    at
+        For each date, the positions in ``checks`` of its steps, earliest first. Dates with fewer
+        steps than others repeat their last, with a step of 0.
+    steps
+        The rise in the payment for passing that check.
+    base
+        What is paid even on immediate death.
     """
 
     dates: IntArray
     checks: FloatArray
+    lapse_dates: IntArray
     at: IntArray
     steps: FloatArray
     base: FloatArray
 
     @classmethod
-    def of(cls, legs: Sequence[Schedule], horizon: float, times: FloatArray) -> Self:
-        """The terms for lives that end by the ``horizon``, in a book that pays at ``times``."""
-        kept = [is_live(leg, horizon) for leg in legs]
-        leg = np.repeat(np.arange(len(legs)), [mask.sum() for mask in kept])
-        paid, alive_at, amounts = (
-            np.concatenate([getattr(one, name)[mask] for one, mask in zip(legs, kept, strict=True)])
-            for name in ("times", "alive_at", "amounts")
+    def of(cls, legs: Sequence[LegPayments], horizon: float, book_dates: Dates) -> Self:
+        """The steps for lives that end by the ``horizon``."""
+        live = [leg.until(horizon) for leg in legs]
+        leg = np.repeat(np.arange(len(legs)), [len(one.times) for one in live])
+        terms = joined(*live)
+        dates, date = np.unique(
+            book_dates.positions(terms.times, terms.indices), return_inverse=True
         )
-        dates, date = np.unique(locate(paid, times), return_inverse=True)
-        checks = merge_times(np.append(alive_at, 0.0))
-        check = locate(alive_at, checks)
+        # Times and numbers of lapse dates rise together, so their sum puts the checks in order.
+        times = merge_times(np.append(terms.alive_at, 0.0))
+        time, passed = np.append(locate(terms.alive_at, times), 0), np.append(terms.lapse_dates, 0)
+        _, first, check = np.unique(time + passed, return_index=True, return_inverse=True)
+        check = check[:-1]
 
         base = np.zeros((len(legs), len(dates)))
         sure = check == 0
-        np.add.at(base, (leg[sure], date[sure]), amounts[sure])
+        np.add.at(base, (leg[sure], date[sure]), terms.amounts[sure])
 
-        cells, cell = np.unique((date * len(checks) + check)[~sure], return_inverse=True)
-        cell_date, cell_check = np.divmod(cells, len(checks))
+        cells, cell = np.unique((date * len(first) + check)[~sure], return_inverse=True)
+        cell_date, cell_check = np.divmod(cells, len(first))
         depth = np.arange(len(cells)) - np.searchsorted(cell_date, cell_date)
         at = np.zeros((depth.max(initial=0) + 1, len(dates)), dtype=np.intp)
         at[depth, cell_date] = cell_check
         steps = np.zeros((len(at), *base.shape))
-        np.add.at(steps, (depth[cell], leg[~sure], date[~sure]), amounts[~sure])
-        return cls(dates, checks, np.maximum.accumulate(at), steps, base)
+        np.add.at(steps, (depth[cell], leg[~sure], date[~sure]), terms.amounts[~sure])
+        return cls(dates, times[time[first]], passed[first], np.maximum.accumulate(at), steps, base)
+
+    @cached_property
+    def random(self) -> Self:
+        """The steps from the first date that depends on a check."""
+        start = int(np.argmax(self.at[-1] > 0))
+        return self._on(slice(start, None), len(self.at)) if start else self
+
+    @cached_property
+    def parts(self) -> Sequence[Self]:
+        """The steps, with the few dates that have many taken apart so as not to slow the rest."""
+        depths = 1 + (self.at[1:] > self.at[:-1]).sum(axis=0)
+        if len(self.at) <= 3 or len(self.at) <= 2 * (usual := int(np.median(depths))):
+            return [self]
+        return [self._on(depths <= usual, usual), self._on(depths > usual, len(self.at))]
+
+    @cached_property
+    def is_level(self) -> bool:
+        """Whether every date has the same steps."""
+        return bool((self.steps == self.steps[..., :1]).all())
+
+    def _on(self, dates: slice | BoolArray, depth: int) -> Self:
+        at, steps, base = self.at[:depth, dates], self.steps[:depth, :, dates], self.base[:, dates]
+        return evolve(self, dates=self.dates[dates], at=at, steps=steps, base=base)
 
     @cached_property
     def levels(self) -> FloatArray:
@@ -80,27 +144,31 @@ class Terms:
         """Whether each leg pays anything at all, by the last check passed."""
         return self._over_dates(1.0 * (self.levels != 0)) > 0
 
-    def by_lifetime(self, weights: FloatArray, lifetimes: IntArray) -> FloatArray:
-        """What a policy pays on each date (columns) if these are the last checks passed (rows)."""
-        passed = (self.at <= lifetimes[:, None, None]).sum(axis=1)
+    def by_lifetime(self, weights: FloatArray) -> FloatArray:
+        """What a policy pays, by the last check passed (rows) and date (columns)."""
+        passed = (self.at <= np.arange(len(self.checks))[:, None, None]).sum(axis=1)
         return np.take_along_axis(weights @ self.levels, passed, axis=0)
 
     def present_values(self, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Present values by leg, last check passed and column, and the sizes of their terms."""
-        own, rises = factors[self.dates], np.diff(self.levels, axis=0)
-        changes = np.zeros((len(self.base), len(self.checks), own.shape[1]))
-        changes[:, 0] = self.levels[0] @ own
-        dates = np.broadcast_to(np.arange(len(own)), self.at.shape).ravel()
-        for leg, change in enumerate(changes):
-            entries = rises[:, leg].ravel(), (self.at.ravel(), dates)
-            change += coo_array(entries, shape=(len(self.checks), len(own))) @ own
+        own = factors[self.dates]
+        changes = (self._changes @ own).reshape(len(self.base), len(self.checks), -1)
         return changes.cumsum(axis=1), 2 * np.abs(self.levels).sum(axis=0) @ np.abs(own)
 
     @cached_property
-    def crossings(self) -> tuple[IntArray, IntArray]:
+    def _changes(self) -> csr_array:
+        """What passing a check adds to each date's payment, with a row for each leg and check."""
+        rises = np.diff(self.levels, axis=0, prepend=0)
+        step, leg, date = np.nonzero(rises)
+        rows = leg * len(self.checks) + np.vstack([0 * self.at[0], self.at])[step, date]
+        shape = len(self.base) * len(self.checks), len(self.dates)
+        return csr_array((rises[step, leg, date], (rows, date)), shape)
+
+    @cached_property
+    def crossings(self) -> IntArray:
         """The pairs of steps whose first is paid no later than the second, but checked later.
 
-        Steps are numbered as in ``at.ravel()``. An annuity has no such pair.
+        The axes are first or second, step or date, and pair. An annuity has no such pair.
         """
         real = np.flatnonzero(self.steps.any(axis=1))
         real = real[np.argsort(real % len(self.dates), kind="stable")]
@@ -112,7 +180,7 @@ class Terms:
         first = np.repeat(np.arange(len(real)), lengths)
         second = np.arange(len(first)) + np.repeat(start - lengths.cumsum() + lengths, lengths)
         crossed = check[first] > check[second]
-        return real[first[crossed]], real[second[crossed]]
+        return np.array([np.divmod(real[one[crossed]], len(self.dates)) for one in (first, second)])
 
     def _over_dates(self, by_level: FloatArray) -> FloatArray:
         """Figures shaped like ``levels``, added over the dates, by leg and last check passed."""
@@ -120,8 +188,3 @@ class Terms:
         changes[0] = by_level[0].sum(axis=1)
         np.add.at(changes, self.at, np.diff(by_level, axis=0).transpose(0, 2, 1))
         return changes.cumsum(axis=0).T
-
-
-def is_live(schedule: Schedule, horizon: float) -> BoolArray:
-    """Which of the schedule's terms can pay anything on a life that ends by the horizon."""
-    return np.asarray((schedule.alive_at <= horizon + SAME_TIME) & (schedule.amounts != 0))

@@ -5,11 +5,11 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import evolve, field, frozen
 
-from actuarial_bounds.books.cohorts import Block, Chunk, sort_into_runs
-from actuarial_bounds.books.lives import NO_SPOUSE, Basis
-from actuarial_bounds.books.moments import Accumulator, Moments
+from actuarial_bounds.books.cohorts import Batch, Cohorts, sort_into_runs
+from actuarial_bounds.books.lives import NO_SPOUSE, Basis, Status
+from actuarial_bounds.books.moments import PaymentMoments, expected_by_leg, payment_moments
 from actuarial_bounds.books.outcomes import (
     certain_chain,
     count_outcomes,
@@ -18,25 +18,25 @@ from actuarial_bounds.books.outcomes import (
     policy_chain,
 )
 from actuarial_bounds.books.policy import MOST_LIVES
-from actuarial_bounds.books.sampling import sample_chunk
-from actuarial_bounds.books.steps import is_live
-from actuarial_bounds.books.table import LONGEST_LIFE, PolicyTable
-from actuarial_bounds.cashflows.base import CashFlow, schedule_of
-from actuarial_bounds.cashflows.schedule import (
-    SAME_TIME,
-    Schedule,
-    check_dates,
-    locate,
-    merge_times,
-)
+from actuarial_bounds.books.policy_table import PolicyTable
+from actuarial_bounds.books.products import KINDS, Leg, LegPayments, Product
+from actuarial_bounds.books.sampling import sample_batch
+from actuarial_bounds.books.steps import Dates
+from actuarial_bounds.cashflows.base import CashFlow
+from actuarial_bounds.cashflows.life import last_check
+from actuarial_bounds.cashflows.schedule import LONGEST_LIFE
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
+from actuarial_bounds.returns.inflation import Indexation
+from actuarial_bounds.returns.interest import YieldCurve
 from actuarial_bounds.sums.chain import PaymentChain
 from actuarial_bounds.sums.chained import ChainedPayments
 from actuarial_bounds.sums.payments import Census, Contract, PresentValues
 
-#: The most outcomes times dates that ``contracts`` lists: 100 MB.
+#: The most payment dates in a portfolio. A covariance matrix then takes 288 MB.
+MOST_DATES = 6000
+#: The most outcomes times dates that ``contracts`` lists, or figures kept between calls: 100 MB.
 _MOST_CELLS = 12_500_000
 #: The most outcomes of one policy that ``present_values`` lists: enough for any monthly couple.
 _MOST_OUTCOMES = 2_000_000
@@ -44,20 +44,32 @@ _MOST_OUTCOMES = 2_000_000
 
 @frozen(eq=False, slots=False)
 class BookPayments(ChainedPayments):
-    """The payments of independent policies, and certain payments, on the dates ``times``.
+    """The payments of independent policies, and certain payments, on the book's dates.
 
     Survival probabilities are the main cost, so one pass over the book finds all the moments.
     ``expected`` is the cheaper way for those who want only the mean.
     """
 
-    times: FloatArray
-    blocks: Sequence[Block]
+    dates: Dates
+    cohorts: Sequence[Cohorts]
     certain: FloatArray
+    scenarios: int
+    _kept: list[list[Batch]] = field(factory=list, init=False)
 
     @cached_property
+    def expected_by_kind(self) -> FloatArray:
+        """The mean by date, with a row for each of ``KINDS``. Certain receipts are premiums."""
+        means = np.zeros((len(KINDS), len(self.certain)))
+        means[0], means[-1] = np.maximum(self.certain, 0), np.minimum(self.certain, 0)
+        for batch in self._batches():
+            for leg, mean in zip(batch.product.legs, expected_by_leg(batch), strict=True):
+                means[KINDS.index(leg.kind), batch.steps.dates] += mean
+        return means
+
+    @property
     def expected(self) -> FloatArray:
         """``mean``, without working out the covariance on the way."""
-        return self.mean if "_moments" in vars(self) else self._accumulate(False).mean
+        return np.asarray(self.expected_by_kind.sum(axis=0))
 
     @property
     def mean(self) -> FloatArray:
@@ -65,7 +77,7 @@ class BookPayments(ChainedPayments):
 
     @property
     def covariance(self) -> FloatArray:
-        return np.asarray(self._moments.covariance)
+        return self._moments.covariance
 
     @property
     def deviation(self) -> FloatArray:
@@ -79,77 +91,71 @@ class BookPayments(ChainedPayments):
     def limits(self) -> tuple[FloatArray, FloatArray]:
         return self._moments.lowest, self._moments.highest
 
-    def on(self, times: FloatArray) -> "BookPayments":
-        """The same payments on more dates, with nothing paid on the new ones."""
-        certain = np.zeros(len(times))
-        np.add.at(certain, locate(self.times, times), self.certain)
-        return BookPayments(times, self.blocks, certain)
-
     def sample(self, size: int, generator: np.random.Generator) -> FloatArray:
         paid = np.tile(self.certain, (size, 1))
-        for chunk in self._chunks():
-            paid[:, chunk.terms.dates] += sample_chunk(chunk, size, generator)
+        for batch in self._batches(keep=True):
+            dates = batch.steps.dates
+            is_run = dates[-1] - dates[0] < len(dates)
+            paid[:, slice(dates[0], dates[-1] + 1) if is_run else dates] += sample_batch(
+                batch, size, generator
+            )
         return paid
 
     def contracts(self, limit: int) -> Sequence[Contract] | None:
         return None if self._moments.random_policies > limit else self._contracts
 
     def census(self) -> Census | None:
-        if not self.blocks:
-            return super().census()
-        outcomes = np.array([count_outcomes(block) for block in self.blocks])
-        if outcomes[:, 0].max() > _MOST_OUTCOMES:
-            return None
-        counts = np.concatenate([block.counts for block in self.blocks])
-        return Census(counts, float(outcomes[:, 1].sum()), len(outcomes))
+        return self._census if self.cohorts else super().census()
 
     def present_values(self, factors: FloatArray) -> Iterator[PresentValues]:
-        if self.certain.any() or not self.blocks:
+        if self.certain.any() or not self.cohorts:
             paid, error = self.certain @ factors, ROUND_OFF * np.abs(self.certain) @ np.abs(factors)
             one, unpaid = np.ones((1, 1)), np.array([1.0 - self.certain.any()])
             yield PresentValues(one, paid[None, None], np.ones(1, int), error[None], unpaid)
-        for chunk in self._chunks():
-            yield from list_present_values(chunk, factors)
+        for batch in self._batches(keep=True):
+            yield from list_present_values(batch, factors)
 
     def chains(self, limit: int) -> Sequence[tuple[PaymentChain, int]] | None:
-        if sum(len(block.counts) for block in self.blocks) > limit:
+        if sum(len(cohorts.counts) for cohorts in self.cohorts) > limit:
             return None
         chains, certain, nothing = [], self.certain, np.zeros_like(self.certain)
-        for chunk in self._chunks():
-            for cohort, weights, count in chunk.policies():
+        for batch in self._batches():
+            for cohort, size, count in batch.policies():
                 # The first policy on a single life or couple carries the certain payments.
                 carried, certain = (certain, nothing) if count == 1 else (nothing, certain)
-                chain = policy_chain(chunk, cohort, weights, carried)
+                chain = policy_chain(batch, cohort, size, carried)
                 if chain is None:
                     return None
                 chains.append((chain, count))
         return [*chains, (certain_chain(certain), 1)] if certain.any() or not chains else chains
 
     @cached_property
-    def _moments(self) -> Moments:
-        return self._accumulate(True)
+    def _moments(self) -> PaymentMoments:
+        return payment_moments(self.certain, self._batches())
 
-    def _accumulate(self, with_covariance: bool) -> Moments:
-        accumulator = Accumulator(self.certain, with_covariance)
-        for chunk in self._chunks():
-            accumulator.add(chunk)
-        return accumulator.result()
+    @cached_property
+    def _census(self) -> Census | None:
+        outcomes = np.array([count_outcomes(cohorts) for cohorts in self.cohorts])
+        if outcomes[:, 0].max() > _MOST_OUTCOMES:
+            return None
+        counts = np.concatenate([cohorts.counts for cohorts in self.cohorts])
+        return Census(counts, float(outcomes[:, 1].sum()), len(outcomes))
 
     @cached_property
     def _contracts(self) -> list[Contract] | None:
         listed, certain = [], self.certain.copy()
-        room = _MOST_CELLS // len(self.times)
-        for chunk in self._chunks():
-            dates = chunk.terms.dates
-            for cohort, weights, count in chunk.policies():
-                outcomes = list_outcomes(chunk, cohort, weights, room)
+        room = _MOST_CELLS // len(certain)
+        for batch in self._batches():
+            dates = batch.steps.dates
+            for cohort, size, count in batch.policies():
+                outcomes = list_outcomes(batch, cohort, size, room)
                 if outcomes is None:
                     return None
                 probabilities, paid = outcomes
                 if (paid == paid[0]).all():
                     certain[dates] += count * paid[0]
                     continue
-                amounts = np.zeros((len(paid), len(self.times)))
+                amounts = np.zeros((len(paid), len(certain)))
                 amounts[:, dates] = paid
                 listed.append(Contract(probabilities, amounts, count))
                 room -= len(paid)
@@ -157,50 +163,137 @@ class BookPayments(ChainedPayments):
             listed.append(Contract(np.ones(1), certain[None, :]))
         return listed
 
-    def _chunks(self) -> Iterator[Chunk]:
-        for block in self.blocks:
-            yield from block.chunks(self.times)
+    def _batches(self, keep: bool = False) -> Iterator[Batch]:
+        """The policies' batches. Callers that come back often ask for a small book's to be kept."""
+        if self._kept:
+            yield from self._kept[0]
+            return
+        kept, room = [], keep * _MOST_CELLS // self.scenarios
+        for cohorts in self.cohorts:
+            for batch in cohorts.batches(self.dates):
+                room -= 2 * batch.survival.alive.size + 4 * batch.steps.steps.size
+                kept += [batch] * (room > 0)
+                yield batch
+        if room > 0:
+            self._kept.append(kept)
 
 
 @frozen(eq=False)
 class Valuation:
-    """A book's payment dates, and its payments under each mortality scenario with its weight."""
+    """A book's payment dates, and its payments under each mortality scenario with its weight.
+
+    If some payments follow a random index, each date has its entry in ``indexations``.
+    """
 
     times: FloatArray
+    indexations: Sequence[Indexation] | None
     weights: FloatArray
     payments: tuple[BookPayments, ...]
 
     @classmethod
-    def of(cls, table: PolicyTable, fixed: Sequence[CashFlow] = ()) -> Self:
-        """The valuation of these policies, and of cash flows that need no life."""
+    def of(
+        cls, table: PolicyTable, fixed: Sequence[CashFlow], inflation: YieldCurve | None
+    ) -> Self:
+        """The valuation of these policies, and of cash flows that need no life.
+
+        Certain ``inflation`` goes into the amounts. Any other is left to the discount factors.
+        """
         if table.rows["count"].sum(dtype=float) > MOST_LIVES:
             raise InputError(f"count: a portfolio may hold at most {MOST_LIVES:,} lives in all.")
         chances, scenarios = shared_scenarios(table.models)
-        sorted_once = list(_blocks(table))
-        blocks = [[_under(block, models) for block in sorted_once] for models in scenarios]
-        certain = [schedule_of(cash_flow, LONGEST_LIFE) for cash_flow in fixed]
-        times = _dates([block for scenario in blocks for block in scenario], certain)
-        sure = np.zeros(len(times))
-        for schedule in certain:
-            np.add.at(sure, locate(schedule.times, times), schedule.amounts)
-        return cls(times, chances, tuple(BookPayments(times, own, sure) for own in blocks))
+        oldest = np.max([[model.max_age for model in models] for models in scenarios], axis=0)
+        paying = np.flatnonzero(table.weights.any(axis=1) & (table.rows["count"] > 0))
+        # The dates come first, so that a book with too many is refused before the work starts.
+        calendar = _Calendar(max(LONGEST_LIFE, oldest.max(initial=0) + 1), inflation)
+        certain = calendar.add(Product(tuple(map(Leg, fixed))), 0.0)
+        legs = {
+            number: calendar.add(table.products[number], horizon)
+            for number, horizon in enumerate(_horizons(table, paying, oldest).tolist())
+            if horizon > -np.inf
+        }
+        dates = calendar.dates()
+        sure = np.zeros(len(dates.times))
+        for terms in (leg.until(0.0) for leg in certain):
+            np.add.at(sure, dates.positions(terms.times, terms.indices), terms.amounts)
+        sorted_once = list(_cohorts(table, paying, legs))
+        payments = tuple(
+            BookPayments(dates, [_under(one, models) for one in sorted_once], sure, len(scenarios))
+            for models in scenarios
+        )
+        listed = list(calendar.indexations)
+        indexations = [listed[index] for index in dates.indices] if dates.indices.any() else None
+        return cls(dates.times, indexations, chances, payments)
+
+
+class _Calendar:
+    """Works out each leg's payments once, and gathers the dates on which they fall."""
+
+    def __init__(self, longest: float, inflation: YieldCurve | None) -> None:
+        self._longest, self._inflation = longest, inflation
+        self.indexations = {Indexation(): 0}
+        self._known: dict[int, tuple[Leg, LegPayments]] = {}
+        self._found: list[tuple[FloatArray, IntArray]] = []
+
+    def add(self, product: Product, horizon: float) -> list[LegPayments]:
+        """The product's payments, whose dates count as far as lives that end by the horizon."""
+        legs = product.payments(self._payments, self._longest)
+        self._found += [(live.times, live.indices) for live in (leg.until(horizon) for leg in legs)]
+        if len(self._found) > 64:
+            self.dates()
+        return legs
+
+    def dates(self) -> Dates:
+        """Every date on which something can be paid. A book that pays nothing gets the date 0."""
+        found = [one for one in self._found if len(one[0])] or [(np.zeros(1), np.zeros(1, int))]
+        dates = Dates.of(*map(np.concatenate, zip(*found, strict=True)))
+        if len(dates.distinct) > MOST_DATES:
+            raise InputError(
+                f"The portfolio pays on at least {len(dates.distinct):,} distinct dates, and the "
+                f"limit is {MOST_DATES:,}. Round deferrals, terms and payment times to whole "
+                "months (multiples of 1/12), or lower the frequency, so that payments share their "
+                "dates. For a policy file, read_policies(..., round_to_months=True) does that, "
+                "as does round_to_months = true under [policies] in a study file. A "
+                "retirement_age in place of a deferral is rounded by itself."
+            )
+        if len(dates.times) > MOST_DATES:
+            raise InputError(
+                "Under random inflation a payment date counts once for each way in which the index "
+                f"applies to it. That makes at least {len(dates.times):,}, and the limit is "
+                f"{MOST_DATES:,}. Pensions that start at different times share their dates if "
+                "revaluation and escalation both follow inflation without a cap or a floor, and "
+                "escalation_timing is 'continuous'. Or value them with a frequency of 1, or give "
+                "certain inflation as a rate or a curve."
+            )
+        if any(len(times) for times, _ in self._found):
+            self._found = [(dates.times, dates.indices)]
+        return dates
+
+    def _payments(self, leg: Leg) -> LegPayments:
+        if id(leg) not in self._known:  # By identity, since a user's cash flow may have no hash.
+            schedule = leg.schedule(self._longest, self._inflation)
+            indices = none = np.zeros(len(schedule.times), dtype=int)
+            if leg.growth and leg.is_indexed and self._inflation is None:
+                known = self.indexations
+                found = leg.growth.indexations(schedule.times)
+                indices = np.array([known.setdefault(one, len(known)) for one in found], dtype=int)
+            terms = LegPayments(schedule.times, schedule.amounts, schedule.alive_at, none, indices)
+            self._known[id(leg)] = leg, terms
+        return self._known[id(leg)][1]
 
 
 def check_lives(table: PolicyTable) -> None:
-    """Let each model refuse the lives that it cannot follow for as long as their contracts run."""
+    """Let each model refuse the lives that it cannot follow for as long as their policies run."""
     rows = table.rows
-    reaches = np.array(
-        [max(leg.alive_at.max(initial=0) for leg in legs) for legs in table.schedules]
-    )
+    reaches = np.array([max(last_check(leg.flow) for leg in one.legs) for one in table.products])
     for position, model in enumerate(table.models):
         lives = []
         for life in ("", "spouse_"):
-            own = rows[f"{life}mortality"] == position
-            names = f"{life}age", "contract", "count", f"{life}duration"
+            own = (rows[f"{life}mortality"] == position) & (rows["count"] > 0)
+            names = f"{life}age", "product", "count", f"{life}duration"
             lives.append([rows[name][own] for name in names])
-        ages, contracts, counts, durations = map(np.concatenate, zip(*lives, strict=True))
+        ages, products, counts, durations = map(np.concatenate, zip(*lives, strict=True))
         if len(ages):
-            model.check_lives(ages, reaches[contracts], 1.0 * counts, durations)
+            model.check_lives(ages, reaches[products], 1.0 * counts, durations)
 
 
 def shared_scenarios(
@@ -224,37 +317,46 @@ def shared_scenarios(
     ]
 
 
-def _blocks(table: PolicyTable) -> Iterator[Block]:
-    rows, weights, models = table.rows, table.weights, table.models
-    paying = np.flatnonzero(weights.any(axis=1))
+def _horizons(table: PolicyTable, paying: IntArray, oldest: FloatArray) -> FloatArray:
+    """For each product, the longest that a policy can stay in force; −∞ if none pays."""
+    rows, horizons = table.rows, np.full(len(table.products), -np.inf)
+    own = oldest[rows["mortality"]] - rows["age"]
+    spouse = oldest[rows["spouse_mortality"]] - rows["spouse_age"]
+    np.minimum(own, spouse, out=own, where=rows["joint"])
+    np.maximum(own, spouse, out=own, where=table.shares.any(axis=1))
+    np.maximum.at(horizons, rows["product"][paying], own[paying])
+    return horizons
+
+
+def _cohorts(
+    table: PolicyTable, paying: IntArray, legs: dict[int, list[LegPayments]]
+) -> Iterator[Cohorts]:
     if not len(paying):
         return
-    # A spouse with no share does not matter, and a last survivor's moments are cheaper alone.
-    spouses = np.where(rows["joint"] | (rows["share"] > 0), rows["spouse_mortality"], NO_SPOUSE)
-    keys = [rows["contract"], rows["mortality"], spouses, rows["joint"], rows["share"] == 1]
+    rows, models = table.rows, table.models
+    # A spouse with no share does not matter, and a last survivor is as simple as one life.
+    needed = [sum(1 + leg.for_spouse for leg in product.legs) for product in table.products]
+    in_full = (table.shares == 1).sum(axis=1) == np.take(needed, rows["product"])
+    statuses = np.select([rows["joint"], in_full, table.shares.any(axis=1)], [1, 2, 3]).astype(
+        np.int8
+    )
+    spouses = np.where(statuses, rows["spouse_mortality"], NO_SPOUSE)
+    keys = [rows["product"], rows["mortality"], spouses, statuses]
     order, starts = sort_into_runs([key[paying] for key in keys])
+    names: tuple[Status, ...] = "single", "joint", "last_survivor", "survivor_share"
     for members in np.split(paying[order], starts[1:]):
-        row, spouse = rows[members[0]], spouses[members[0]]
-        legs = table.schedules[row["contract"]]
-        second = None if spouse == NO_SPOUSE else models[spouse]
-        basis = Basis(models[row["mortality"]], second, bool(row["joint"]))
-        yield Block.of(legs, basis, rows.take(members), weights[members, : len(legs)])
+        row, status = rows[members[0]], names[statuses[members[0]]]
+        basis = Basis(models[row["mortality"]], models[row["spouse_mortality"]], status)
+        own = legs[row["product"]]
+        weights, shares = (values[members, : len(own)] for values in (table.weights, table.shares))
+        shares = shares if status == "survivor_share" else np.zeros((len(members), 1))
+        product = table.products[row["product"]]
+        if product.lapses and status == "survivor_share":
+            raise InputError("lapses: a policy that pays a survivor only a part cannot lapse.")
+        yield Cohorts.of(product, own, basis, rows.take(members), weights, shares)
 
 
-def _under(block: Block, models: Sequence[MortalityModel]) -> Block:
-    """The block with a scenario's models, sharing its columns."""
-    row, basis = block.rows[0], block.basis
-    second = None if basis.spouse_mortality is None else models[row["spouse_mortality"]]
-    return evolve(block, basis=Basis(models[row["mortality"]], second, basis.joint))
-
-
-def _dates(blocks: Sequence[Block], certain: Sequence[Schedule]) -> FloatArray:
-    """Every date on which something can be paid. A book that pays nothing gets the date 0."""
-    horizons = [(leg, block.horizon) for block in blocks for leg in block.legs]
-    horizons += [(schedule, SAME_TIME) for schedule in certain]
-    dates: FloatArray = np.empty(0)
-    for start in range(0, len(horizons), 100):  # In batches, so that too many are refused early.
-        paid = [leg.times[is_live(leg, horizon)] for leg, horizon in horizons[start : start + 100]]
-        dates = merge_times(np.concatenate([dates, *paid]))
-        check_dates(dates)
-    return dates if len(dates) else np.zeros(1)
+def _under(cohorts: Cohorts, models: Sequence[MortalityModel]) -> Cohorts:
+    """The cohorts with a scenario's models, sharing their columns."""
+    own, spouse = (models[cohorts.rows[0][name]] for name in ("mortality", "spouse_mortality"))
+    return evolve(cohorts, basis=Basis(own, spouse, cohorts.basis.status))

@@ -1,7 +1,7 @@
 """The abstract cash flow, sums and multiples of cash flows, and the ranges of their arguments."""
 
 import operator
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from functools import reduce
 from numbers import Real
 from typing import Any
@@ -11,6 +11,7 @@ from attrs import fields, frozen
 
 from actuarial_bounds.cashflows.schedule import LARGEST_AMOUNT, Schedule
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.subclassing import Model
 from actuarial_bounds.validation import Limits, as_number
 
 AMOUNT = Limits(at_least=-LARGEST_AMOUNT, at_most=LARGEST_AMOUNT)
@@ -40,7 +41,7 @@ def short_repr(model: Any) -> str:
     return f"{type(model).__name__}({', '.join(given)})"
 
 
-class CashFlow(ABC):
+class CashFlow(Model):
     """What is paid when, alive or on death. A subclass writes ``schedule``.
 
     Cash flows add, subtract, negate and scale, and ``sum`` works on them. The parts of a sum hang

@@ -1,6 +1,7 @@
 """The standard contracts on a life: the annuity, insurance and the pure endowment."""
 
 import math
+from typing import Any
 
 import numpy as np
 from attrs import field, frozen
@@ -14,10 +15,12 @@ from actuarial_bounds.cashflows.base import (
     TIMINGS,
     YEARS,
     CashFlow,
+    Combination,
     plain_numbers,
+    schedule_of,
     short_repr,
 )
-from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
+from actuarial_bounds.cashflows.schedule import LONGEST_LIFE, SAME_TIME, Schedule
 from actuarial_bounds.validation import number, one_of
 
 
@@ -125,3 +128,31 @@ class PureEndowment(CashFlow):
 
     def schedule(self, horizon: float) -> Schedule:
         return Schedule.if_alive(self.term, self.amount)
+
+
+#: These are proportional to ``amount``, their first argument. A subclass may not be.
+STANDARD = (LifeAnnuity, LifeInsurance, PureEndowment)
+
+
+def cover_end(flow: Any) -> float:
+    """The time at which a contract runs out, which is infinite for a lifelong one."""
+    if type(flow) in STANDARD:
+        term = math.inf if flow.term is None else flow.term
+        return float(getattr(flow, "deferral", 0) + term)
+    if isinstance(flow, Combination):
+        return max(cover_end(part) for _, part in flow.parts)
+    return float(schedule_of(flow, LONGEST_LIFE).times.max(initial=0))
+
+
+def last_check(flow: CashFlow) -> float:
+    """The last time at which it matters whether the life is alive, which may be infinite."""
+    if type(flow) is LifeAnnuity and flow.term:
+        payments = flow._payments_within(flow.term)
+        if payments <= flow._payments_within(flow.guarantee):
+            return flow.deferral * (payments > 0)
+        return flow.deferral + (payments - (flow.timing == "advance")) / flow.frequency
+    if type(flow) in STANDARD:
+        return cover_end(flow)
+    if isinstance(flow, Combination):
+        return max(last_check(part) for _, part in flow.parts)
+    return float(schedule_of(flow, LONGEST_LIFE).alive_at.max(initial=0))

@@ -13,6 +13,9 @@ from actuarial_bounds.validation import as_array
 #: Times closer than this, in years (a thirtieth of a second), differ only by round-off.
 SAME_TIME = 1e-9
 
+#: Schedules run at least this many years, so that a lifelong one is seen to outrun a short table.
+LONGEST_LIFE = 130.0
+
 #: The largest amount: its fourth power, summed over a book, stays finite.
 LARGEST_AMOUNT = 1e60
 
@@ -90,10 +93,6 @@ def _broadcast(**arguments: ArrayLike) -> list[FloatArray]:
         raise InputError(f"The lengths must agree, but {', '.join(sizes)}.") from None
 
 
-#: The most distinct payment dates in a portfolio. A covariance matrix then takes 288 MB.
-MOST_DATES = 6000
-
-
 def merge_times(times: FloatArray) -> FloatArray:
     """The distinct times in order. Of those that differ only by round-off, the roundest stays."""
     times = np.unique(times)
@@ -107,22 +106,3 @@ def merge_times(times: FloatArray) -> FloatArray:
 def locate(times: FloatArray, merged: FloatArray) -> IntArray:
     """The position of the nearest merged time to each of the times."""
     return np.searchsorted((merged[1:] + merged[:-1]) / 2, times)
-
-
-def as_slice(positions: IntArray) -> slice | IntArray:
-    """Consecutive positions as a slice, which NumPy reads without copying."""
-    first = int(positions[0])
-    is_run = (positions[1:] == positions[:-1] + 1).all()
-    return slice(first, first + len(positions)) if is_run else positions
-
-
-def check_dates(dates: FloatArray) -> None:
-    """Refuse more dates than the covariance matrices can hold."""
-    if len(dates) > MOST_DATES:
-        raise InputError(
-            f"The portfolio pays on at least {len(dates):,} distinct dates, and the limit is "
-            f"{MOST_DATES:,}. Round deferrals, terms and payment times to whole months (multiples "
-            "of 1/12), or lower the frequency, so that payments share their dates. For a policy "
-            "file, read_policies(..., round_to_months=True) does that, as does round_to_months = "
-            "true under [policies] in a study file."
-        )

@@ -1,23 +1,24 @@
 """TVaR allocated to groups of policies."""
 
 from collections.abc import Sequence
+from itertools import chain
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.books.book import PolicyBook
+from actuarial_bounds.books.steps import Dates
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import check_kind, discrete_sums
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.measures.risk_measure import TVAR
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.returns.inflation import Indexation
 from actuarial_bounds.risks.continuous import scenarios_of
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.sums.continuous.dates import distinct
-from actuarial_bounds.sums.continuous.streams import nearest
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.validation import as_number
 
@@ -26,6 +27,8 @@ _MOST_FACTORS, _MOST_VALUES = 10_000_000, 100_000_000
 #: The most policies times draws of their lives, and the fewest draws. A group large enough to reach
 #: the limit has little mortality risk left, so its draws are reused with fresh returns.
 _MOST_LIFETIMES, _FEWEST_DRAWS = 20_000_000, 64
+#: The most draws times the payments of the distinct products, which a draw works out one by one.
+_MOST_PAYMENTS = 3_000_000_000
 _FEWEST_IN_TAIL = 20
 
 
@@ -120,38 +123,45 @@ def _simulate(
     """The groups' present values, a column each, under common returns and mortality scenarios."""
     weights, _ = scenarios_of(portfolio.description)
     sums = [discrete_sums(group.description) for group in groups]
-    times = distinct(np.concatenate([one.times for own in sums for one in own]))
-    discounts = describe_discounts(portfolio.returns, times)
-    draws = [_MOST_LIFETIMES // (len(groups) * _count_policies(group)) for group in groups]
+    known, terms = {Indexation(): 0}, []
+    for group, own in zip(groups, sums, strict=True):
+        indexations = group.valuation().indexations if group.policies.is_indexed else None
+        indices = [known.setdefault(one, len(known)) for one in indexations or ()]
+        terms.append([(one.times, np.array(indices or [0] * len(one.times))) for one in own])
+    dates = Dates.of(*map(np.concatenate, zip(*chain(*terms), strict=True)))
+    times, listed = dates.times, list(known)
+    indexations = [listed[index] for index in dates.indices]
+    discounts = describe_discounts(portfolio.returns, times, indexations, portfolio.inflation)
+    places = [[dates.positions(*one) for one in own] for own in terms]
+    draws = [_affordable_draws(group) / len(groups) for group in groups]
     batch, values = max(_MOST_FACTORS // len(times), 1), []
     for scenario, count in enumerate(generator.multinomial(size, weights / weights.sum())):
         for start in range(0, count, batch):
             factors = discounts.sample(min(batch, count - start), generator)
             values.append(
                 [
-                    _values(own[scenario % len(own)], times, factors, most / size, generator)
-                    for own, most in zip(sums, draws, strict=True)
+                    _values(own[k], factors[:, place[k]], most / size, generator)
+                    for own, place, most in zip(sums, places, draws, strict=True)
+                    for k in [scenario % len(own)]
                 ]
             )
     return np.concatenate(values, axis=1).T
 
 
 def _values(
-    total: DiscountedSum,
-    times: FloatArray,
-    factors: FloatArray,
-    fresh: float,
-    generator: np.random.Generator,
+    total: DiscountedSum, factors: FloatArray, fresh: float, generator: np.random.Generator
 ) -> FloatArray:
     """The sum under each path of discount factors, a share ``fresh`` of them with new lives."""
     pool = min(max(int(fresh * len(factors)), _FEWEST_DRAWS), len(factors))
-    factors = factors[:, nearest(total.times, times)]
     paid = total.payments.sample(pool, generator)
     return np.asarray(np.einsum("ij,ij->i", np.resize(paid, factors.shape), factors))
 
 
-def _count_policies(portfolio: Portfolio) -> int:
+def _affordable_draws(portfolio: Portfolio) -> int:
+    """How many draws of the lives the limits allow, if this is the only group."""
     policies = portfolio.policies
-    if isinstance(policies, PolicyBook):
-        return len(policies)
-    return sum(len(one) if isinstance(one, PolicyBook) else 1 for one in policies)
+    listed = [policies] if isinstance(policies, PolicyBook) else policies
+    lives = sum(len(one) if isinstance(one, PolicyBook) else 1 for one in listed)
+    cohorts = portfolio.valuation().payments[0].cohorts
+    payments = sum(len(leg.times) for one in cohorts for leg in one.legs)
+    return min(_MOST_LIFETIMES // lives, _MOST_PAYMENTS // max(payments, 1))

@@ -90,7 +90,13 @@ def safe_spending(
     _check_plan(plan)
     capital = as_number(capital, "capital", above=0)
     measure = partial(_multiple, capital)
-    question = evolve(_SUCCESS, name="safe_spending", bracket=measure, rising=False)
+    question = evolve(
+        _SUCCESS,
+        name="safe_spending",
+        bracket=measure,
+        rising=False,
+        size=lambda _, estimates: np.abs(estimates),
+    )
     with np.errstate(invalid="ignore"):  # The width of a bracket on unlimited spending is ∞ − ∞.
         result = ask(plan, question, probabilities, methods, conditioning, rtol)
     return result.assign_attrs(capital=capital)

@@ -2,38 +2,38 @@
 
 import datetime as dt
 import re
-import warnings
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from attrs import evolve
+from numpy.typing import NDArray
 
 from actuarial_bounds.books.book import PolicyBook
-from actuarial_bounds.books.cells import BadRowsError
-from actuarial_bounds.books.columns import COLUMNS, Mortality
-from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.ages import as_valuation_date, exact_ages
-from actuarial_bounds.io.policy_headings import BIRTH_DATES, as_mapping, match_headings, policy_name
-from actuarial_bounds.io.sheets.cells import MISSING, key
+from actuarial_bounds.books.columns import (
+    COLUMNS,
+    CheckedColumns,
+    Column,
+    ColumnsUsed,
+    Mortality,
+    plain_word,
+)
+from actuarial_bounds.books.lapses import LapseTable
+from actuarial_bounds.books.tabulation import tabulate_columns
+from actuarial_bounds.errors import InputError, unknown_name, warn
+from actuarial_bounds.io.policy_headings import DATES, as_mapping, match_headings, policy_name
+from actuarial_bounds.io.sheets.cells import MISSING, key, parse_date
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.table import CellArray, Table, as_quantity
-from actuarial_bounds.io.sheets.units import Quantity, payments_a_year
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.io.sheets.units import column_unit, payments_a_year
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.problems import Problems
 
-_QUANTITIES: dict[str, Quantity] = {
-    **dict.fromkeys(["age", "spouse_age"], "age"),
-    **dict.fromkeys(["duration", "spouse_duration", "term", "premium_term", "deferral"], "years"),
-    "guarantee": "few years",
-    "amount": "money a year",
-    "premium": "money a year",
-    "escalation": "growth",
-    "survivor_share": "share",
-}
+Days = NDArray[np.datetime64]
+
 _PERIODS = ("deferral", "guarantee", "term", "premium_term")
 _SUM_ASSURED = re.compile("sum(assured|insured)|faceamount|deathbenefit")
 
@@ -45,6 +45,7 @@ def read_policies(
     *,
     defaults: Mapping[str, Any] | None = None,
     ignore: Iterable[str] = (),
+    lapses: LapseTable | None = None,
     valuation_date: dt.date | str | None = None,
     day_first: bool | None = None,
     round_to_months: bool = False,
@@ -52,83 +53,141 @@ def read_policies(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> PolicyBook:
-    """Read a book with a policy in each row, from CSV, .xlsx or a DataFrame.
+    """Read a book of policies, or a pension scheme's members, from a file or a DataFrame.
 
-    It needs ``sex``, ``age`` and ``amount``. The other columns are the arguments of ``Policy`` and
-    of the cash flows, and ``product``. Without them a policy is a yearly life annuity in arrears.
+    The file needs ``sex``, ``age`` and ``amount``. With no more than that, each row is a yearly
+    life annuity in arrears. The manual's page on policy files lists the other columns. A column
+    that is left out, but may change the value, gets a warning.
 
-    Args:
-        path: The file, or a DataFrame.
-        mortality: The model for each ``sex``, or one model for all.
-        columns: For a policy column, the file's heading, as in ``{"age": "age_at_entry"}``. A map
-            that fits the file only the other way round is read that way.
-        defaults: For a policy column, its value where the file has a blank or no such column.
-        ignore: Headings to leave out, although they are or look like policy columns.
-        valuation_date: The day on which ``date_of_birth`` becomes an exact age.
-        day_first: Whether 03/04/1958 is in April, if no date in its column shows the order.
-        round_to_months: Whether to round the file's deferrals, terms and guarantees to the nearest
-            whole month, so that policies share their payment dates. A term keeps at least one.
-        sheet: The sheet of a workbook, if several hold policies.
-        decimal: ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
-        encoding: The code page of text that is neither Unicode nor Windows-1252.
+    Parameters
+    ----------
+    path : str, Path or DataFrame
+        Delimited text such as CSV, a workbook or a Parquet file.
+    mortality : MortalityModel or dict
+        The model for each ``sex``, or one model for all.
+    columns : dict, optional
+        For a policy column, the file's heading, as in ``{"age": "age_at_entry"}``. A map that fits
+        the file only the other way round is read that way.
+    defaults : dict, optional
+        For a policy column, its value where the file has a blank or no such column.
+    ignore : list of str, optional
+        Headings to leave out without a warning, although they are or look like policy columns.
+    lapses : LapseTable, optional
+        The rates at which insurance policies, and annuities with premiums, are given up.
+    valuation_date : date or str, optional
+        The day from which dates of birth and of retirement are measured.
+    day_first : bool, optional
+        Whether 03/04/1958 is in April, if no date in its column shows the order.
+    round_to_months : bool, default False
+        Whether to round the file's deferrals, terms and guarantees to the nearest whole month, so
+        that policies share their payment dates. A term keeps at least one.
+    sheet : str, optional
+        The sheet of a workbook, if several hold policies.
+    decimal : {".", ","}, optional
+        The decimal mark, if the numbers do not show it.
+    encoding : str, optional
+        The code page of text that is neither Unicode nor Windows-1252.
 
-    Raises:
-        InputError: It lists the first several bad rows. No row is ever left out.
+    Returns
+    -------
+    PolicyBook
+        Its ``columns_used`` says how the file was read.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> frame = pd.DataFrame({"Sex": ["M", "female"], "Age": [65, 71.5], "Pension": [900, 400]})
-        >>> laws = {"M": ab.GompertzMakeham.belgian("MR"), "F": ab.GompertzMakeham.belgian("FR")}
-        >>> read_policies(frame, laws, {"amount": "Pension"}, defaults={"frequency": 12})
-        PolicyBook(2 policies, ages 65 to 71.5)
+    Raises
+    ------
+    InputError
+        It lists the first several bad rows. No row is ever left out.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> frame = pd.DataFrame({"Name": ["Al", "Jo"], "Sex": ["M", "F"], "Age": [55, 71.5]})
+    >>> frame = frame.assign(Pension=[900, 400], NRA=65)
+    >>> laws = {"M": ab.GompertzMakeham.belgian("MR"), "F": ab.GompertzMakeham.belgian("FR")}
+    >>> book = read_policies(frame, laws, defaults={"frequency": 12})
+    >>> print(book.columns_used)
+    Read: 'Sex' as sex, 'Age' as age, 'Pension' as amount, 'NRA' as retirement_age
+    Defaults: frequency = 12
+    Left out: 'Name'
     """
     renamed = {name: str(heading) for name, heading in as_mapping(columns, "columns").items()}
-    fallback = _checked_defaults(defaults)
+    given = dict(_named_defaults(defaults))
+    fallback = {name: _read_default(COLUMNS[name], value) for name, value in given.items()}
     if not isinstance(round_to_months, bool):
         raise InputError(f"round_to_months must be True or False, not {round_to_months!r}.")
-    today = None if valuation_date is None else as_valuation_date(valuation_date, day_first)
+    today = None if valuation_date is None else _as_valuation_date(valuation_date, day_first)
     if isinstance(path, pd.DataFrame):
         table = Table.from_frame(path, as_decimal_mark(decimal))
     else:
         table = _load(path, renamed, sheet, decimal, encoding)
-    headings = match_headings(table, renamed, ignore)
-    _check_complete(table, headings, fallback, mortality, today)
+    read, notes = match_headings(table, renamed, ignore, today is not None)
+    _check_complete(table, read, fallback, mortality, today)
 
-    table, problems = evolve(table, witness=headings.get("age")), Problems(table.source)
+    table, problems = evolve(table, witness=read.get("age")), Problems(table.source)
     _reject_total(table, problems)
-    if "group" in headings:
-        _warn_of_near_groups(table, headings["group"])
     values = {
-        name: _read_column(table, name, heading, problems)
-        for name, heading in headings.items()
-        if name in COLUMNS and name != "id"
+        name: _read_column(table, COLUMNS[name], heading, problems)
+        for name, heading in read.items()
+        if COLUMNS[name].kind != "date" and name != "id"
     }
-    for age, birth in BIRTH_DATES.items():
-        if today is not None and birth in headings:
-            ages = exact_ages(table.dates(headings[birth], problems, day_first=day_first), today)
-            values[age] = _merge_ages(table, headings[birth], ages, values.get(age), problems)
-            headings.setdefault(age, headings[birth])
+    headings = {age: read[date] for age, date in DATES.items() if date in read} | read
+    if today is not None:
+        dates = {
+            age: table.dates(read[date], problems, day_first=day_first)
+            for age, date in DATES.items()
+            if date in read
+        }
+        notes += _dates_to_ages(table, read, dates, today, values, fallback, problems)
     if round_to_months:
         values |= {name: _whole_months(name, values[name]) for name in _PERIODS if name in values}
-    return _build(table, headings, values, fallback, mortality, problems)
+    try:
+        cells = CheckedColumns(values, problems, fallback, table.rows, headings)
+        notes += _doubts(table, read, cells)
+        book = PolicyBook(*tabulate_columns(cells, mortality, lapses), mortality)
+    except InputError as error:
+        problems.check()
+        raise InputError(f"{table.source}: {error}") from None
+    filled = {name: count for name in given if (count := cells.default_rows.get(name))}
+    used = ColumnsUsed(
+        read,
+        {name: given[name] for name in filled},
+        filled,
+        cells.length,
+        tuple(heading for heading in table.names if heading not in read.values()),
+        tuple(f"{table.source}: {note}" for note in (*notes, *cells.warnings)),
+    )
+    for message in used.warnings:
+        warn(message)
+    object.__setattr__(book, "columns_used", used)  # A copy would check all the lives again.
+    return book
 
 
-def _checked_defaults(defaults: object) -> dict[str, Any]:
-    checked: dict[str, Any] = {}
+def _named_defaults(defaults: object) -> Iterator[tuple[str, Any]]:
     for given, value in as_mapping(defaults, "defaults").items():
         name = policy_name(given)
-        if name is None or name not in COLUMNS:
+        if name is None:
             raise InputError(f"defaults: {unknown_name('policy column', given, COLUMNS)}")
-        if value is None:
-            continue
-        if name.endswith("frequency"):
-            value = payments_a_year(str(value)) or value
-        if COLUMNS[name] != "text":
-            value = as_quantity(value, f"defaults: {name}", _QUANTITIES.get(name, "number"))
-        elif not isinstance(value, str):
-            raise InputError(f"defaults: {name} must be text, not {value!r}.")
-        checked[name] = value
-    return checked
+        if COLUMNS[name].kind == "date" or name == "member":
+            raise InputError(f"defaults: {name} differs from life to life, so it needs a column.")
+        if value is not None:
+            yield name, value
+
+
+def _read_default(column: Column, value: Any) -> Any:
+    """A default, with the units and the checks of a cell in its column."""
+    if column.is_numeric:
+        named = _meaning(column, str(value))
+        return named or as_quantity(value, f"defaults: {column.name}", column.quantity)
+    if not isinstance(value, str):
+        raise InputError(f"defaults: {column.name} must be text, not {value!r}.")
+    return value
+
+
+def _meaning(column: Column, word: str) -> int | str | None:
+    """What a word stands for in a column of numbers: a frequency, or a price index."""
+    if column.name.endswith("frequency"):
+        return payments_a_year(word)
+    return word if plain_word(word) in column.words else None
 
 
 def _load(
@@ -149,7 +208,7 @@ def _load(
 
     def is_numeric(heading: str) -> bool:
         names = policy_name(partners.get(key(heading), "")), policy_name(heading)
-        return {COLUMNS.get(name, "text") == "text" for name in names if name} == {False}
+        return {COLUMNS[name].is_numeric for name in names if name} == {True}
 
     found = load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=has_policies)
     widest = max(found.head, key=lambda row: len(row.words))
@@ -164,10 +223,10 @@ def _check_complete(
     today: np.datetime64 | None,
 ) -> None:
     given = {*headings, *defaults}
-    for age, birth in BIRTH_DATES.items():
+    for age, birth in DATES.items():
         if birth in headings and age not in headings and today is None:
             raise InputError(
-                f"{table.source} has dates of birth, in column {headings[birth]!r}. Give "
+                f"{table.source} has dates, in column {headings[birth]!r}. Give "
                 "valuation_date to turn them into ages."
             )
         given |= {age} if birth in headings else set()
@@ -179,12 +238,6 @@ def _check_complete(
             f"{', '.join(map(repr, table.names[:30])) or 'none'}. Say which to use, as in "
             f"columns={{{missing[0]!r}: 'its heading'}}, or give one value for all in defaults."
         )
-    if "product" not in given and _SUM_ASSURED.search(key(headings.get("amount", ""))):
-        warnings.warn(
-            f"{table.source}: {headings['amount']!r} is valued as a yearly annuity, since no "
-            "product is given. For insurance, use defaults={'product': 'insurance'}.",
-            stacklevel=3,
-        )
 
 
 def _reject_total(table: Table, problems: Problems) -> None:
@@ -193,17 +246,20 @@ def _reject_total(table: Table, problems: Problems) -> None:
         problems.add(table.rows[-1], None, "this is a total and not a policy: delete it")
 
 
-def _read_column(table: Table, name: str, heading: str, problems: Problems) -> CellArray:
-    if name in ("group", "sex"):
+def _read_column(table: Table, column: Column, heading: str, problems: Problems) -> CellArray:
+    if column.name in ("group", "sex"):
         return table.text(heading)
-    if COLUMNS[name] == "text":
-        codes, words = pd.factorize(table.text(heading))
+    cells = table.columns[heading]
+    if column.is_numeric and (cells.dtype != object or not (column.words or "freq" in column.name)):
+        return table.measure(heading, column.quantity, problems)
+    codes, words = pd.factorize(table.text(heading))
+    if not column.is_numeric:
         return np.array(["" if word.lower() in MISSING else word for word in words], object)[codes]
-    if name.endswith("frequency") and table.columns[heading].dtype == object:
-        codes, words = pd.factorize(table.text(heading))
-        counts = np.array([payments_a_year(word) or word for word in words], object)[codes]
-        table = evolve(table, columns={**table.columns, heading: counts})
-    return table.measure(heading, _QUANTITIES.get(name, "number"), problems)
+    meanings = np.array([_meaning(column, word) for word in words], object)[codes]
+    is_word = pd.notna(meanings)
+    figures = evolve(table, columns={**table.columns, heading: np.where(is_word, "", cells)})
+    values = figures.measure(heading, column.quantity, problems)
+    return np.where(is_word, meanings, values) if is_word.any() else values
 
 
 def _whole_months(name: str, years: FloatArray) -> FloatArray:
@@ -212,59 +268,93 @@ def _whole_months(name: str, years: FloatArray) -> FloatArray:
     return np.where(years > 0, months / 12, years)
 
 
-def _warn_of_near_groups(table: Table, heading: str) -> None:
+def _doubts(table: Table, read: Mapping[str, str], cells: CheckedColumns) -> Iterator[str]:
+    """Warnings about columns that were read, but perhaps not as they were meant."""
+    if "product" not in cells.given and _SUM_ASSURED.search(key(read.get("amount", ""))):
+        yield (
+            f"{read['amount']!r} is valued as a yearly annuity, since no product is given. For "
+            "insurance, use defaults={'product': 'insurance'}."
+        )
+    for name, frequency in (("amount", "frequency"), ("premium", "premium_frequency")):
+        unit = column_unit(read[name], table.title, "money a year") if name in read else None
+        if unit and (unit.periods or 1) != 1:
+            if name == "amount":
+                problem = "is for part of a year, which a sum insured cannot be"
+                cells.reject(~cells.among("product", "annuity"), name, problem)
+            if frequency not in cells.given:
+                yield (
+                    f"{read[name]!r} is added up and paid once a year, since no {frequency} is "
+                    f"given. Use defaults={{{frequency!r}: {unit.periods:g}}}."
+                )
     seen: dict[str, str] = {}
-    for group in pd.unique(table.text(heading)):
-        first = seen.setdefault(group.casefold().rstrip("."), group)
-        if first != group:
-            message = f"{table.source}: {first!r} and {group!r} are kept as two groups."
-            warnings.warn(message, stacklevel=3)
-            return
+    for group in cells.labels["group"]:
+        if (first := seen.setdefault(group.casefold().rstrip("."), group)) != group:
+            yield f"{first!r} and {group!r} are kept as two groups."
+            break
+    if len(indexes := sorted(cells.words_used - {"inflation", "index", "indexed"})) > 1:
+        yield f"{' and '.join(indexes).upper()} are valued alike: a portfolio has one inflation."
 
 
-def _merge_ages(
-    table: Table, heading: str, exact: FloatArray, stated: FloatArray | None, problems: Problems
-) -> FloatArray:
-    table.reject(exact < 0, heading, "this is after the valuation date", problems)
-    if stated is None:
-        return exact
-    # A stated age may be the age last, nearest or next birthday.
-    clash = np.abs(exact - stated) > 1
-    wording = "this gives an age of {:.2f} at the valuation date, but the file says {:g}".format
-    table.reject(clash, heading, map(wording, exact[clash], stated[clash]), problems)
-    return np.where(np.isnan(exact), stated, exact)
-
-
-def _build(
+def _dates_to_ages(
     table: Table,
-    headings: Mapping[str, str],
-    values: Mapping[str, CellArray],
+    read: Mapping[str, str],
+    dates: dict[str, Days],
+    today: np.datetime64,
+    values: dict[str, CellArray],
     defaults: Mapping[str, Any],
-    mortality: Mortality,
     problems: Problems,
-) -> PolicyBook:
-    """The book, or one error for the cells that could not be read and those that it refuses."""
-    readable = ~problems.concern(table.rows)
-    if not readable.any():
-        problems.check()
-    count = int(readable.sum())
-    columns = {name: np.broadcast_to(value, count) for name, value in defaults.items()}
-    blanks = {name: np.broadcast_to(True, count) for name in defaults}
-    for name, cells in values.items():
-        columns[name] = cells if readable.all() else cells[readable]
-        if name in defaults:
-            blanks[name] = columns[name] == "" if cells.dtype == object else np.isnan(columns[name])
-            columns[name] = np.where(blanks[name], defaults[name], columns[name])
-    try:
-        book = PolicyBook.from_columns(columns, mortality)
-    except BadRowsError as error:
-        for row, name, problem in error.cells:
-            if name in blanks and blanks[name][row]:
-                problem = f"{problem} (from defaults)"
-            problems.add(table.rows[readable][row], headings.get(name, name), problem)
-        problems.count_unlisted(error.total - len(error.cells))
-    except InputError as error:
-        problems.check()
-        raise InputError(f"{table.source}: {error}") from None
-    problems.check()
-    return book
+) -> list[str]:
+    """Put the ages that the dates give into ``values``, and return any warning."""
+    blank, retirement = np.full(len(table.rows), np.nan), dates.pop("retirement_age", None)
+    for age, births in dates.items():
+        exact, stated, heading = exact_ages(births, today), values.get(age, blank), read[DATES[age]]
+        table.reject(exact < 0, heading, "this is after the valuation date", problems)
+        clash = np.abs(exact - stated) > 1  # A stated age may be last, nearest or next birthday.
+        wording = "this gives an age of {:.2f} at the valuation date, but the file says {:g}".format
+        table.reject(clash, heading, map(wording, exact[clash], stated[clash]), problems)
+        values[age] = np.where(np.isnan(exact), stated, exact)
+    if retirement is None:
+        return []
+    ages, stated = values.get("age", blank), values.get("retirement_age", blank)
+    ages = np.where(np.isnan(ages), defaults.get("age", np.nan), ages)
+    exact = ages + exact_ages(today, retirement)
+    if "age" in dates:  # Then a date on the 65th birthday is the age of 65 exactly.
+        exact = np.where(np.isnat(dates["age"]), exact, exact_ages(dates["age"], retirement))
+    heading = read["retirement_date"]
+    table.reject(exact <= 0, heading, "this is before the member's birth", problems)
+    values["retirement_age"] = np.where(np.isnan(exact), stated, exact)
+    count = np.count_nonzero((np.abs(exact - stated) > 1) & (exact > ages))
+    note = f"on {count:,} of the rows {heading!r} is over a year from the retirement age."
+    return [f"{note} The date is used."] if count else []
+
+
+def _as_valuation_date(given: object, day_first: bool | None) -> np.datetime64:
+    """The ``valuation_date`` argument as a day."""
+    orders = (True, False) if day_first is None else (day_first,)
+    readings = {parse_date(given, order) for order in orders} - {None}
+    if len(readings) != 1 or given != given:  # pandas' NaT is a date that differs from itself.
+        raise InputError(f"valuation_date must be a date such as '2025-12-31', not {given!r}.")
+    return np.datetime64(readings.pop(), "D")
+
+
+def exact_ages(births: Days | np.datetime64, today: Days | np.datetime64) -> FloatArray:
+    """Whole years, plus the share gone by of the year between two birthdays. NaT gives NaN.
+
+    In other years, the birthday of 29 February is 1 March.
+
+    Examples:
+        >>> births = np.array(["1960-12-31", "1959-07-02"], dtype="datetime64[D]")
+        >>> exact_ages(births, np.datetime64("2025-12-31")).round(3)
+        array([65.   , 66.499])
+    """
+    is_known = ~np.isnat(births) & ~np.isnat(today)
+    known, today = (np.where(is_known, days, np.datetime64(0, "D")) for days in (births, today))
+    years = (today.astype("datetime64[Y]") - known.astype("datetime64[Y]")).astype(int)
+    years -= _birthday(known, years) > today
+    last, following = _birthday(known, years), _birthday(known, years + 1)
+    return np.where(is_known, years + (today - last) / (following - last), np.nan)
+
+
+def _birthday(births: Days, years: IntArray) -> Days:
+    months = births.astype("datetime64[M]")
+    return np.asarray(months + (12 * years).astype("timedelta64[M]") + (births - months))

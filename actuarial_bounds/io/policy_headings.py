@@ -1,61 +1,61 @@
-"""Which column of a file holds each policy column."""
+"""Which column of a file holds each policy column, and which are left out."""
 
 import re
 import reprlib
-import warnings
 from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 
 from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.sheets.cells import key
+from actuarial_bounds.io.sheets.cells import as_text, key
 from actuarial_bounds.io.sheets.table import Table, written_name
-from actuarial_bounds.io.sheets.units import without_units
+from actuarial_bounds.io.sheets.units import unit_places, without_units
 
 #: The column of dates that may stand in for each column of ages.
-BIRTH_DATES = {"age": "date_of_birth", "spouse_age": "spouse_date_of_birth"}
-NAMES = (*COLUMNS, *BIRTH_DATES.values())
-
-_SYNONYMS = {"gender": "sex", "dob": "date_of_birth", "birthdate": "date_of_birth"}
-_BY_KEY = {
-    **{key(name): name for name in NAMES},
-    **_SYNONYMS,
-    "cashflow": "product",
-    **{f"spouse{word}": f"spouse_{name}" for word, name in _SYNONYMS.items()},
+DATES = {
+    "age": "date_of_birth",
+    "spouse_age": "spouse_date_of_birth",
+    "retirement_age": "retirement_date",
 }
-
-# Words that hint at a column without being sure enough to be taken for it.
-_HINTS = {
-    "count": "count lives",
-    "deferral": "deferral deferment deferred",
-    "duration": "duration",
-    "escalation": "escalation esc indexation increase",
-    "frequency": "frequency freq",
-    "guarantee": "guarantee guaranteed",
-    "premium": "premium",
-    "product": "product type kind contract",
-    "spouse_age": "spouse partner",
-    "survivor_share": "survivor reversion reversionary",
-    "term": "term",
-    "timing": "timing",
+_OWN_NAMES = {key(name): name for name in COLUMNS}
+#: "Spouse %" is a survivor's share, but "Spouse" may be anything. So the percent sign counts here.
+_OTHER_NAMES = {
+    key(heading) + "%" * ("%" in heading): name
+    for name, column in COLUMNS.items()
+    for heading in column.headings
 }
-_NOT_MISSPELT = {"county", "country", "producer", "team", "states"}
+_NOT_MISSPELT = {"county", "country", "producer", "team", "states", "trancheid", "trancheno"}
+#: A hint with this many letters counts even inside a word, as in "ANNUALPREMIUM".
+_LONG_HINT = 6
+_ADVICE = "Use it with columns={{{0!r}: {1!r}}}, or leave it out with ignore=[{1!r}].".format
 
 
 def policy_name(heading: str) -> str | None:
     """The policy column that a heading names, if any.
 
-    Examples:
-        >>> policy_name("Survivor share (%)"), policy_name("Age (years)"), policy_name("Postcode")
-        ('survivor_share', 'age', None)
+    Examples
+    --------
+    >>> policy_name("Spouse (%)"), policy_name("Age (years)"), policy_name("Postcode")
+    ('survivor_share', 'age', None)
     """
-    return _BY_KEY.get(key(without_units(written_name(heading))))
+    word = _key(heading)
+    marked = word + "%" * bool(unit_places(heading))
+    return _OWN_NAMES.get(word) or _OTHER_NAMES.get(marked) or _OTHER_NAMES.get(word)
+
+
+def _key(heading: str) -> str:
+    return key(without_units(written_name(heading)))
+
+
+def _rank(heading: str) -> int:
+    """2 for a policy column's own name, 1 for another heading that means one, and 0 otherwise."""
+    return (_key(heading) in _OWN_NAMES) + (policy_name(heading) is not None)
 
 
 def match_headings(
-    table: Table, columns: Mapping[str, str], ignore: Iterable[str]
-) -> dict[str, str]:
-    """By policy column, the heading that holds it. Look-alikes are not passed over."""
+    table: Table, columns: Mapping[str, str], ignore: Iterable[str], reads_dates: bool
+) -> tuple[dict[str, str], list[str]]:
+    """By policy column, the heading that holds it; and warnings about headings that are left."""
     mapped = {name: table.require(heading) for name, heading in _directed(table, columns).items()}
     is_list = isinstance(ignore, Iterable) and not isinstance(ignore, str)
     ignored = set(map(key, ignore)) if is_list else {key(ignore)}
@@ -64,51 +64,81 @@ def match_headings(
         for heading in table.names
         if heading not in mapped.values() and key(written_name(heading)) not in ignored
     ]
-    headings = dict(mapped)
-    for heading in free:
+    found = dict(mapped)
+    for heading in sorted(free, key=_rank, reverse=True):
         name = policy_name(heading)
-        if name and name not in mapped and headings.setdefault(name, heading) != heading:
-            raise InputError(
-                f"{table.source} has two columns for {name}: {headings[name]!r} and {heading!r}. "
-                "Rename one, or choose with columns."
-            )
-    for heading in free:
-        if not policy_name(heading):
-            _check_unused(table.source, heading, headings)
-    return headings
+        if name and name not in mapped:
+            first = found.setdefault(name, heading)
+            if first != heading and _rank(first) == _rank(heading):
+                raise InputError(
+                    f"{table.source} has two columns for {name}: {first!r} and {heading!r}. "
+                    "Rename one, or choose with columns."
+                )
+    for age, date in DATES.items():
+        if age in found and not reads_dates:
+            found.pop(date, None)
+    notes = (_left_out(table, heading, found) for heading in free if heading not in found.values())
+    in_order = sorted(found.items(), key=lambda item: table.names.index(item[1]))
+    return dict(in_order), list(filter(None, notes))
 
 
 def _directed(table: Table, columns: Mapping[str, str]) -> dict[str, str]:
     """The map from policy columns to headings, turned round if it only fits the other way."""
     ways = [list(columns.items()), [(two, one) for one, two in columns.items()]]
-    fits = [sum(bool(policy_name(one)) + bool(table.find(two)) for one, two in way) for way in ways]
+    fits = [sum((_rank(one) == 2) + bool(table.find(two)) for one, two in way) for way in ways]
     directed: dict[str, str] = {}
     for given, heading in ways[fits[1] > fits[0]]:
         name = policy_name(given)
         if name is None:
-            raise InputError(f"columns: {unknown_name('policy column', given, NAMES)}")
+            raise InputError(f"columns: {unknown_name('policy column', given, COLUMNS)}")
         if directed.setdefault(name, heading) != heading:
             raise InputError(f"columns gives {name} twice: {directed[name]!r} and {heading!r}.")
     return directed
 
 
-def _check_unused(source: str, heading: str, headings: Mapping[str, str]) -> None:
-    found = {*headings, *(age for age, birth in BIRTH_DATES.items() if birth in headings)}
-    absent = [name for name in NAMES if name not in found and name != "id"]
-    advice = "Use it with columns={{{!r}: {!r}}}, or leave it out with ignore=[{!r}].".format
+def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | None:
+    """A warning, if a column that is not read could change a value. A misspelling is an error."""
+    name = policy_name(heading)
+    if name == "retirement_date" and name not in found:
+        return f"the column {heading!r} is not used, since no valuation_date is given."
+    present = {*found, *(age for age, date in DATES.items() if date in found)}
+    present |= {date for age, date in DATES.items() if age in found}
+    # A second column of money or of rates may add to the first: a scheme's other tranche, say.
+    has_figures = any(re.search(r"\d", as_text(cell)) for cell in table.columns[heading][:1000])
+    open_names = [
+        name
+        for name, column in COLUMNS.items()
+        if name not in present or (has_figures and column.kind in ("money", "rate"))
+    ]
+    if name:
+        is_doubtful = _rank(heading) == 1 and name in open_names
+    else:
+        words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)
+        name = max(open_names, key=lambda one: (_hinted(words, one), one not in present))
+        is_doubtful = _hinted(words, name) > (0, 0)
+    if is_doubtful:
+        note = f"the column {heading!r} is not used, but may hold the {COLUMNS[name].label}. "
+        return note + _ADVICE(name, heading)
+    absent = [name for name in COLUMNS if name not in present and name != "id"]
     likeness = {name: _likeness(key(heading), key(name)) for name in absent}
-    if any(likeness.values()) and key(heading) not in _NOT_MISSPELT:
+    if any(likeness.values()) and key(heading) not in _NOT_MISSPELT and not _rank(heading):
         name = max(likeness, key=likeness.__getitem__)
         raise InputError(
-            f"{source}: the column {heading!r} looks like a misspelling of {name!r}. "
-            + advice(name, heading, heading)
+            f"{table.source}: the column {heading!r} looks like a misspelling of {name!r}. "
+            + _ADVICE(name, heading)
         )
-    words = {word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)}
-    for name in absent:
-        if words.intersection(_HINTS.get(name, "").split()):
-            message = f"{source}: the column {heading!r} is not used, but may hold the {name}. "
-            warnings.warn(message + advice(name, heading, heading), stacklevel=4)
-            return
+    return None
+
+
+def _hinted(words: list[str], name: str) -> tuple[int, int]:
+    """The most words in one of a column's hints that a heading has, and how many hints it has."""
+    spaced, joined = f" {' '.join(words).lower()} ", "".join(words).lower()
+    hints = [
+        hint
+        for hint in COLUMNS[name].hints
+        if f" {hint} " in spaced or (len(hint) >= _LONG_HINT and hint.replace(" ", "") in joined)
+    ]
+    return max((len(hint.split()) for hint in hints), default=0), len(hints)
 
 
 def _likeness(word: str, name: str) -> float:

@@ -7,13 +7,12 @@ from functools import partial
 import numpy as np
 from attrs import evolve
 
-from actuarial_bounds.books.book import Holding, Holdings, PolicyBook
+from actuarial_bounds.books.book import Listed, PolicyBook, PolicyList
 from actuarial_bounds.books.policy import Policy
-from actuarial_bounds.books.table import LONGEST_LIFE
 from actuarial_bounds.books.valuation import shared_scenarios
 from actuarial_bounds.cashflows.base import CashFlow, parts_of, schedule_of
 from actuarial_bounds.cashflows.continuous import ContinuousFlow
-from actuarial_bounds.cashflows.schedule import SAME_TIME, locate, merge_times
+from actuarial_bounds.cashflows.schedule import LONGEST_LIFE, SAME_TIME, locate, merge_times
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray
@@ -32,7 +31,7 @@ Weighted = Sequence[tuple[float, CashFlow]]
 Flows = Sequence[tuple[float, ContinuousFlow]]
 
 
-def describe_continuous(holdings: Holdings, returns: ReturnModel, diversified: bool) -> RandomSum:
+def describe_continuous(holdings: PolicyList, returns: ReturnModel, diversified: bool) -> RandomSum:
     """The present value of holdings of which some pay continuously."""
     law = partial(describe_discounts, returns)
     discount = partial(in_batches, lambda times: law(times).mean)
@@ -51,7 +50,7 @@ def describe_continuous(holdings: Holdings, returns: ReturnModel, diversified: b
     for scenario, lives in enumerate(scenarios):
         total = ContinuousSum((*certain, *lives), law, None, horizon, diversified, exact)
         if len(holdings.continuous) < len(holdings):
-            valuation = holdings.valuation
+            valuation = holdings.valuation()
             payments = valuation.payments[scenario % len(valuation.payments)]
             others = certain_payments(payments.expected) if diversified else payments
             total = evolve(total, others=(valuation.times, others))
@@ -59,7 +58,9 @@ def describe_continuous(holdings: Holdings, returns: ReturnModel, diversified: b
     return sums[0] if len(sums) == 1 else MixtureSum(weights, tuple(sums))
 
 
-def _life_streams(holdings: Holdings, discount: Function) -> tuple[FloatArray, list[list[Stream]]]:
+def _life_streams(
+    holdings: PolicyList, discount: Function
+) -> tuple[FloatArray, list[list[Stream]]]:
     """The scenarios' weights, and under each a stream for every continuous policy."""
     policies = [one for one in holdings.continuous if isinstance(one, Policy)]
     models = [one.mortality for one in policies]
@@ -137,7 +138,7 @@ def _life_parts(policy: Policy) -> tuple[Flows, FloatArray]:
     return [(weight, flow) for weight, flow in flows if flow.needs_life], lumps
 
 
-def _certain_parts(holdings: Sequence[Holding]) -> tuple[Flows, FloatArray]:
+def _certain_parts(holdings: Sequence[Listed]) -> tuple[Flows, FloatArray]:
     """The continuous payments that need no life, and the lump sums that were added to them."""
     parts: list[tuple[float, CashFlow]] = []
     for one in holdings:

@@ -1,13 +1,10 @@
-import pickle
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import actuarial_bounds as ab
 from actuarial_bounds import LifeAnnuity, LifeInsurance, Policy, PolicyBook, PureEndowment
-from actuarial_bounds.books import products
-from actuarial_bounds.books.cells import BadRowsError
+from actuarial_bounds.books import tabulation
 
 MALE, FEMALE = ab.GompertzMakeham.belgian("MR"), ab.GompertzMakeham.belgian("FR")
 LAWS = {"M": MALE, "F": FEMALE}
@@ -91,7 +88,7 @@ def test_durations_reach_a_select_table(samples):
         ({"amount": np.inf}, "amount", "finite"),
         ({"amount": True}, "amount", "must be a number"),
         ({"count": 1.5}, "count", "whole"),
-        ({"count": 0}, "count", "at least 1"),
+        ({"count": -1}, "count", "at least 0"),
         ({"frequency": 0}, "frequency", "at least 1"),
         ({"timing": "{late}"}, "timing", "arrears, advance, not '{late}'"),
         ({"product": "bond"}, "product", "annuity, insurance"),
@@ -113,20 +110,17 @@ def test_durations_reach_a_select_table(samples):
     ],
 )
 def test_a_bad_cell_is_named(row, column, problem):
-    with pytest.raises(BadRowsError) as caught:
+    with pytest.raises(ab.InputError, match=f"0\\), row 1, column '{column}': ") as caught:
         from_rows([{}, row, {}])
-    [cell] = caught.value.cells
-    assert (cell.row, cell.column) == (1, column)
-    assert problem in cell.problem
+    assert problem in str(caught.value)
 
 
 def test_one_error_lists_the_first_bad_rows_in_order():
-    with pytest.raises(ab.InputError) as caught:
+    with pytest.raises(ab.InputError, match="has 40 problems") as caught:
         from_rows([{"amount": None}, {"age": 200}] * 20)
-    error = pickle.loads(pickle.dumps(caught.value))
-    assert [cell.row for cell in error.cells] == list(range(10))
-    assert "row 1, column 'age'" in str(error)
-    assert "and 30 more" in str(error)
+    *listed, rest = str(caught.value).splitlines()[1:]
+    assert [line.split(",")[0].strip() for line in listed] == [f"row {n}" for n in range(8)]
+    assert "and 32 more" in rest
 
 
 @pytest.mark.parametrize(
@@ -147,7 +141,7 @@ def test_bad_columns_are_refused(columns, mortality, named):
 
 
 def test_too_many_kinds_of_contract_are_refused():
-    rates = np.linspace(0, 0.05, products.MOST_CONTRACTS + 1)
+    rates = np.linspace(0, 0.05, tabulation.MOST_PRODUCTS + 1)
     with pytest.raises(ab.InputError, match="kinds of contract"):
         PolicyBook.from_columns({**MAN, "escalation": rates}, LAWS)
 

@@ -52,7 +52,7 @@ def test_moments_match_the_listing(book):
 
 
 def test_moments_do_not_depend_on_the_chunks(monkeypatch):
-    monkeypatch.setattr(cohorts, "_CHUNK_CELLS", 1)
+    monkeypatch.setattr(cohorts, "_BATCH_CELLS", 1)
     premium = ab.LifeAnnuity(1, frequency=4, timing="advance")
     covers = [ab.LifeInsurance(amount) - premium for amount in (10, 11, 12)]
     book = [Policy(covers[k % 3], 60 + k / 20, SHORT) for k in range(150)]
@@ -169,7 +169,7 @@ def test_equal_policies_are_one_contract_and_certain_ones_come_last():
 def test_couples_are_listed_while_the_table_fits(frequency, second, is_listed):
     pension = ab.LifeAnnuity(frequency=frequency)
     couple = Policy(pension, 65, MALE, spouse_age=62, spouse_mortality=FEMALE, **second)
-    payments = ab.Portfolio(couple, RETURNS).policies.valuation.payments[0]
+    payments = ab.Portfolio(couple, RETURNS).valuation().payments[0]
     assert (payments.contracts(limit=1) is not None) == is_listed
     assert (payments.limits[0] == 0).all()
 

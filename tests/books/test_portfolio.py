@@ -99,22 +99,21 @@ def test_scaling_needs_whole_lives():
 
 
 @pytest.mark.parametrize("others", [None, [], [BOND, MAN]])
-def test_other_returns_reuse_the_moments(others):
-    class Counting(ab.MortalityModel):
-        calls = 0
+def test_other_returns_reuse_the_moments(others, monkeypatch):
+    model, calls, survival = MALE, [], ab.GompertzMakeham.survival_matrix
 
-        def survival(self, age, times):
-            self.calls += 1
-            return np.exp(-0.05 * times)
+    def counted(*arguments):
+        calls.append(1)
+        return survival(*arguments)
 
-    model = Counting()
+    monkeypatch.setattr(ab.GompertzMakeham, "survival_matrix", counted)
     book = PolicyBook.from_columns({"age": [60, 70], "amount": 1}, model)
     portfolio = Portfolio(book if others is None else [book, *others], RETURNS)
-    portfolio.variance()
-    calls = model.calls
+    portfolio.variance(), portfolio.mean()
+    before = len(calls)
     attrs.evolve(portfolio, returns=ab.Brownian(0.03, 0.2)).variance()
     portfolio.diversified().variance()
-    assert model.calls == calls > 0
+    assert len(calls) == before > 0
 
 
 def test_a_book_can_be_put_on_another_basis():

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import actuarial_bounds as ab
-from actuarial_bounds.io.ages import exact_ages
+from actuarial_bounds.io.policies import exact_ages
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -173,7 +173,7 @@ TODAY = {"valuation_date": "2025-12-31"}
     ("text", "options", "message"),
     [
         ("sex,age,amount\n", {}, "no rows"),
-        ("sex,age,pension\nM,65,1\n", {}, "no column 'amount'. Its columns are 'sex', 'age', 'pen"),
+        ("sex,age,benefit\nM,65,1\n", {}, "no column 'amount'. Its columns are 'sex', 'age', 'ben"),
         ("M,65,1\nF,60,1\n", {}, "no column 'sex' or 'age' or 'amount'"),
         ("sex,age,Age,amount\nM,65,66,1\n", {}, "two columns for age"),
         ("sex,age,age,amount\nM,65,66,1\n", {}, "two columns for age"),

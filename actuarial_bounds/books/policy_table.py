@@ -1,0 +1,282 @@
+"""The columns in which a book is held, and the gathering of policies into them."""
+
+from collections.abc import Hashable, Iterable, Sequence
+from functools import lru_cache
+from typing import Any, Generic, Self, TypeVar
+
+import numpy as np
+from attrs import cmp_using, evolve, field, fields, frozen
+
+from actuarial_bounds.books.cohorts import sort_into_runs
+from actuarial_bounds.books.lapses import whole_periods
+from actuarial_bounds.books.lives import NO_SPOUSE, ROW, Rows
+from actuarial_bounds.books.policy import Policy
+from actuarial_bounds.books.products import Leg, Product, SurrenderValue
+from actuarial_bounds.cashflows.base import CashFlow, Combination, parts_of
+from actuarial_bounds.cashflows.life import STANDARD
+from actuarial_bounds.mortality.base import MortalityModel
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+
+Item = TypeVar("Item")
+
+#: The group of whatever names none.
+UNGROUPED = "ungrouped"
+#: A sum of more parts than this is made two legs, so that it does not widen every policy's weights.
+_MOST_LEGS = 8
+
+
+@frozen
+class PolicyTable:
+    """Policies as columns.
+
+    Attributes
+    ----------
+    rows
+        A record for each policy, whose positions point into the lists below.
+    weights, shares
+        By policy and leg of its product, how much of the leg it holds and the survivor's share.
+    products, models, groups
+        The distinct products, mortality models and group names.
+    """
+
+    rows: Rows = field(eq=cmp_using(eq=np.array_equal), hash=False)
+    weights: FloatArray = field(eq=cmp_using(eq=np.array_equal), hash=False)
+    shares: FloatArray = field(eq=cmp_using(eq=np.array_equal), hash=False)
+    products: tuple[Product, ...]
+    models: tuple[MortalityModel, ...]
+    groups: tuple[str | None, ...]
+
+    def by_group(self) -> dict[str, IntArray]:
+        """The positions of each group's policies, the groups in order of first appearance."""
+        names: Numbering[str] = Numbering()
+        codes = np.take(
+            names.positions(name or UNGROUPED for name in self.groups), self.rows["group"]
+        )
+        order, starts = sort_into_runs([codes])
+        runs = sorted(np.split(order, starts[1:]), key=lambda run: run[0])
+        return {names.items[codes[run[0]]]: run for run in runs}
+
+    def select(self, positions: IntArray) -> Self:
+        """Some of the policies, with only the products and groups that they use."""
+        rows = self.rows.take(positions)
+        products, rows["product"] = np.unique(rows["product"], return_inverse=True)
+        groups, rows["group"] = np.unique(rows["group"], return_inverse=True)
+        return evolve(
+            self,
+            rows=rows,
+            weights=self.weights[positions],
+            shares=self.shares[positions],
+            products=tuple(self.products[product] for product in products),
+            groups=tuple(self.groups[group] for group in groups),
+        )
+
+    def merged(self, members: IntArray) -> Self:
+        """One policy for each member, numbered from 0, with the legs of all the member's rows."""
+        legs: Numbering[Leg] = Numbering()
+        listed = _padded([legs.positions(one.legs) for one in self.products], -1)
+        row, column = np.nonzero((listed >= 0)[self.rows["product"]])
+        leg, share = listed[self.rows["product"][row], column], self.shares[row, column]
+        order, starts = sort_into_runs([members[row], leg, share])
+        first = order[starts]
+        owner = members[row[first]]
+        place = owner, np.arange(len(owner)) - np.searchsorted(owner, owner)
+        shape = owner[-1] + 1, place[1].max() + 1
+        weights, shares, held = np.zeros(shape), np.zeros(shape), np.full(shape, -1, np.int32)
+        weights[place] = np.add.reduceat(self.weights[row, column][order], starts)
+        shares[place], held[place] = share[first], leg[first]
+
+        # A member's rows agree on the lives, except that those with no share name no spouse.
+        order, starts = sort_into_runs([members], self.rows["spouse_mortality"] == NO_SPOUSE)
+        rows = self.rows.take(order[starts])
+        tables = Numbering[Any]().positions(one.lapses for one in self.products)
+        numbers, first = number_rows([np.take(tables, rows["product"]), *held.T])
+        products = tuple(
+            Product(tuple(legs.items[leg] for leg in own if leg >= 0), self.products[one].lapses)
+            for own, one in zip(held[first].tolist(), rows["product"][first], strict=True)
+        )
+        rows["product"] = numbers
+        return evolve(self, rows=rows, weights=weights, shares=shares, products=products)
+
+    def policy(self, position: int) -> Policy:
+        """One row as a ``Policy``."""
+        row = self.rows[position]
+        product, shares = self.products[row["product"]], self.shares[position].tolist()
+        weights, most = (self.weights[position] * (row["count"] > 0)).tolist(), max(shares)
+        parts = (
+            _part(weight, leg if share == most else evolve(leg, share=share), product)
+            for weight, leg, share in zip(weights, product.legs, shares, strict=False)
+        )
+        second: dict[str, Any] = {}
+        if row["spouse_mortality"] != NO_SPOUSE:
+            status = "joint" if row["joint"] else "last_survivor" if most == 1 else None
+            second = {
+                "spouse_age": float(row["spouse_age"]),
+                "spouse_mortality": self.models[row["spouse_mortality"]],
+                "spouse_duration": float(row["spouse_duration"]),
+                "status": status,
+                "survivor_share": None if status else most,
+                "proportion_married": float(row["married"]),
+            }
+        return Policy(
+            sum(parts, next(parts)),
+            float(row["age"]),
+            self.models[row["mortality"]],
+            max(int(row["count"]), 1),
+            duration=float(row["duration"]),
+            group=self.groups[row["group"]],
+            lapses=product.lapses,
+            **second,
+        )
+
+
+class Numbering(Generic[Item]):
+    """Numbers distinct values in order of arrival. What cannot be hashed equals only itself."""
+
+    def __init__(self) -> None:
+        self.items: list[Item] = []
+        self._by_value: dict[Hashable, int] = {}
+        # A table is slow to hash, and one object usually serves many policies.
+        self._by_identity: dict[int, tuple[int, Item]] = {}
+
+    def position(self, item: Item) -> int:
+        """The item's number."""
+        if id(item) not in self._by_identity:
+            try:
+                position = self._by_value.setdefault(item, len(self.items))
+            except TypeError:
+                position = len(self.items)
+            if position == len(self.items):
+                self.items.append(item)
+            self._by_identity[id(item)] = position, item  # Holding it keeps its id its own.
+        return self._by_identity[id(item)][0]
+
+    def positions(self, items: Iterable[Item]) -> list[int]:
+        """The number of each."""
+        return [self.position(item) for item in items]
+
+
+def number_rows(keys: Sequence[Any]) -> tuple[IntArray, IntArray]:
+    """A number for each row, the same for rows with the same keys; and a row with each number."""
+    order, starts = sort_into_runs(keys)
+    numbers = np.empty(len(order), dtype=np.intp)
+    numbers[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
+    return numbers, order[starts]
+
+
+def tabulate(policies: Sequence[Policy]) -> PolicyTable:
+    """The policies as columns, with those that differ only in amounts sharing a product."""
+    legs: Numbering[Leg] = Numbering()
+    products: Numbering[tuple[Any, ...]] = Numbering()
+    models: Numbering[MortalityModel] = Numbering()
+    groups: Numbering[str | None] = Numbering()
+    records, weights, shares = [], [], []
+    for policy in policies:
+        amounts, held = zip(*_legs_of(policy), strict=True)
+        spouse = policy.spouse_mortality
+        share = policy.survivor_share or float(policy.status == "last_survivor")
+        weights.append(amounts)
+        shares.append([share if leg.share is None or not share else leg.share for leg in held])
+        records.append(
+            (
+                products.position((policy.lapses, *legs.positions(held))),
+                groups.position(policy.group),
+                models.position(policy.mortality),
+                NO_SPOUSE if spouse is None else models.position(spouse),
+                policy.count,
+                policy.age,
+                policy.duration,
+                policy.spouse_age or 0,
+                policy.spouse_duration,
+                policy.proportion_married,
+                policy.status == "joint",
+            )
+        )
+    return PolicyTable(
+        np.array(records, dtype=ROW),
+        _padded(weights, 0.0),
+        _padded(shares, 0.0),
+        tuple(
+            Product(tuple(legs.items[n] for n in own), lapses) for lapses, *own in products.items
+        ),
+        tuple(models.items),
+        tuple(groups.items),
+    )
+
+
+def concatenate(tables: Sequence[PolicyTable]) -> PolicyTable:
+    """The tables' policies, one table after another."""
+    products: Numbering[Product] = Numbering()
+    models: Numbering[MortalityModel] = Numbering()
+    groups: Numbering[str | None] = Numbering()
+    width = max(table.weights.shape[1] for table in tables)
+    parts = []
+    for table in tables:
+        rows = table.rows.copy()
+        rows["product"] = np.take(products.positions(table.products), rows["product"])
+        rows["group"] = np.take(groups.positions(table.groups), rows["group"])
+        renumbered = [*models.positions(table.models), NO_SPOUSE]  # NO_SPOUSE indexes the last.
+        for name in ("mortality", "spouse_mortality"):
+            rows[name] = np.take(renumbered, rows[name])
+        padding = (0, 0), (0, width - table.weights.shape[1])
+        parts.append((rows, np.pad(table.weights, padding), np.pad(table.shares, padding)))
+    lists = (tuple(numbering.items) for numbering in (products, models, groups))
+    values: Any = *map(np.concatenate, zip(*parts, strict=True)), *lists
+    return PolicyTable(*values)
+
+
+def _padded(rows: Sequence[Sequence[float]], filler: float) -> Any:
+    width = max(map(len, rows), default=1)
+    filled = [[*row, *[filler] * (width - len(row))] for row in rows]
+    return np.array(filled, type(filler)).reshape(-1, width)
+
+
+def _legs_of(policy: Policy) -> list[tuple[float, Leg]]:
+    """The policy as weights on legs, with an amount of 1 wherever that is possible."""
+    held = [_unit_leg(weight, part) for weight, part in parts_of(policy.cash_flow)]
+    table = policy.lapses
+    if table is None:
+        if len(held) <= _MOST_LEGS or any(
+            isinstance(p, Leg) for _, p in parts_of(policy.cash_flow)
+        ):
+            return held
+        kinds = dict.fromkeys(leg.kind for _, leg in held)
+        sums = (tuple((w, leg.flow) for w, leg in held if leg.kind == kind) for kind in kinds)
+        return [
+            (1.0, Leg(Combination(parts), kind)) for kind, parts in zip(kinds, sums, strict=True)
+        ]
+    if policy.surrender_value is not None:
+        return [*held, (policy.surrender_value, Leg(SurrenderValue(), "surrenders"))]
+    if table.surrender_values is None or any(leg.kind == "surrenders" for _, leg in held):
+        return held
+    frequency = Product(tuple(leg for _, leg in held)).lapse_frequency
+    values = SurrenderValue(int(whole_periods(policy.duration, frequency)))
+    return [*held, (max(0.0, *(weight for weight, _ in held)), Leg(values, "surrenders"))]
+
+
+def _unit_leg(weight: float, part: CashFlow) -> tuple[float, Leg]:
+    """A part of a cash flow as a leg. What the book receives counts as premiums."""
+    if isinstance(part, Leg):
+        return weight, part
+    if type(part) not in STANDARD:
+        return weight, Leg(part, "premiums" if weight < 0 else "benefits")
+    flow: Any = type(part)
+    amount, *arguments = (getattr(part, one.name) for one in fields(flow))
+    kind = "premiums" if weight * amount < 0 else "benefits"
+    return weight * amount, standard_leg(kind, flow, *arguments)
+
+
+@lru_cache(maxsize=4096)
+def standard_leg(kind: str, flow: Any, *arguments: Hashable) -> Leg:
+    """A standard contract for an amount of 1, with these other arguments."""
+    return Leg(flow(1, *arguments), kind)
+
+
+def _part(weight: float, leg: Leg, product: Product) -> CashFlow:
+    """The opposite of ``_unit_leg``: the leg as a user would write it, where that says it all."""
+    by_sign = Leg(leg.flow, "premiums" if weight < 0 else "benefits")
+    if leg not in (by_sign, by_sign if product.lapses else Leg(leg.flow)):
+        return weight * leg
+    flow: Any = leg.flow
+    if type(flow) in STANDARD:
+        return evolve(flow, amount=weight)  # type: ignore[no-any-return]
+    return leg.flow if weight == 1 else weight * leg.flow
