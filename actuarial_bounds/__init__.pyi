@@ -1,6 +1,7 @@
 # The public interface. Each name is imported on first use.
 from . import testing as testing
 from .books.book import PolicyBook as PolicyBook
+from .books.lapses import LapseTable as LapseTable
 from .books.policy import Policy as Policy
 from .bounds.base import BoundMethod as BoundMethod
 from .bounds.base import Settings as Settings
@@ -39,6 +40,7 @@ from .hooks import hookimpl as hookimpl
 from .hooks import register as register
 from .hooks import unregister as unregister
 from .io.curves import read_yield_curve as read_yield_curve
+from .io.lapse_tables import read_lapse_table as read_lapse_table
 from .io.life_tables.readers import read_improvement_scale as read_improvement_scale
 from .io.life_tables.readers import read_life_table as read_life_table
 from .io.life_tables.readers import read_period_tables as read_period_tables
