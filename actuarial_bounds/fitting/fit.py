@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, Generic, TypeVar
 
@@ -11,7 +10,7 @@ import numpy as np
 from attrs import field, frozen
 
 from actuarial_bounds.canvas import ACCENT, BAND, COLOURS, INK, prepare
-from actuarial_bounds.errors import InputWarning, warn
+from actuarial_bounds.errors import warn
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 
 if TYPE_CHECKING:
@@ -164,13 +163,6 @@ class Fit(Generic[Fitted]):
     def __repr__(self) -> str:
         table = self.to_frame().to_string(float_format="{:.4g}".format)
         return f"{self._title()}; log-likelihood {self.log_likelihood:,.2f}\n{table}"
-
-
-def without_warnings(kind: Callable[..., Fitted], *arguments: Any, **named: Any) -> Fitted:
-    """Build a model from figures that were worked out, and so cannot be mistyped percentages."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", InputWarning)
-        return kind(*arguments, **named)
 
 
 def jacobian(function: Callable[[FloatArray], FloatArray], at: FloatArray) -> FloatArray:

@@ -9,7 +9,7 @@ from attrs import frozen
 from scipy.optimize import minimize_scalar
 from scipy.special import exprel
 
-from actuarial_bounds.errors import InputError, warn
+from actuarial_bounds.errors import InputError, warn, without_warnings
 from actuarial_bounds.fitting.fit import (
     Fit,
     Fitted,
@@ -17,7 +17,6 @@ from actuarial_bounds.fitting.fit import (
     Trend,
     normal_likelihood,
     standard_errors,
-    without_warnings,
 )
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.validation import as_number

@@ -12,8 +12,8 @@ import numpy as np
 from attrs import frozen
 from scipy.optimize import minimize
 
-from actuarial_bounds.errors import InputError, warn
-from actuarial_bounds.fitting.fit import Fit, Fitted, jacobian, standard_errors, without_warnings
+from actuarial_bounds.errors import InputError, warn, without_warnings
+from actuarial_bounds.fitting.fit import Fit, Fitted, jacobian, standard_errors
 from actuarial_bounds.fitting.history import LogReturns
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.validation import as_number

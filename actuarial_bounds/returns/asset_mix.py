@@ -90,6 +90,8 @@ def _as_assets(assets: Any) -> tuple[Asset, ...]:
 
 def _as_weights(weights: Any) -> Any:
     """One list of weights, or a glide path as pairs of a year and a list, in order of time."""
+    if hasattr(weights, "iterrows"):  # A DataFrame indexed by year.
+        weights = dict(weights.iterrows())
     if isinstance(weights, Mapping):
         rows = {as_number(year, "weights: a year", at_least=0): weights[year] for year in weights}
         return tuple((year, to_tuples(rows[year])) for year in sorted(rows))

@@ -57,12 +57,6 @@ class ReturnModel(Model):
         -------
         ndarray
             A row for each path and a column for each time.
-
-        Examples
-        --------
-        >>> from actuarial_bounds import Brownian
-        >>> Brownian(0.05, 0.1).sample([1, 2], 5, np.random.default_rng(0)).shape
-        (5, 2)
         """
 
     @abstractmethod
@@ -77,12 +71,6 @@ class ReturnModel(Model):
         Returns
         -------
         ndarray
-
-        Examples
-        --------
-        >>> from actuarial_bounds import Brownian
-        >>> Brownian(0.05, 0.1).discount_mean([1, 10]).round(4)
-        array([0.956 , 0.6376])
         """
 
     @abstractmethod
@@ -97,12 +85,6 @@ class ReturnModel(Model):
         Returns
         -------
         ndarray
-
-        Examples
-        --------
-        >>> from actuarial_bounds import Brownian
-        >>> Brownian(0.05, 0.1).discount_covariance([10]).round(4)
-        array([[0.0428]])
         """
 
     def increments(self, times: FloatArray) -> Increments | None:
@@ -159,12 +141,6 @@ class GaussianReturnModel(ReturnModel):
         Returns
         -------
         ndarray
-
-        Examples
-        --------
-        >>> from actuarial_bounds import Brownian
-        >>> Brownian(0.05, 0.1).mean([1, 10])
-        array([0.05, 0.5 ])
         """
 
     @abstractmethod
@@ -179,13 +155,6 @@ class GaussianReturnModel(ReturnModel):
         Returns
         -------
         ndarray
-
-        Examples
-        --------
-        >>> from actuarial_bounds import Brownian
-        >>> Brownian(0.05, 0.1).covariance([1, 4])
-        array([[0.01, 0.01],
-               [0.01, 0.04]])
         """
 
     def sample(self, times: FloatArray, size: int, generator: np.random.Generator) -> FloatArray:

@@ -8,7 +8,8 @@ from attrs import field, frozen
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from actuarial_bounds.fitting.fit import Fit, without_warnings
+from actuarial_bounds.errors import without_warnings
+from actuarial_bounds.fitting.fit import Fit
 from actuarial_bounds.fitting.history import LogReturns, fit_brownian, fit_ornstein_uhlenbeck
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.base import GaussianReturnModel

@@ -12,8 +12,7 @@ from attrs import evolve, field, frozen
 from attrs.validators import optional
 from scipy.sparse import csr_array
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.fitting.fit import without_warnings
+from actuarial_bounds.errors import InputError, without_warnings
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.paths import LazyPaths, path_mean
 from actuarial_bounds.returns.base import GaussianReturnModel, ReturnModel

@@ -9,8 +9,7 @@ from numpy.polynomial.polynomial import polyval
 from numpy.typing import ArrayLike
 from scipy.special import exprel
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.fitting.fit import without_warnings
+from actuarial_bounds.errors import InputError, without_warnings
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.base import GaussianReturnModel
 from actuarial_bounds.returns.curve_building import bootstrap_par, smith_wilson

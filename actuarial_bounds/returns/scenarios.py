@@ -3,13 +3,14 @@
 import reprlib
 from collections.abc import Sized
 from functools import partial
+from numbers import Real
 from typing import Any, Self
 
 import numpy as np
 from attrs import cmp_using, evolve, field, frozen
 from numpy.typing import ArrayLike
 
-from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.errors import InputError, unknown_name, warn, without_warnings
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 from actuarial_bounds.numerics.paths import LazyPaths, path_covariance, path_mean
 from actuarial_bounds.numerics.probabilities import as_probabilities
@@ -26,6 +27,8 @@ _ARRAY: dict[str, Any] = {"eq": cmp_using(np.array_equal), "hash": False}
 
 def _as_paths(values: Any, name: str) -> FloatArray:
     """A read-only matrix with a row for each path, which no caller can change afterwards."""
+    if isinstance(values, np.ndarray) and values.dtype == object:
+        values = values.tolist()
     if isinstance(values, list | tuple) and values and isinstance(values[0], Sized):
         lengths = [len(row) if isinstance(row, Sized) else 1 for row in values]
         if uneven := [place for place, length in enumerate(lengths) if length != lengths[0]]:
@@ -148,7 +151,7 @@ class ScenarioSet(ReturnModel):
         if self.weights is not None and self.weights.shape != (count,):
             raise InputError(
                 f"weights must have one entry for each of the {count} paths, "
-                f"not {self.weights.size}."
+                f"not the shape {self.weights.shape}."
             )
         self.probabilities()
         self._check_levels(factors, "discount_factors", "A discount factor")
@@ -169,11 +172,17 @@ class ScenarioSet(ReturnModel):
         usable = (paths > np.exp(-_LARGEST_EXPONENT)) & (paths < np.exp(_LARGEST_EXPONENT))
         _demand(usable, paths, name, "That is too extreme. Rates are decimals: 5% is 0.05")
         first = float(np.median(paths[:, 0]))
-        if name == "inflation" and self.times[0] and abs(np.log(first)) > max(self.times[0], 1):
+        if not self.times[0] or abs(np.log(first)) <= max(self.times[0], 1):
+            return
+        if name == "inflation":
             raise InputError(
                 f"inflation must be the level of a price index that is 1 today, but at time "
                 f"{self.times[0]:g} it is typically {first:.4g}. {hint}."
             )
+        warn(
+            f"discount_factors at time {self.times[0]:g} are typically {first:.4g}, but should be "
+            f"what 1 paid then is worth today. {hint}."
+        )
 
     @classmethod
     def from_returns(
@@ -194,7 +203,7 @@ class ScenarioSet(ReturnModel):
         weights : array_like, optional
             The paths' probabilities.
         inflation : array_like, optional
-            The rise in prices over each step, in the shape of ``returns``.
+            The rise in prices over each step, in the shape of ``returns`` or as one number.
 
         Returns
         -------
@@ -208,8 +217,11 @@ class ScenarioSet(ReturnModel):
         """
         step = as_number(step, "step", above=0)
         factors = 1 / _compounded(returns, "returns", step)
+        if isinstance(inflation, Real):
+            inflation = np.full(factors.shape, inflation)
         index = None if inflation is None else _compounded(inflation, "inflation", step)
-        return cls(step * np.arange(1, factors.shape[1] + 1), factors, weights, index)
+        times = step * np.arange(1, factors.shape[1] + 1)
+        return without_warnings(cls, times, factors, weights, index)
 
     def extended(self, rate: float | str, inflation: float | str | None = None) -> Self:
         """The same paths, going on for ever past their last time.
@@ -302,6 +314,7 @@ class ScenarioSet(ReturnModel):
         return np.exp(-self.log_returns(times, rows))
 
     def _paths(self, times: FloatArray) -> LazyPaths:
+        times = np.atleast_1d(times)
         return LazyPaths(partial(self._factors, times), (len(self.discount_factors), len(times)))
 
     def sample(self, times: FloatArray, size: int, generator: np.random.Generator) -> FloatArray:

@@ -4,6 +4,7 @@ import pickle
 
 import attrs
 import numpy as np
+import pandas as pd
 import pytest
 
 import actuarial_bounds as ab
@@ -105,6 +106,11 @@ def test_a_glide_path_and_its_inflation_agree_with_a_traded_fund():
 
 def test_passes_the_checks_for_return_models():
     ab.testing.check_return_model(GLIDE, size=20_000)
+
+
+def test_a_glide_path_may_be_a_table_indexed_by_year():
+    table = pd.DataFrame([[1, 0], [0.2, 0.8]], index=[0, 10])
+    assert ab.AssetMix([SHARES, RATES], table).weights_at([5])[0] == pytest.approx([0.6, 0.4])
 
 
 def test_is_a_value():

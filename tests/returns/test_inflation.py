@@ -43,7 +43,8 @@ def test_caps_and_floors_path_by_path():
 
 def test_an_index_that_starts_at_time_0_may_have_any_base():
     scenarios = ab.ScenarioSet([0, 1], [[1, 0.9]], inflation=[[250, 260]])
-    assert mean_growth([Indexation.over(0, 1)], scenarios) == pytest.approx([1.04])
+    for one in (scenarios, ab.ScenarioSet.from_returns([0.1], inflation=0.04)):
+        assert mean_growth([Indexation.over(0, 1)], one) == pytest.approx([1.04])
 
 
 def test_brownian_returns_and_index():

@@ -26,6 +26,7 @@ CASES = [
     ("volatility", lambda x: ab.GaussianInflation(0.02, x), 1),
     ("the typical figure in returns", lambda x: ab.ScenarioSet.from_returns([[x, x]]), 4),
     ("rate", lambda x: ab.ScenarioSet([1], [[1]]).extended(x), 3),
+    ("discount_factors", lambda x: ab.ScenarioSet([1], [[x]]), 97),
     ("returns", lambda x: ab.Brownian.fit([x, 2 * x, x, 0.0, x]), 4),
 ]
 

@@ -123,6 +123,7 @@ def test_a_monthly_book_never_holds_all_its_factors():
         ({"returns": [[0.1], [0.2]], "weights": [1.5, -0.5]}, "path 2 has -0.5"),
         ({"returns": [[0.1], [0.2]], "weights": [1]}, "each of the 2 paths"),
         ({"returns": [[0.1], [0.2]], "inflation": [[0.1]]}, "inflation must have 2 paths"),
+        ({"returns": np.array([[0.1], [0.2, 0.3]], dtype=object)}, "path 2 has 2 figures"),
     ],
 )
 def test_errors_in_returns_say_where(arguments, message):
