@@ -65,11 +65,11 @@ class Bracket:
             width = (self.upper - self.lower) / size
         return np.where(self.lower == self.upper, 0.0, np.where(np.isnan(width), np.inf, width))
 
-    def estimate_is_an_end(self) -> BoolArray:
-        """Where no method gave a point value strictly inside the bracket."""
-        with np.errstate(invalid="ignore", over="ignore"):
-            below, above = self.estimate - self.lower, self.upper - self.estimate
-        return np.asarray(np.minimum(below, above) <= 1e-6 * np.maximum(below, above))
+    def estimate_is_at(self, share: float) -> BoolArray:
+        """Where the estimate lies this share of the way from the lower end to the upper."""
+        with np.errstate(all="ignore"):
+            position = (self.estimate - self.lower) / (self.upper - self.lower)
+        return np.asarray(np.abs(position - share) < 1e-9)
 
     def monotone(self, points: FloatArray, *, rising: bool) -> "Bracket":
         """Tightened by the fact that the true quantity is monotone in the points."""
@@ -121,7 +121,8 @@ def choose_estimate(
     which for conditional bounds lies much nearer the truth than the best upper one.
 
     Given the bracket's ``ends``, the result lies between them, and a value that they refute comes
-    last. One that misses by less than a tenth of the width, or by its own noise, is not refuted.
+    last. A simulation is not refuted, nor is a value that misses by less than a tenth of the width.
+    If all are refuted, the result is the middle.
     """
     ranks, errors = [], []
     for method, tail, gap in zip(methods, tails, gaps, strict=True):

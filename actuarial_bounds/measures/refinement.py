@@ -182,18 +182,22 @@ class Refinement:
     def with_sound_estimate(self, bracket: Bracket, useful: float) -> Bracket:
         """Where the bounds leave the estimate in doubt, take it from a simulation.
 
-        It is in doubt in a wide bracket, and on an end of one that is not narrow. Any
-        approximation that can be refined, and so tends to the true value, serves as a simulation.
+        It is in doubt in a wide bracket, and in one that is not narrow if it lies on an end or in
+        the very middle, for then no method gave a value inside. Any approximation that can be
+        refined, and so tends to the true value, serves as a simulation.
         """
         widths = self.judge(bracket)
-        doubtful = (widths > WIDE) | ((widths > useful) & bracket.estimate_is_an_end())
+        is_end = (bracket.estimate_is_at(0) | bracket.estimate_is_at(1)) & (widths > useful)
+        is_middle = bracket.estimate_is_at(0.5) & ~bracket.meets(useful) & (widths > useful / 100)
+        doubtful = (widths > WIDE) | is_end | is_middle
         if not doubtful.any():
             return bracket
         for method in self.offered:
             if method.side == "approximation" and method.can_refine:
-                if (method.cost(self.calls * len(self.points)) or 0) > DEFAULT_LIMIT:
-                    continue
-                found = self.bracketing([method], self.points)
+                if method.name in bracket.by_method:
+                    break
+                rough = evolve(method, settings=evolve(method.settings, rough=True))
+                found = self.bracketing([rough], self.points)
                 errors = found.by_method[method.name].standard_error
                 if errors is not None:  # An error of 0 is that of a tail that no draw has reached.
                     doubtful &= (errors > 0) & (10 * errors < bracket.upper - bracket.lower)

@@ -4,6 +4,7 @@ See docs/methods/simulation.md.
 """
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Any, ClassVar
 
 import numpy as np
@@ -85,11 +86,13 @@ class MonteCarlo(TailMethod):
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         size = self._size(total) << settings.effort
+        if settings.rough and _is_book(total) and not self.samples:
+            size //= 8
 
         def simulate() -> _Histogram:
             return _Histogram.of(_values(total, size, np.random.default_rng(int(self.seed))))
 
-        return total.memo("simulation", (self.seed, size), simulate, keep=1).tail(retentions)
+        return total.memo("simulation", (self.seed, size), simulate, keep=2).tail(retentions)
 
     def _size(self, total: RandomSum) -> int:
         usual = 2 * _round(total) if _is_book(total) else _round(total) // 2
@@ -142,66 +145,62 @@ def _pairs(lives: Draws, paths: Draws) -> Iterator[tuple[int, FloatArray, FloatA
 
 @frozen(eq=False)
 class _Histogram:
-    """Simulated values in fine bins, each bin's values taken to lie at their mean.
+    """Simulated values in fine bins, by replicate.
 
     Attributes
     ----------
-    points
-        The bins' means, in rising order.
+    points, radii
+        The bins' means in rising order, and how far each is from its bin's nearer edge.
     above, excess
-        By point and replicate, the mass at that point and beyond, and the premium there.
+        By bin and replicate, the mass in that bin and beyond, and the premium at its mean. A last
+        row of zeros stands for what lies beyond all.
     """
 
     points: FloatArray
+    radii: FloatArray
     above: FloatArray
     excess: FloatArray
 
     @classmethod
     def of(cls, batches: Iterator[tuple[int, FloatArray, FloatArray]]) -> "_Histogram":
-        masses, moments = np.zeros((2, REPLICATES, _BINS + 2))
-        centre = scale = offset = None
-        for replicate, values, weights in batches:
-            if centre is None or scale is None or offset is None:
-                low, centre, high = np.quantile(values, [0.02, 0.6, 0.98])
-                scale = (high - low) / 2 or np.ptp(values) or abs(centre) or 1.0
-                # An edge at 0 keeps "nothing is paid" apart from the values just above it.
-                zero = _BINS / 2 * (-centre / (scale + abs(centre)))
-                offset = _BINS / 2 + 1 - zero % 1 - 1e-9
+        first = next(batches)
+        low, centre, high = np.quantile(first[1], [0.02, 0.4, 0.8])
+        scale = high - low or np.ptp(first[1]) or abs(centre) or 1.0
+        # x/(scale + |x|) maps the line to (−1, 1), most finely near the centre. An edge at 0
+        # keeps "nothing is paid" apart from the values just above it.
+        half = _BINS / 2
+        offset = half + 1 - (half * -centre / (scale + abs(centre))) % 1 - 1e-9
+        masses, moments = np.zeros((2, REPLICATES, _BINS + 3)).transpose(0, 2, 1)
+        for replicate, values, weights in chain([first], batches):
             values = values - centre
-            # x/(scale + |x|) maps the line to (−1, 1), most finely near the centre.
-            places = np.abs(values)
-            places += scale
-            np.divide(values, places, out=places)
-            bins = (places * (_BINS / 2) + offset).astype(np.intp)
-            masses[replicate] += np.bincount(bins, weights, _BINS + 2)
-            values *= weights
-            moments[replicate] += np.bincount(bins, values, _BINS + 2)
-        used = masses.sum(axis=0) > 0
-        masses, moments = masses[:, used].T, moments[:, used].T
-        points = np.maximum.accumulate(moments.sum(axis=1) / masses.sum(axis=1))
-        above, beyond = (np.cumsum(rows[::-1], axis=0)[::-1] for rows in (masses, moments))
-        return cls(points + centre, above, beyond - points[:, None] * above)
+            bins = (values / (np.abs(values) + scale) * half + offset).astype(np.intp)
+            masses[:, replicate] += np.bincount(bins, weights, len(masses))
+            moments[:, replicate] += np.bincount(bins, values * weights, len(masses))
+        used = np.flatnonzero(masses.sum(axis=1))
+        points = np.maximum.accumulate(moments[used].sum(axis=1) / masses[used].sum(axis=1))
+        places = np.clip((used + np.array([[0], [1]]) - offset) / half, 1e-9 - 1, 1 - 1e-9)
+        radii = np.abs(scale * places / (1 - np.abs(places)) - points).min(axis=0)
+        rows = np.r_[used, -1][::-1]
+        above, beyond = (np.cumsum(sums[rows], axis=0)[::-1] for sums in (masses, moments))
+        excess = beyond - np.r_[points, 0][:, None] * above
+        return cls(points + centre, np.where(radii > 1e-9 * scale, radii, 0), above, excess)
 
     def tail(self, retentions: FloatArray) -> Tail:
+        last = len(self.points) - 1
         after = np.searchsorted(self.points, retentions, side="right")
-        inside = (after < len(self.points))[:, None]
-        after = np.minimum(after, len(self.points) - 1)
-        chances = self.above[after] * inside
-        premiums = (
-            self.excess[after] * inside + chances * (self.points[after] - retentions)[:, None]
-        )
-        figures = np.array([premiums, chances])
-        premium, chance = figures.mean(axis=2)
-        errors = np.hypot.reduce(figures - figures.mean(axis=2, keepdims=True), axis=2)
+        distances = self.points[np.minimum(after, last)] - retentions
+        premiums = self.excess[after] + self.above[after] * distances[:, None]
+        # For the probability a bin's mass is spread evenly round its mean, so that it has a slope.
+        knots = np.ravel([self.points - self.radii, self.points + self.radii], order="F")
+        at = np.searchsorted(knots, retentions, side="right")
+        bins, shares = at // 2, np.zeros(len(retentions))
+        within = at % 2 == 1
+        shares[within] = (retentions[within] - knots[at[within] - 1]) / self.radii[bins[within]] / 2
+        start, end = self.above[bins], self.above[np.minimum(bins, last) + 1]
+        figures = np.array([premiums, start + shares[:, None] * (end - start)])
+        premium, chance = np.maximum((figures / REPLICATES).sum(axis=2), 0)
+        errors = np.hypot.reduce(figures - [premium[:, None], chance[:, None]], axis=2)
         errors /= np.sqrt(REPLICATES * (REPLICATES - 1))
-        # A probability is also uncertain by part of a bin. The lighter neighbour is not an atom.
-        edges = self.above[np.clip(after[:, None] + [-1, 0, 1], 0, len(self.points) - 1)]
-        binning = -np.diff(edges.mean(axis=2), axis=1).max(axis=1) / np.sqrt(12)
-        premium = np.maximum(premium, 0)
         return Tail(
-            stop_loss=premium,
-            exceedance=chance,
-            estimate=premium,
-            standard_error=errors[0],
-            exceedance_error=np.hypot(errors[1], binning * inside[:, 0]),
+            premium, chance, estimate=premium, standard_error=errors[0], exceedance_error=errors[1]
         )

@@ -15,7 +15,8 @@ DEPTHS = np.array([0.0, 1.3, 2.4, 3.4])
 #: That of the point that steers the draws: about the 99% quantile.
 _STEERING_DEPTH = 2.4
 #: The share of the sum's variance that may be lost by describing a path with a few coordinates.
-_NEGLIGIBLE = 1e-5
+#: It is less where the lives are listed, since more coordinates then cost little.
+_NEGLIGIBLE, _NEGLIGIBLE_IF_LISTED = 1e-5, 1e-8
 
 
 class Draws(NamedTuple):
@@ -77,23 +78,22 @@ class TailPoint:
             shift = (shift + _STEERING_DEPTH * (scores / deviation) @ logs) / 2
         paths = np.vstack([pilot[:96], pilot[96:192] * np.exp(shift)])
         shares = float(lives / deviation), float(returns / deviation)
-        return cls(payments, factors, *shares, *_leading_paths(paths, mean, covariance))
+        negligible = _NEGLIGIBLE if total.payments.outcomes is None else _NEGLIGIBLE_IF_LISTED
+        return cls(payments, factors, *shares, *_leading_paths(paths, mean, covariance, negligible))
 
 
 def _leading_paths(
-    paths: FloatArray, mean: FloatArray, covariance: FloatArray
+    paths: FloatArray, mean: FloatArray, covariance: FloatArray, negligible: float
 ) -> tuple[FloatArray, FloatArray]:
     """The paths' principal components in the norm E[(C·v)²], and the projection onto them."""
-    if not covariance.any() and not mean.any():
-        return np.zeros((2, len(mean), 1))  # type: ignore[return-value]
     values = paths @ mean
     images = paths @ covariance + np.outer(values, mean)
     squares = np.maximum(np.vecdot(images, paths), np.finfo(float).tiny)
-    # The variance is all but the square of the mean.
+    # The variance as a share of the second moment: the lives' part and the returns'.
     share = max(1 - np.median(values) ** 2 / np.median(squares), 0) + _relative_variance(values)
     paths, images = (rows / np.sqrt(squares)[:, None] for rows in (paths, images))
     sizes, directions = np.linalg.eigh(images @ paths.T)
-    kept = (np.cumsum(sizes) > _NEGLIGIBLE * min(share, 1) * len(paths)) & (sizes > 1e-11)
+    kept = (np.cumsum(sizes) > negligible * min(share, 1) * len(paths)) & (sizes > 1e-11)
     kept[-1] = True
     directions = directions[:, kept] / np.sqrt(np.maximum(sizes[kept], 1e-11))
     return paths.T @ directions, images.T @ directions
