@@ -1,4 +1,4 @@
-"""Random models against the independent oracle: ``python -m tests.sweep [--models 2000]``."""
+"""Random models and books against the independent oracle: ``python -m tests.sweep``."""
 
 import argparse
 import sys
@@ -11,7 +11,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 from tqdm import tqdm
 
-from tests.containment.checks import misses
+from tests.containment.checks import misses, misses_of_simulation
+from tests.oracle.books import random_book
 from tests.oracle.model import random_case
 
 ENVELOPE = ["envelope_lower", "envelope_upper"]
@@ -30,24 +31,43 @@ def sweep_one(seed):
     return [f"seed {seed}, {case}, {options}: {miss}" for miss in misses(case, [level], **options)]
 
 
-def _guarded(seed):
+def sweep_book(seed):
+    """The same for an ordinary book. Two in three have tranches, lapses, inflation and the like."""
+    generator = np.random.default_rng(seed)
+    book = random_book(generator, features=seed % 3 > 0)
+    level = generator.choice([0.1, 0.5, 0.9, 0.95, 0.99, 0.995])
+    options = {"rtol": 0.005} if seed % 10 == 9 else {}
+    found = misses(book, [level], **options)
+    if seed % 2:
+        found += misses_of_simulation(book, [level])
+    return [f"seed {seed}, {book}, {options}: {miss}" for miss in found]
+
+
+SWEEPS = {"models": sweep_one, "books": sweep_book}
+
+
+def _guarded(task):
+    kind, seed = task
     with threadpool_limits(1), warnings.catch_warnings():
         warnings.simplefilter("error", RuntimeWarning)
         start = time.process_time()
         try:
-            found = sweep_one(seed)
+            found = SWEEPS[kind](seed)
         except Exception:
-            found = [f"seed {seed} raised {traceback.format_exc(limit=-3)}"]
+            found = [f"{kind}, seed {seed} raised {traceback.format_exc(limit=-3)}"]
         return found, time.process_time() - start
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=2000)
+    parser.add_argument("--books", type=int, default=300)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--workers", type=int, default=None)
     arguments = parser.parse_args()
-    seeds = range(arguments.first_seed, arguments.first_seed + arguments.models)
+    seeds = [
+        (kind, arguments.first_seed + k) for kind in SWEEPS for k in range(vars(arguments)[kind])
+    ]
     failed, seconds = 0, {}
     with ProcessPoolExecutor(arguments.workers) as pool:
         results = zip(seeds, pool.map(_guarded, seeds), strict=True)
@@ -57,7 +77,7 @@ def main():
                 print(line, flush=True)
     slowest = sorted(seconds, key=seconds.get, reverse=True)[:8]
     print("Slowest seeds:", ", ".join(f"{seed} ({seconds[seed]:.0f} s)" for seed in slowest))
-    print(f"{len(seeds)} models, {failed} with a bracket that misses or an error")
+    print(f"{len(seeds)} cases, {failed} with a bracket that misses or an error")
     return bool(failed)
 
 

@@ -6,12 +6,8 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
+from tests.containment.references import contained, returns_of
 
-RETURNS = {
-    "brownian": ab.Brownian,
-    "ornstein_uhlenbeck": ab.OrnsteinUhlenbeck,
-    "markov": ab.MarkovRegimeMixture,
-}
 NAMES = [
     "one life, 7%",
     "one life, 5%",
@@ -38,8 +34,7 @@ def reference(samples):
 
 
 def build(case, samples):
-    arguments = dict(case["returns"])
-    returns = RETURNS[arguments.pop("model")](**arguments)
+    returns = returns_of(case, samples)
     if "payments" in case:
         times = range(1, len(case["payments"]) + 1)
         return ab.Portfolio([ab.FixedPayments(times, case["payments"])], returns)
@@ -49,14 +44,6 @@ def build(case, samples):
     law = ab.GompertzMakeham.belgian(case["law"])
     book = ab.Portfolio([ab.Policy(ab.LifeAnnuity(), case["age"], law, case["count"])], returns)
     return book.diversified() if case.get("diversified") else book
-
-
-def contained(portfolio, measure, rows, **options):
-    points, values, errors = np.array(rows).T
-    result = getattr(portfolio, measure)(points, **options)
-    assert (result.lower <= values + errors).all()
-    assert (result.upper >= values - errors).all()
-    return result
 
 
 @pytest.mark.parametrize("name", NAMES)

@@ -17,9 +17,9 @@ STANDARD_ERRORS = 7
 class Oracle:
     """Each measure returns a value and a margin within which the truth lies."""
 
-    def __init__(self, case, points=1024, seed=0):
-        generator = np.random.default_rng(seed)
-        draw = _regime_discounts if case.crisis else _gaussian_discounts
+    def __init__(self, case, thorough=False):
+        generator, points = np.random.default_rng(int(thorough)), 2**14 if thorough else 1024
+        draw = regime_discounts if case.crisis else gaussian_discounts
         times, means = case.times, case.mean_payments()
         self._now = means[0]
         later, weights, spreads = [], [], []
@@ -40,11 +40,11 @@ class Oracle:
         self._reach = np.abs(self._later).max() if sampled else self.scale
 
     def stop_loss(self, retention):
-        value, margin = _summary(self._by_scramble(retention)[0])
+        value, margin = summary(self._by_scramble(retention)[0])
         return value, margin + self._unseen * self._reach + 1e-11 * (self.scale + abs(retention))
 
     def exceedance(self, threshold):
-        value, margin = _summary(self._by_scramble(threshold)[1])
+        value, margin = summary(self._by_scramble(threshold)[1])
         return value, margin + self._unseen + 1e-11
 
     def tvar(self, level):
@@ -74,7 +74,7 @@ class Oracle:
         return (self._weights * premium).sum(axis=1), (self._weights * chance).sum(axis=1)
 
 
-def _summary(values):
+def summary(values):
     return values.mean(), STANDARD_ERRORS * values.std(ddof=1) / np.sqrt(len(values))
 
 
@@ -96,7 +96,7 @@ def _present_values(case, discounts, generator):
     return np.ones(1), (paid[:, 1:] * discounts).sum(axis=1, keepdims=True)
 
 
-def _gaussian_discounts(case, times, means, uniforms, generator):
+def gaussian_discounts(case, times, means, uniforms, generator):
     s, t, rate = times[:, None], times[None, :], case.reversion
     if rate:
         shape = (np.exp(-rate * abs(s - t)) - np.exp(-rate * (s + t))) / (2 * rate)
@@ -116,7 +116,7 @@ def _gaussian_discounts(case, times, means, uniforms, generator):
     return np.exp(logs), weight, case.volatility * np.sqrt(common)
 
 
-def _regime_discounts(case, times, means, uniforms, generator):
+def regime_discounts(case, times, means, uniforms, generator):
     cuts = np.unique(np.r_[times, np.arange(np.ceil(times[-1]))])
     points, years = len(uniforms), int(np.ceil(times[-1]))
     crisis = np.empty((points, years), dtype=bool)
