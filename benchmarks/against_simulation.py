@@ -5,23 +5,16 @@ from functools import partial
 
 import numpy as np
 
-import actuarial_bounds as ab
 from benchmarks import simulations
-from benchmarks.harness import Row, timed, width
+from benchmarks.harness import LAW, Row, annuitants, faster, timed, width
 from benchmarks.simulations import Annuity, Timing, time_to_width
 
-LAW = ab.GompertzMakeham.belgian("MR")
 SURVIVAL = LAW.survival(65, np.arange(1.0, 56))
 RIVALS = {
     "antithetic": (simulations.antithetic, 2**16),
     "Sobol'": (simulations.sobol, 2**10),
     "conditional Sobol'": (simulations.conditional_sobol, 2**5),
 }
-
-
-def annuitants(count: int = 1) -> ab.Portfolio:
-    returns = ab.Brownian(simulations.DRIFT, simulations.VOLATILITY)
-    return ab.Portfolio([ab.Policy(ab.LifeAnnuity(), 65, LAW, count)], returns)
 
 
 def run() -> Iterable[Row]:
@@ -39,11 +32,7 @@ def _rival(name: str, annuity: Annuity, retentions, allowed, truth) -> Timing:
 
 
 def _ratio(case: str, ours: float, theirs: Timing, target: int | None = None) -> Row:
-    ratio = theirs.seconds / ours
-    measured = f"{ratio:,.0f} times faster ({ours * 1e3:.0f} ms, {theirs})"
-    return (
-        Row(case, measured, f"≥ {target} times", ratio >= target) if target else Row(case, measured)
-    )
+    return faster(case + " (extrapolated)" * theirs.extrapolated, ours, theirs.seconds, target)
 
 
 def _one_life() -> Iterable[Row]:

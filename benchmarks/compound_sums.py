@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 import actuarial_bounds as ab
-from benchmarks.harness import Row, timed, width
+from benchmarks.harness import INTERVAL, Row, timed, width
 
 RTOL = 1e-4
 CLAIMS_DRAWN = 20_000_000
@@ -31,7 +31,7 @@ def run() -> Iterator[Row]:
     for case in CASES:
         ours, found = timed(partial(bracket, *case))
         theirs, excesses = timed(partial(simulate, *case), repeats=1)
-        interval = 2 * 2.576 * excesses.std() / len(excesses) ** 0.5 / float(found.estimate)
+        interval = INTERVAL * excesses.std() / len(excesses) ** 0.5 / float(found.estimate)
         yield Row(
             f"Poisson({case[0]:,}), lognormal({case[1]:g}) claims, stop-loss at {case[2]:,g}",
             f"{width(found):.1e} wide in {ours:.2f} s; simulation {interval:.1e} in {theirs:.2f} s",

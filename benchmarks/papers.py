@@ -6,17 +6,14 @@ from functools import partial
 import numpy as np
 
 import actuarial_bounds as ab
-from benchmarks.harness import Row, timed
+from benchmarks.harness import BROWNIAN, REGIMES, Row, annuitants, at_most_times, timed
 
 QUICK = ["conditional", "comonotonic"]
-BROWNIAN = ab.Brownian(0.05, 0.1)
-REGIMES = ab.MarkovRegimeMixture([0.08, -0.04], [0.08, 0.2], [[0.9, 0.1], [0.4, 0.6]], [0.8, 0.2])
 BOOKS = {"One life": False, "Diversified": True}
 
 
 def annuitant(returns: ab.ReturnModel, diversified: bool) -> ab.Portfolio:
-    policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
-    book = ab.Portfolio([policy], returns)
+    book = annuitants(1, returns)
     return book.diversified() if diversified else book
 
 
@@ -24,12 +21,7 @@ def many_retentions(case: str) -> Row:
     # One portfolio serves every call, so that building it does not pad the baseline.
     premiums = partial(annuitant(BROWNIAN, BOOKS[case]).stop_loss, methods=QUICK)
     one, many = (timed(partial(premiums, d), repeats=9)[0] for d in (15, np.linspace(1, 35, 1000)))
-    return Row(
-        f"{case}: conditional and comonotonic at 1,000 retentions",
-        f"{many / one:.1f} times one retention ({many * 1e3:.0f} ms, {one * 1e3:.1f} ms)",
-        "at most 30 times",
-        many <= 30 * one,
-    )
+    return at_most_times(f"{case}: two bounds at 1,000 retentions, against one", many, one, 30)
 
 
 def regimes(case: str) -> Row:

@@ -11,7 +11,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 from scipy.stats import qmc, t
 
-DRIFT, VOLATILITY = 0.05, 0.1
+from benchmarks.harness import BROWNIAN
+
+DRIFT, VOLATILITY = BROWNIAN.drift, BROWNIAN.volatility
 SCRAMBLES = 12
 BATCH = 2048
 
@@ -156,9 +158,6 @@ class Timing:
     extrapolated: bool
     estimates: np.ndarray
     widths: np.ndarray
-
-    def __str__(self):
-        return f"{self.seconds:.3g} s" + (" (extrapolated)" if self.extrapolated else "")
 
 
 def time_to_width(

@@ -1,19 +1,15 @@
 """How narrow the brackets are, by default and with ``rtol``, and how long they take."""
 
-import warnings
 from collections.abc import Iterable
 from functools import partial
 
 import actuarial_bounds as ab
-from benchmarks.harness import Row, timed, width
+from benchmarks.harness import BROWNIAN, LAW, REGIMES, Row, timed, width
 
-LAW = ab.GompertzMakeham.belgian("MR")
 MARKETS = {
-    "Brownian": ab.Brownian(0.05, 0.1),
+    "Brownian": BROWNIAN,
     "mean reverting": ab.OrnsteinUhlenbeck(0.05, 0.1, 0.1),
-    "two regimes": ab.MarkovRegimeMixture(
-        [0.08, -0.04], [0.08, 0.2], [[0.9, 0.1], [0.4, 0.6]], [0.8, 0.2]
-    ),
+    "two regimes": REGIMES,
     "a fixed rate": ab.Brownian(0.05, 0),
 }
 #: Each book, and the rtol to ask of it under each market in turn.
@@ -36,11 +32,7 @@ def tvar(book: str, returns: ab.ReturnModel, rtol: float | None):
         count = 1 if book == "Diversified" else int(book.split()[0].replace(",", ""))
         policies = [ab.Policy(ab.LifeAnnuity(), 65, LAW, count)]
     portfolio = ab.Portfolio(policies, returns)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ab.BracketWarning)
-        return (portfolio.diversified() if book == "Diversified" else portfolio).tvar(
-            0.995, rtol=rtol
-        )
+    return (portfolio.diversified() if book == "Diversified" else portfolio).tvar(0.995, rtol=rtol)
 
 
 def run() -> Iterable[Row]:
