@@ -45,7 +45,7 @@ def _book_portfolio(book):
         return ab.Portfolio(policies, _returns(book.market))
     is_random = isinstance(book.inflation, tuple)
     inflation = ab.GaussianInflation(*book.inflation) if is_random else book.inflation
-    return ab.Portfolio(policies, _returns(book.market), inflation)
+    return ab.Portfolio(policies, _returns(book.market), inflation=inflation)
 
 
 def _policy(lives):

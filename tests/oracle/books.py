@@ -106,7 +106,7 @@ def random_book(generator, features=True):
         row for number, size in enumerate(-np.sort(-sizes)) for row in pick(*kinds)(number, size)
     ]
     lapses = None
-    if features and policy in kinds and pick(False, True, True):
+    if features and any("premium" in row for row in rows) and pick(False, True, True):
         lapses = (0.15, 0.1, 0.04), pick((0, 0, 0), (0, 0.01, 0.03))
     scenarios = pick(2, 30, 500) if returns == "scenarios" else 0
     return Book(market, tuple(rows), scenarios, inflation, lapses)
@@ -120,8 +120,6 @@ class BookOracle:
         lives, paths = (4096, 512) if thorough else (1024, 128)
         if book.market.crisis:
             lives, paths = lives // 4, paths * 4
-        elif not book.market.volatility:
-            lives *= 4
         frequency = max(row["frequency"] for row in book.rows)
         years = max(row.get("term", LAST_AGE + 6 - row["age"]) for row in book.rows)
         times = np.arange(math.ceil(years) * frequency + 1) / frequency
