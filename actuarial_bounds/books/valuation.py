@@ -30,8 +30,7 @@ from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
 from actuarial_bounds.returns.inflation import Indexation
 from actuarial_bounds.returns.interest import YieldCurve
-from actuarial_bounds.sums.chain import PaymentChain
-from actuarial_bounds.sums.chained import ChainedPayments
+from actuarial_bounds.sums.chain import ChainedPayments, PaymentChain
 from actuarial_bounds.sums.payments import Census, Contract, PresentValues
 
 #: The most payment dates in a portfolio. A covariance matrix then takes 288 MB.

@@ -35,7 +35,7 @@ from actuarial_bounds.bounds.papers.error_terms import ErrorBound, RetentionErro
 from actuarial_bounds.bounds.papers.improved_comonotonic import GaussianImprovedComonotonic
 from actuarial_bounds.bounds.papers.partially_exact import BestPerLifetime, PartiallyExact
 from actuarial_bounds.bounds.quadrature import QuadratureLower, QuadratureUpper
-from actuarial_bounds.bounds.recursion.methods import RecursionLower, RecursionUpper
+from actuarial_bounds.bounds.recursion import RecursionLower, RecursionUpper
 from actuarial_bounds.bounds.regimes.lower import RegimeConditional
 from actuarial_bounds.bounds.regimes.paths import has_regimes
 from actuarial_bounds.bounds.regimes.upper import RegimeComonotonic, RegimeImprovedComonotonic

@@ -8,8 +8,7 @@ from attrs import frozen
 from scipy.special import comb, gammaln, xlog1py, xlogy
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-from actuarial_bounds.sums.chain import MOST_MOVES, PaymentChain, contract_chain
-from actuarial_bounds.sums.chained import ChainedPayments
+from actuarial_bounds.sums.chain import MOST_MOVES, ChainedPayments, PaymentChain, contract_chain
 from actuarial_bounds.sums.payments import Payments
 
 #: Each further kind of contract at least doubles the states.

@@ -1,12 +1,14 @@
 """One contract's payments as a Markov chain with few states."""
 
+from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
-from actuarial_bounds.sums.payments import Contract
+from actuarial_bounds.sums.payments import Contract, Payments
 
 #: The most entries in all of a chain's matrices together.
 MOST_MOVES = 12_000_000
@@ -140,3 +142,17 @@ def _merged(chain: PaymentChain) -> PaymentChain:
         amounts[date] = amounts[date][kept]
         onward = moves[date] @ (twin[:, None] == kept)
     return PaymentChain(tuple(amounts), (onward, *moves[1:]), astray)
+
+
+class ChainedPayments(Payments):
+    """Payments whose contracts may have few states even when they have too many outcomes to list.
+
+    A monthly pension with a survivor's share has some 200,000 outcomes, and two states.
+    """
+
+    @abstractmethod
+    def chains(self, limit: int) -> Sequence[tuple[PaymentChain, int]] | None:
+        """Independent chains, each with its number of copies, that add up to all the payments.
+
+        None if there are over ``limit`` kinds of contract, or one of them is not a small chain.
+        """

@@ -3,19 +3,25 @@
 See docs/methods/convolution.md for the proof.
 """
 
+import math
+
+import numpy as np
+
 from actuarial_bounds.bounds.base import Settings, TailMethod
-from actuarial_bounds.bounds.convolution.book import convolve_book
-from actuarial_bounds.bounds.convolution.tree import Plan
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.bounds.convolution.addition import DiscreteLaws, LatticeSizes, PartialSums
+from actuarial_bounds.bounds.convolution.lattice_error import ConvolvedLaw
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.atoms import Atoms
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
-from actuarial_bounds.sums.payments import Census
+from actuarial_bounds.sums.payments import Census, PresentValues
 from actuarial_bounds.sums.tail import Tail
 
 #: The most nominal seconds for a default run, and the most where the other brackets are wide.
 _QUICK, _PATIENT = 0.3, 3.0
 #: They are wide, by a per cent or so, where the standard deviation is this share of the mean.
 _RISKY = 1e-3
+_LEAST_ERROR = 1e-200
 
 
 class _Convolution(TailMethod):
@@ -31,21 +37,21 @@ class _Convolution(TailMethod):
 
     def runs_by_default(self, total: RandomSum) -> bool:
         is_risky = total.variance() ** 0.5 > _RISKY * abs(total.mean())
-        plan = _plan(total, 0)
-        return plan is not None and plan.cost <= (_PATIENT if is_risky else _QUICK)
+        sizes = _sizes(total, 0)
+        return sizes is not None and sizes.cost <= (_PATIENT if is_risky else _QUICK)
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
-        plan = _plan(total, effort)
-        return None if plan is None else plan.cost + 1e-5 * points
+        sizes = _sizes(total, effort)
+        return None if sizes is None else sizes.cost + 1e-5 * points
 
     def limit(self, total: RandomSum) -> str | None:
         return "the convolution has reached the limit of its nodes, of its budget or of round-off"
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         assert isinstance(total, DiscountedSum)
-        plan = _plan(total, settings.effort)
-        assert plan
-        curves = total.memo("convolution", plan, lambda: convolve_book(total, plan), keep=2)
+        sizes = _sizes(total, settings.effort)
+        assert sizes
+        curves = total.memo("convolution", sizes, lambda: convolve_book(total, sizes), keep=2)
         is_upper = self.side == "upper"
         premiums = (curves.upper if is_upper else curves.lower)(retentions)
         if settings.searching:
@@ -77,7 +83,65 @@ def _census(total: RandomSum) -> Census | None:
     return total.memo("census", None, total.payments.census)
 
 
-def _plan(total: RandomSum, effort: int) -> Plan | None:
+def _sizes(total: RandomSum, effort: int) -> LatticeSizes | None:
     census = _census(total)
     assert census
-    return total.memo("convolution plan", effort, lambda: Plan.of(census, effort), keep=32)
+    return total.memo("convolution sizes", effort, lambda: LatticeSizes.of(census, effort), keep=32)
+
+
+def convolve_book(total: DiscountedSum, sizes: LatticeSizes) -> ConvolvedLaw:
+    """Add up the contracts in units of the book's size, each measured from its likeliest value."""
+    unit = total.magnitude()
+    # The variance only guides the choice of nodes, so it may have underflowed.
+    variance = total.variance() / unit / unit or math.inf
+    sums, origins, log_unpaid = PartialSums(sizes), [], []
+    for batch in total.payments.present_values(total.discounts.mean):
+        likeliest, laws = _from_likeliest(batch, unit)
+        sums.add(laws, batch.counts, _variances(laws) / variance)
+        origins.append(math.fsum((batch.counts * likeliest).tolist()))
+        log_unpaid.append(_log_unpaid(batch))
+    law = sums.total()
+    return ConvolvedLaw(
+        origin=unit * math.fsum(origins),
+        atoms=Atoms.of(unit * law.points[0], law.masses[0]),
+        lattice_error=law.error.lattice_error(unit),
+        at_zero=_at_zero(total, log_unpaid),
+    )
+
+
+def _from_likeliest(batch: PresentValues, unit: float) -> tuple[FloatArray, DiscreteLaws]:
+    # Dropping the digits that are in doubt keeps the currency from deciding where to trim.
+    errors = np.maximum(batch.errors / unit, _LEAST_ERROR)
+    grain = np.ldexp(4.0, np.frexp(errors)[1])
+    points = np.rint(batch.values / unit / grain[:, None]) * grain[:, None]
+    # Of outcomes that are equally likely but for round-off, the first is taken.
+    modes = batch.probabilities.astype(np.float32).argmax(axis=1)
+    likeliest = points[np.arange(len(points)), modes]
+    points -= likeliest[:, None]
+    errors += grain / 2 + ROUND_OFF * np.abs(likeliest)
+    return likeliest, DiscreteLaws.of(points, batch.probabilities, errors)
+
+
+def _variances(laws: DiscreteLaws) -> FloatArray:
+    weighted = laws.masses * laws.points
+    return np.asarray(np.einsum("ij,ij->i", weighted, laws.points) - weighted.sum(axis=1) ** 2)
+
+
+def _log_unpaid(batch: PresentValues) -> tuple[float, float]:
+    """The logarithm of the chance that none of these contracts pays anything, and its error."""
+    if not batch.unpaid.all():
+        return -math.inf, 0.0
+    rounding = EPSILON * (batch.probabilities.shape[1] + 8) * float(batch.counts.sum())
+    return float((batch.counts * np.log(batch.unpaid)).sum()), rounding
+
+
+def _at_zero(total: DiscountedSum, log_unpaid: list[tuple[float, float]]) -> tuple[float, float]:
+    """A lower bound on P(S = 0), and an upper bound on P(S ≤ 0)."""
+    logarithm, error = map(math.fsum, zip(*log_unpaid, strict=True))
+    if logarithm < -700:
+        return 0.0, 1.0
+    error += ROUND_OFF * (1 + abs(logarithm))
+    # Every contract can pay nothing. So if the total is never negative, then no contract is.
+    is_never_negative = total.payments.limits[0].min() >= 0 and total.discounts.mean.all()
+    most = math.exp(min(logarithm + error, 0)) if is_never_negative else 1.0
+    return math.exp(logarithm - error), most

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from actuarial_bounds.bounds.envelope.grid import MASSES, PEAK_MASSES
+from actuarial_bounds.bounds.envelope.first_factor import MASSES, PEAK_MASSES
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 
 _TINY = 1e-300
@@ -96,28 +96,28 @@ class MomentGap:
         return weight * above, weight * below
 
 
-def _split(reach: FloatArray, sag: FloatArray, norms: FloatArray) -> tuple[FloatArray, FloatArray]:
+def _split(extent: FloatArray, sag: FloatArray, norms: FloatArray) -> tuple[FloatArray, FloatArray]:
     """A distance beyond the sag, cut where the eighth moment starts to say more than the second."""
-    distance = np.maximum(reach - sag, 0)
+    distance = np.maximum(extent - sag, 0)
     if len(norms) == 1:
         return distance, np.full_like(sag, np.inf)
     switch = 0.85 * norms[2] * np.cbrt(norms[2] / norms[0])
     return distance, switch
 
 
-def _premium_integral(reach: FloatArray, sag: FloatArray, norms: FloatArray) -> FloatArray:
-    distance, switch = _split(reach, sag, norms)
+def _premium_integral(extent: FloatArray, sag: FloatArray, norms: FloatArray) -> FloatArray:
+    distance, switch = _split(extent, sag, norms)
     ratio = np.minimum(distance, switch) / norms[0]
     total = norms[0] ** 2 / 4 * (ratio / (np.sqrt(ratio * ratio + 1) + ratio) + np.arcsinh(ratio))
     if len(norms) > 1:
         tail = norms[2] ** 2 * ((norms[2] / switch) ** 6 - (norms[2] / distance) ** 6)
         total += np.where(distance > switch, markov_constant(8) / 6 * tail, 0)
     # Within the sag even the sign of x is open.
-    return np.asarray(total + np.minimum(reach, sag) * (norms[0] / 2 + sag))
+    return np.asarray(total + np.minimum(extent, sag) * (norms[0] / 2 + sag))
 
 
-def _chance_integral(reach: FloatArray, sag: FloatArray, norms: FloatArray) -> FloatArray:
-    distance, switch = _split(reach, sag, norms)
+def _chance_integral(extent: FloatArray, sag: FloatArray, norms: FloatArray) -> FloatArray:
+    distance, switch = _split(extent, sag, norms)
     total = norms[0] * np.arctan(np.minimum(distance, switch) / norms[0])
     tail = norms[2] * ((norms[2] / switch) ** 7 - (norms[2] / distance) ** 7) / 7
-    return np.asarray(total + np.where(distance > switch, tail, 0) + np.minimum(reach, sag))
+    return np.asarray(total + np.where(distance > switch, tail, 0) + np.minimum(extent, sag))

@@ -12,9 +12,9 @@ import numpy as np
 from attrs import frozen
 from scipy.fft import irfft, rfft
 
-from actuarial_bounds.bounds.recursion.curves import Curves, Polyline
-from actuarial_bounds.bounds.recursion.kernel import Reach, cell_moments, find_reach
+from actuarial_bounds.bounds.recursion.kernel import FactorRange, cell_moments, factor_range
 from actuarial_bounds.bounds.recursion.lattice import UNIT, convolution_error
+from actuarial_bounds.bounds.recursion.premium_curves import Polyline, PremiumCurves
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.increments import StepLaw
 from actuarial_bounds.sums.tail import Side
@@ -58,7 +58,7 @@ class ChanceTable:
         return bounds[np.searchsorted(self.retentions, retentions)]
 
 
-def tabulate_chances(branches: Sequence[Branch], curves: Curves, effort: int) -> ChanceTable:
+def tabulate_chances(branches: Sequence[Branch], curves: PremiumCurves, effort: int) -> ChanceTable:
     """The table for the sum that ``curves`` describe."""
     pieces: list[FloatArray] = [np.empty((3, 0))]
     length, omitted = min(int(_LENGTH * 2**effort), _MOST_LENGTH), _OMITTED / 2**effort
@@ -83,12 +83,12 @@ def _one_sign(
     branches: Sequence[Branch], unit: float, low: float, high: float, length: int
 ) -> FloatArray:
     """Retentions from unit·exp(low) to unit·exp(high), and the two bounds at each."""
-    reach = find_reach(tuple(branch.law for branch in branches), ROUND_OFF)
-    spacing = max((high - low + reach.high - reach.low) / (length - 16), 2.0**-30)
+    extent = factor_range(tuple(branch.law for branch in branches), ROUND_OFF)
+    spacing = max((high - low + extent.high - extent.low) / (length - 16), 2.0**-30)
     first, count = math.floor(low / spacing) - 3, math.floor((high - low) / spacing) + 8
     average, error = np.zeros((2, count))
     for branch in branches:
-        own = _averages(branch, reach, unit, spacing, range(first, first + count), length)
+        own = _averages(branch, extent, unit, spacing, range(first, first + count), length)
         average += branch.chance * own[0]
         error += branch.chance * own[1]
     # For retention n and W in cell k, d/W is in cell n − k − 1, between the secants on either side.
@@ -100,10 +100,10 @@ def _one_sign(
 
 
 def _averages(
-    branch: Branch, reach: Reach, unit: float, spacing: float, wanted: range, length: int
+    branch: Branch, extent: FactorRange, unit: float, spacing: float, wanted: range, length: int
 ) -> tuple[FloatArray, FloatArray]:
     """Σₖ P(W in cell k)·(the secant over cell n − k) for each n, and a bound on its error."""
-    lowest, highest = math.floor(reach.low / spacing), math.floor(reach.high / spacing)
+    lowest, highest = math.floor(extent.low / spacing), math.floor(extent.high / spacing)
     cells = cell_moments(branch.law, np.arange(lowest, highest + 2) * spacing)[0]
     chances, growth = cells[1:-1], math.expm1(spacing)
     logarithms = np.arange(wanted.start - highest, wanted.stop - lowest + 1) * spacing

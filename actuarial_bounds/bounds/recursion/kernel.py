@@ -16,7 +16,7 @@ _PROBES = 2.0 ** np.arange(-40, 7.1, 0.125)
 
 
 @frozen(eq=False)
-class Reach:
+class FactorRange:
     """Where a step's factor matters, over all regimes.
 
     Attributes:
@@ -62,7 +62,7 @@ def mean_factor(law: StepLaw) -> float:
     return float(cell_moments(law, np.zeros(1))[1].sum())
 
 
-def find_reach(laws: tuple[StepLaw, ...], tolerance: float) -> Reach:
+def factor_range(laws: tuple[StepLaw, ...], tolerance: float) -> FactorRange:
     """The range of log W that leaves out at most ``tolerance`` of E[W] on each side."""
     lows, highs, means = [], [], []
     for law in laws:
@@ -73,17 +73,17 @@ def find_reach(laws: tuple[StepLaw, ...], tolerance: float) -> Reach:
         lows.append(points[max(np.count_nonzero(below <= tolerance) - 1, 0)])
         highs.append(points[min(np.count_nonzero(above > tolerance), len(points) - 1)])
         means.append(mean)
-    return Reach(min(lows), max(highs), np.array(means))
+    return FactorRange(min(lows), max(highs), np.array(means))
 
 
-def build_kernel(laws: tuple[StepLaw, ...], reach: Reach, spacing: float) -> Kernel:
-    """The kernel on the nodes that cover the reach.
+def build_kernel(laws: tuple[StepLaw, ...], extent: FactorRange, spacing: float) -> Kernel:
+    """The kernel on the nodes that cover the range.
 
     W is merged to its mean within each half of a cell, and that is split between the cell's two
     nodes. The split keeps the mean, so W̃ has the law of W split directly.
     """
-    first = math.floor(reach.low / spacing)
-    count = math.floor(reach.high / spacing) - first + 2
+    first = math.floor(extent.low / spacing)
+    count = math.floor(extent.high / spacing) - first + 2
     points = (first + np.arange(2 * count - 1) / 2) * spacing
     nodes = np.exp(points[::2])
     moments = np.stack([cell_moments(law, points) for law in laws], axis=1)
@@ -101,7 +101,7 @@ def build_kernel(laws: tuple[StepLaw, ...], reach: Reach, spacing: float) -> Ker
         first,
         weights=weights[:, None, :, None],
         norms=np.linalg.norm(weights, axis=-1)[:, None],
-        means=reach.means,
+        means=extent.means,
         dropped=moments[1, :, 0] + moments[1, :, -1],
     )
 

@@ -11,8 +11,8 @@ import numpy as np
 from attrs import evolve
 from numpy.polynomial.hermite_e import hermegauss
 
-from actuarial_bounds.bounds.recursion.curves import Curves, Polyline
 from actuarial_bounds.bounds.recursion.first_step import Branch
+from actuarial_bounds.bounds.recursion.premium_curves import Polyline, PremiumCurves
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.discounted import DiscountedSum
 
@@ -24,13 +24,13 @@ _MOST_KNOTS = 1500
 _BLUR_POINTS = 7
 
 
-def widen(diversified: Curves, total: DiscountedSum) -> Curves:
+def widen(diversified: PremiumCurves, total: DiscountedSum) -> PremiumCurves:
     """The book's curves, from those of its diversified sum."""
     variances, rests = _noise(total)
     size = max(total.magnitude(), diversified.size)
     upper = _raised(diversified.upper, variances, rests, size)
     points, chances = _blurred(diversified, total, min(np.sqrt(variances[-1]), 2.5 * rests[0]))
-    return Curves(diversified.lower, upper, points, chances, diversified.origin, 0.0, size)
+    return PremiumCurves(diversified.lower, upper, points, chances, diversified.origin, 0.0, size)
 
 
 def widen_branch(diversified: Branch, total: DiscountedSum, size: float) -> Branch:
@@ -71,7 +71,7 @@ def _noise(total: DiscountedSum) -> tuple[FloatArray, FloatArray]:
 
 
 def _blurred(
-    diversified: Curves, total: DiscountedSum, deviation: float
+    diversified: PremiumCurves, total: DiscountedSum, deviation: float
 ) -> tuple[FloatArray, FloatArray]:
     """Masses that approximate the book's law, with normal noise that grows as the sum does."""
     mean = total.mean()

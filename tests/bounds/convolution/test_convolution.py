@@ -9,7 +9,7 @@ from scipy import stats
 
 import actuarial_bounds as ab
 from actuarial_bounds.bounds.base import Settings
-from actuarial_bounds.bounds.convolution import ConvolutionLower, ConvolutionUpper, tree
+from actuarial_bounds.bounds.convolution import ConvolutionLower, ConvolutionUpper, addition
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import GaussianDiscounts
 from actuarial_bounds.sums.payments import Contract, ListedPayments
@@ -25,7 +25,7 @@ FIXED_RATE = ab.Brownian(0.04, 0)
 def _lattices(request, monkeypatch):
     """On the coarsest lattices the allowances matter most."""
     if request.param == "coarse":
-        monkeypatch.setattr(tree, "_FIRST_NODES", 1)
+        monkeypatch.setattr(addition, "_FIRST_NODES", 1)
 
 
 def width(result):
@@ -205,7 +205,7 @@ def test_the_default_brackets_are_narrow():
 
 def test_the_estimate_is_far_closer_than_the_bounds(monkeypatch):
     sharp = annuitants().tvar(0.995, rtol=1e-6)
-    monkeypatch.setattr(tree, "_FIRST_NODES", 1)
+    monkeypatch.setattr(addition, "_FIRST_NODES", 1)
     rough = annuitants().tvar(0.995, methods=BOTH)
     assert abs(rough.estimate - sharp.estimate) < 0.02 * (rough.upper - rough.lower)
 

@@ -6,8 +6,12 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from actuarial_bounds.bounds.envelope.profile import open_book, steer
-from actuarial_bounds.bounds.envelope.residual import ORDERS, Residual
+from actuarial_bounds.bounds.envelope.conditional_moments import (
+    ORDERS,
+    ResidualMoments,
+    discount_payments,
+    gradient_factor,
+)
 from actuarial_bounds.bounds.envelope.strata import choose_bands, stratify
 from actuarial_bounds.numerics.moment_problem import NODES, largest_expectation
 from actuarial_bounds.sums.discounts import GaussianDiscounts
@@ -23,8 +27,8 @@ def test_residual_norms_bound_the_exact_moments(seed):
     discounts = GaussianDiscounts(generator.normal(size=3) / 5, root @ root.T)
     outcomes, copies = (1, 1) if seed % 3 == 0 else (3, 1 + seed % 4)
     chances, amounts = generator.dirichlet(np.ones(outcomes)), generator.normal(1, 1, (outcomes, 3))
-    book = open_book(ListedPayments((Contract(chances, amounts, copies),)), discounts)
-    residual = Residual(book, steer(book.terms, book.log_covariance, 1.0))
+    book = discount_payments(ListedPayments((Contract(chances, amounts, copies),)), discounts)
+    residual = ResidualMoments(book, gradient_factor(book.terms, book.log_covariance, 1.0))
     coefficients = generator.normal(0.5, 1, (4, 3))
     bounds = residual.norms(coefficients)[0].bounds
 
@@ -90,11 +94,11 @@ def test_strata_keep_the_payments_mean_and_covariance(limit):
 
 def test_the_residual_variance_on_more_dates_than_one_block():
     total = portfolio_of(Case(0.05, 0.1, lives=(Lives(5, 20),))).description
-    book = open_book(total.payments, total.discounts)
-    loadings = steer(book.terms, book.log_covariance, 2.0)
+    book = discount_payments(total.payments, total.discounts)
+    loadings = gradient_factor(book.terms, book.log_covariance, 2.0)
     coefficients = np.random.default_rng(0).normal(size=len(loadings))
     left = np.exp(book.log_covariance - np.outer(loadings, loadings))
     means = np.outer(book.terms, book.terms)
     variance = coefficients @ ((means + book.covariance) * left - means) @ coefficients
-    norms, _ = Residual(book, loadings).norms(coefficients[None])
+    norms, _ = ResidualMoments(book, loadings).norms(coefficients[None])
     assert norms.bounds[0, 0] ** 2 == pytest.approx(variance, rel=1e-7)

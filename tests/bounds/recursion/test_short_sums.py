@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
+from actuarial_bounds.bounds import recursion
 from actuarial_bounds.bounds.base import Settings
-from actuarial_bounds.bounds.recursion import methods
 from tests.bounds.recursion.helpers import listed_sum
 from tests.bounds.recursion.listing import combined, regime_paths, true_tail
 
@@ -52,7 +52,7 @@ def check(seed, efforts=(-6, -3, 0)):
     for effort in efforts:
         lower, upper = (
             method.tail(total, retentions, Settings(effort=effort))
-            for method in (methods.RecursionLower(), methods.RecursionUpper())
+            for method in (recursion.RecursionLower(), recursion.RecursionUpper())
         )
         assert (lower.stop_loss <= premium + errors[0]).all()
         assert (upper.stop_loss >= premium - errors[0]).all()
@@ -68,8 +68,8 @@ def test_premiums_and_probabilities_are_contained_and_narrow(seed):
 
 @pytest.mark.parametrize("seed", range(60, 90))
 def test_the_bound_for_large_books_holds_even_for_small_ones(seed, monkeypatch):
-    chain = methods.book_chain
+    chain = recursion.book_chain
     monkeypatch.setattr(
-        methods, "book_chain", lambda paid: chain(paid) if paid.is_certain else None
+        recursion, "book_chain", lambda paid: chain(paid) if paid.is_certain else None
     )
     check(seed, efforts=[-3])

@@ -44,7 +44,7 @@ class Polyline:
 
 
 @frozen(eq=False, slots=False)
-class Curves:
+class PremiumCurves:
     """Bounds on, and estimates of, the whole tail of a sum S.
 
     Attributes:
@@ -154,8 +154,8 @@ class NodeLaw(NamedTuple):
             Polyline(origin + upper.knots, upper.values * (1 + summing) + self.shortfall + slack),
         )
 
-    def curves(self, origin: float, slack: float, atom: float, size: float) -> Curves:
+    def curves(self, origin: float, slack: float, atom: float, size: float) -> PremiumCurves:
         """The curves of S = origin + X."""
         points = origin + _TRUTH * self.nodes + (1 - _TRUTH) * self.means
         others = np.append(self.chances[:-1], max(self.chances[-1] - atom, 0))
-        return Curves(*self.bounds(origin, slack), points, others, origin, atom, size)
+        return PremiumCurves(*self.bounds(origin, slack), points, others, origin, atom, size)

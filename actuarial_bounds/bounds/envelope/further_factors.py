@@ -11,7 +11,11 @@ import numpy as np
 from attrs import frozen
 from scipy.special import ndtri
 
-from actuarial_bounds.bounds.envelope.grid import (
+from actuarial_bounds.bounds.envelope.conditional_moments import (
+    ConditionalMoments,
+    DiscountedPayments,
+)
+from actuarial_bounds.bounds.envelope.first_factor import (
     LENGTHS,
     MASSES,
     NODES,
@@ -23,18 +27,20 @@ from actuarial_bounds.bounds.envelope.grid import (
     growth,
 )
 from actuarial_bounds.bounds.envelope.moment_gap import MomentGap
-from actuarial_bounds.bounds.envelope.profile import Profile
-from actuarial_bounds.bounds.envelope.residual import Book
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.normal import density, mass
 
+#: Cells pay only where the lives cause less than this share of the residual's variance.
+CELL_THRESHOLD = 0.25
+#: The most bytes in one table of cells.
+TABLE_BYTES = 2**27
 _MOST_FACTORS = 8
 _MOST_SLICES = 256
 _CHUNK = 2_000_000
 
 
 @frozen(eq=False)
-class Cells:
+class FactorCells:
     """A row for each cell, and a column for each date or for each interval from ``first`` on.
 
     Attributes:
@@ -54,14 +60,16 @@ class Cells:
     mean_variance: FloatArray
 
 
-def build_cells(book: Book, profile: Profile, anchor: float, count: int) -> Cells:
+def build_cells(
+    book: DiscountedPayments, given: ConditionalMoments, anchor: float, count: int
+) -> FactorCells:
     """At most ``count`` cells, for retentions whose crossing is near the anchor."""
-    residual = book.log_covariance - np.outer(profile.loadings, profile.loadings)
-    weights = np.abs(book.terms) * growth(profile.loadings, np.array([anchor]))[0]
+    residual = book.log_covariance - np.outer(given.loadings, given.loadings)
+    weights = np.abs(book.terms) * growth(given.loadings, np.array([anchor]))[0]
     factors = _slice_factors(residual, weights, count)
-    first, last = _window(profile, anchor)
-    growths = growth(profile.loadings, NODES[first : last + 1])
-    bends = bending(profile.loadings, growths, LENGTHS[first:last])
+    first, last = _window(given, anchor)
+    growths = growth(given.loadings, NODES[first : last + 1])
+    bends = bending(given.loadings, growths, LENGTHS[first:last])
 
     dates = len(book.terms)
     probabilities = _product([mass(cuts[:-1], cuts[1:])[:, None] for _, cuts in factors], 1)[:, 0]
@@ -83,18 +91,18 @@ def build_cells(book: Book, profile: Profile, anchor: float, count: int) -> Cell
         bounds = np.maximum(ends[:, :-1], ends[:, 1:]) + by_date @ bends[block].T
         deviations[:, block] = np.nextafter((bounds / unit[block]).astype(np.float32), np.inf)
         mean_variance[block] = probabilities @ bounds**2
-    return Cells(first, probabilities, terms, deviations, unit, mean_variance)
+    return FactorCells(first, probabilities, terms, deviations, unit, mean_variance)
 
 
 def bound_with_cells(
-    cells: Cells, profile: Profile, retention: float, gaps: FloatArray
+    cells: FactorCells, given: ConditionalMoments, retention: float, gaps: FloatArray
 ) -> tuple[float, float, float] | None:
     """What the premium adds to the one-factor E[(S − d)·1_A]: two bounds, and an estimate.
 
     ``gaps`` are the one-factor bounds by interval. They stand wherever cells would not do better.
     """
-    distance = np.abs(profile.means - retention)
-    softening = profile.norms[0, :-1] + np.abs(np.diff(profile.means)) / 8 + 1e-300
+    distance = np.abs(given.means - retention)
+    softening = given.norms[0, :-1] + np.abs(np.diff(given.means)) / 8 + 1e-300
     gap_by_variance = MASSES / (2 * (distance[:-1] + distance[1:] + softening))
     covered = slice(cells.first, cells.first + len(cells.unit))
     better = np.flatnonzero(gaps[covered] > gap_by_variance[covered] * cells.mean_variance)
@@ -103,19 +111,19 @@ def bound_with_cells(
     columns = slice(better[0], better[-1] + 1)
     window = slice(cells.first + columns.start, cells.first + columns.stop)
     nodes = NODES[window.start : window.stop + 1]
-    growths = growth(profile.loadings, nodes)
-    sags = bending(profile.loadings, growths, LENGTHS[window])
+    growths = growth(given.loadings, nodes)
+    sags = bending(given.loadings, growths, LENGTHS[window])
     sags += 4 * ROUND_OFF * np.maximum(growths[:-1], growths[1:])
 
     def exercised(terms: FloatArray, excess: FloatArray, crossings: Crossings) -> Exercised:
         retentions, ends = np.full(len(excess), retention), (nodes[0], nodes[-1])
-        return exercise(terms, profile.loadings, retentions, excess, crossings, ends)
+        return exercise(terms, given.loadings, retentions, excess, crossings, ends)
 
-    whole = profile.means[None, window.start : window.stop + 1] - retention
-    replaced = exercised(profile.terms[None], whole, find_crossings(whole, nodes))
+    whole = given.means[None, window.start : window.stop + 1] - retention
+    replaced = exercised(given.terms[None], whole, find_crossings(whole, nodes))
     gain, error = -replaced.premium[0], replaced.error[0]
     gap, likely = gaps[: window.start].sum() + gaps[window.stop :].sum(), 0.0
-    size = max(_CHUNK // 64 // max(len(nodes), len(profile.terms) // 4), 1)
+    size = max(_CHUNK // 64 // max(len(nodes), len(given.terms) // 4), 1)
     for rows in (slice(k, k + size) for k in range(0, len(cells.probabilities), size)):
         terms, chances = cells.terms[rows], cells.probabilities[rows]
         excess = terms @ growths.T - retention
@@ -181,12 +189,12 @@ def _slice_factors(residual: FloatArray, weights: FloatArray, count: int) -> lis
     ]
 
 
-def _window(profile: Profile, anchor: float) -> tuple[int, int]:
+def _window(given: ConditionalMoments, anchor: float) -> tuple[int, int]:
     """The first and last nodes at which the residual can matter to a crossing near the anchor."""
-    near = profile.means[np.abs(NODES - anchor) <= 0.4]
-    distance = np.maximum(profile.means - near.max(), near.min() - profile.means)
-    reach = np.minimum(4 * profile.norms[2], 300 * profile.norms[0])
-    nodes = np.flatnonzero((distance <= reach) & (np.abs(NODES) <= 7.5))
+    near = given.means[np.abs(NODES - anchor) <= 0.4]
+    distance = np.maximum(given.means - near.max(), near.min() - given.means)
+    extent = np.minimum(4 * given.norms[2], 300 * given.norms[0])
+    nodes = np.flatnonzero((distance <= extent) & (np.abs(NODES) <= 7.5))
     return int(nodes[0]) - 1, int(nodes[-1]) + 1
 
 
