@@ -17,12 +17,13 @@ LISTED = 8
 class Problems:
     """The bad cells of one file.
 
-    Examples:
-        >>> problems = Problems("book.csv")
-        >>> problems.add(7, "age", "'old' is not a number")
-        >>> problems.check()
-        Traceback (most recent call last):
-        actuarial_bounds.errors.InputError: book.csv, row 7, column 'age': 'old' is not a number.
+    Examples
+    --------
+    >>> problems = Problems("book.csv")
+    >>> problems.add(7, "age", "'old' is not a number")
+    >>> problems.check()
+    Traceback (most recent call last):
+    actuarial_bounds.errors.InputError: book.csv, row 7, column 'age': 'old' is not a number.
     """
 
     source: str

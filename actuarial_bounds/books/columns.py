@@ -162,7 +162,7 @@ COLUMNS = {column.name: column for column in (
                dependant="dependent, widow, widower")),
     Column("retirement_age", "years", "retirement age",
            "A pension starts on the first payment date at or after this age.",
-           None, Limits(above=0, at_most=120), quantity="age",
+           None, Limits(at_least=0, at_most=120), quantity="age",
            headings="NRA, NPA, normal retirement age, normal pension age, pension age, ret age",
            hints="retirement, retire, retiral, ret, retage, nra, npa, spa, vesting"),
     Column("retirement_date", "date", "retirement date",

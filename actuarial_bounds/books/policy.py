@@ -26,33 +26,49 @@ class Policy:
     f(max(T, U)), and a survivor's share s gives (1 − s)·f(T) + s·f(max(T, U)): the whole annuity
     while the policyholder lives, then the share of it while the spouse does.
 
-    Args:
-        cash_flow: What each life is paid.
-        age: The age now, which may be fractional.
-        mortality: The life's mortality model.
-        count: The number of equal, independent lives.
-        duration: Years since selection, for a select table.
-        group: A name by which ``Portfolio.groups`` splits the book.
-        spouse_age: The second life's age, if there is one.
-        spouse_mortality: The second life's mortality model.
-        spouse_duration: The second life's years since selection.
-        status: For two lives, ``"joint"`` or ``"last_survivor"``.
-        survivor_share: For two lives and in place of ``status``, the spouse's share, from 0 to 1.
-        proportion_married: The probability that there is a spouse at all, drawn for each life.
-        lapses: The rates at which the policy is given up. The premiums, which are the parts of
-            ``cash_flow`` that are subtracted, set the dates of the lapses; without any they are
-            yearly. ``duration`` sets the policy year.
-        surrender_value: What is paid on a lapse. By default it is the lapse table's share of the
-            largest benefit, or nothing if the table has no surrender values.
+    Parameters
+    ----------
+    cash_flow
+        What each life is paid.
+    age
+        The age now, which may be fractional.
+    mortality
+        The life's mortality model.
+    count
+        The number of equal, independent lives.
+    duration
+        Years since selection, for a select table.
+    group
+        A name by which ``Portfolio.groups`` splits the book.
+    spouse_age
+        The second life's age, if there is one.
+    spouse_mortality
+        The second life's mortality model.
+    spouse_duration
+        The second life's years since selection.
+    status
+        For two lives, ``"joint"`` or ``"last_survivor"``.
+    survivor_share
+        For two lives and in place of ``status``, the spouse's share, from 0 to 1.
+    proportion_married
+        The probability that there is a spouse at all, drawn for each life.
+    lapses
+        The rates at which the policy is given up. The premiums, which are the parts of
+        ``cash_flow`` that are subtracted, set the dates of the lapses; without any they are
+        yearly. ``duration`` sets the policy year.
+    surrender_value
+        What is paid on a lapse. By default it is the lapse table's share of the
+        sum insured, or nothing if the table has no surrender values.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> male, female = ab.GompertzMakeham.belgian("MR"), ab.GompertzMakeham.belgian("FR")
-        >>> pension = ab.LifeAnnuity(12_000, frequency=12)
-        >>> members = Policy(pension, 65, male, count=1000)
-        >>> couple = Policy(
-        ...     pension, 65, male, spouse_age=62, spouse_mortality=female, survivor_share=0.6
-        ... )
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> male, female = ab.GompertzMakeham.belgian("MR"), ab.GompertzMakeham.belgian("FR")
+    >>> pension = ab.LifeAnnuity(12_000, frequency=12)
+    >>> members = Policy(pension, 65, male, count=1000)
+    >>> couple = Policy(
+    ...     pension, 65, male, spouse_age=62, spouse_mortality=female, survivor_share=0.6
+    ... )
     """
 
     cash_flow: CashFlow = field(validator=instance_of(CashFlow))

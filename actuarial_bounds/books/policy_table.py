@@ -13,7 +13,7 @@ from actuarial_bounds.books.lives import NO_SPOUSE, ROW, Rows
 from actuarial_bounds.books.policy import Policy
 from actuarial_bounds.books.products import Leg, Product, SurrenderValue
 from actuarial_bounds.cashflows.base import CashFlow, Combination, parts_of
-from actuarial_bounds.cashflows.life import STANDARD
+from actuarial_bounds.cashflows.life import STANDARD, LifeAnnuity
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
@@ -250,7 +250,9 @@ def _legs_of(policy: Policy) -> list[tuple[float, Leg]]:
         return held
     frequency = Product(tuple(leg for _, leg in held)).lapse_frequency
     values = SurrenderValue(int(whole_periods(policy.duration, frequency)))
-    return [*held, (max(0.0, *(weight for weight, _ in held)), Leg(values, "surrenders"))]
+    lump_sums = [weight for weight, leg in held if not isinstance(leg.flow, LifeAnnuity)]
+    amount = max(lump_sums, key=abs) if lump_sums else max(weight for weight, _ in held)
+    return [*held, (amount, Leg(values, "surrenders"))]
 
 
 def _unit_leg(weight: float, part: CashFlow) -> tuple[float, Leg]:

@@ -174,13 +174,13 @@ class Product:
     @property
     def lapse_frequency(self) -> int:
         """The number of premium periods in a year."""
-        return max((flow.frequency for flow in self._annuities("premiums")), default=1)
+        annuities = [*self._annuities("premiums")] or self._annuities("benefits")
+        return max((flow.frequency for flow in annuities), default=1)
 
     def lapse_dates(self, horizon: float) -> FloatArray:
-        """The ends of the premium periods before the cover ends, or a purchased annuity starts."""
-        end = max((cover_end(leg.flow) for leg in self.legs if leg.kind == "benefits"), default=0)
-        if any(leg.kind == "premiums" for leg in self.legs):
-            end = min([end, *(flow.deferral for flow in self._annuities("benefits"))])
+        """The ends of the premium periods before the policy ends or a deferred annuity starts."""
+        starts = [flow.deferral for flow in self._annuities("benefits") if flow.deferral]
+        end = min([*starts, max(cover_end(leg.flow) for leg in self.legs)])
         frequency = self.lapse_frequency
         return np.arange(1, math.ceil((min(end, horizon) - SAME_TIME) * frequency)) / frequency
 
@@ -210,7 +210,8 @@ class Product:
 
 def _stopped_by_lapse(leg: Leg, terms: LegPayments, dates: FloatArray) -> LegPayments:
     """The terms less what a lapse takes away: all that is due later, or that day in advance."""
-    in_advance = leg.kind == "premiums" or getattr(leg.flow, "timing", None) == "advance"
+    usual = "advance" if leg.kind == "premiums" else "arrears"
+    in_advance = getattr(leg.flow, "timing", usual) == "advance"
     stopping = np.searchsorted(dates, terms.times + (SAME_TIME if in_advance else -SAME_TIME))
     passed = np.minimum(stopping, np.searchsorted(dates, terms.alive_at + SAME_TIME))
     # A policy may also lapse between a term's check and its payment.

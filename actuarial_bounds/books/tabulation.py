@@ -263,7 +263,7 @@ def _read_products(
         premium_term = np.where(np.isnan(premium_term), implied, premium_term)
         problem = "must be above 0 where there is a premium (1 for a single premium)"
         cells.reject(pays & (premium_term == 0), "premium_term", problem)
-    lapse_rate = _read_lapses(cells, ~is_annuity | pays, share, lapses)
+    lapse_rate = _read_lapses(cells, ~is_annuity | (pays & (deferral > 0)), share, lapses)
     can_lapse, expense = lapse_rate != _NO_LAPSES, cells("expense")
     periods = cells("premium_frequency", pays | can_lapse | (expense != 0))
     cells.agree(np.where(can_lapse, periods, 0), "premium_frequency", "they lapse together")
@@ -321,6 +321,7 @@ def _read_retirement(
     retires = ~np.isnan(retirement)
     problem = "is blank, but a member who waits for retirement needs a retirement age or date"
     cells.reject(said_to_wait & ~retires & ~cells.known("deferral"), "retirement_age", problem)
+    cells.reject(retirement == 0, "retirement_age", "must be above 0")
     waits = said_to_wait | (is_annuity & (deferral > 0))
     if retires.any():
         years = np.nan_to_num(retirement - cells("age"), nan=-1)
@@ -366,7 +367,9 @@ def _read_lapses(
     cells.agree(can_lapse, "product", "only one of them can lapse")
     if not can_lapse.any():
         if lapses is not None or cells.known("lapse_rate").any():
-            cells.warnings.append("Nothing lapses: an annuity does so only while it has premiums.")
+            cells.warnings.append(
+                "Nothing lapses: of annuities, only deferred ones with premiums do."
+            )
         elif cells.known("surrender_value").any():
             cells.warnings.append(
                 f"{cells.heading('surrender_value')!r} has no effect, since no lapses are given."

@@ -292,7 +292,7 @@ def _doubts(table: Table, read: Mapping[str, str], cells: CheckedColumns) -> Ite
             yield f"{first!r} and {group!r} are kept as two groups."
             break
     if len(indexes := sorted(cells.words_used - {"inflation", "index", "indexed"})) > 1:
-        yield f"{' and '.join(indexes).upper()} are valued alike: a portfolio has one inflation."
+        yield f"{' and '.join(map(str.upper, indexes))} are valued alike: there is one inflation."
 
 
 def _dates_to_ages(

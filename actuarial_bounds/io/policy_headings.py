@@ -114,7 +114,7 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
         is_doubtful = _rank(heading) == 1 and name in open_names
     else:
         words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)
-        name = max(open_names, key=lambda one: (_hinted(words, one), one not in present))
+        name = max(open_names[::-1], key=lambda one: (_hinted(words, one), one not in present))
         is_doubtful = _hinted(words, name) > (0, 0)
     if is_doubtful:
         note = f"the column {heading!r} is not used, but may hold the {COLUMNS[name].label}. "

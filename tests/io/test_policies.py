@@ -254,3 +254,145 @@ def test_rounding_keeps_short_terms_and_hides_no_fault():
 def test_a_cash_flow_column_names_the_product():
     frame = pd.DataFrame({"sex": ["M"], "age": 60, "amount": 9, "cash_flow": "LifeInsurance"})
     assert same(ab.read_policies(frame, LAWS), [ab.Policy(ab.LifeInsurance(9), 60, MALE)])
+
+
+def test_a_count_of_zero_adds_nothing(faults):
+    book = ab.read_policies(faults / "count-zero.csv", LAWS)
+    expected = [ab.Policy(ab.LifeAnnuity(1000), 61, MALE, 2)]
+    assert same(book, expected)
+    assert same(list(book), expected)
+
+
+def test_frequencies_as_letters(faults):
+    book = ab.read_policies(faults / "frequency-letters.csv", LAWS)
+    assert [policy.cash_flow.frequency for policy in book] == [12, 4, 1]
+
+
+def test_a_retirement_age_is_not_dropped(read):
+    book = read("sex,age,amount,NRA\nM,45,10000,65\nF,70,900,65\n")
+    assert same(book, [ab.Policy(ab.LifeAnnuity(10000, deferral=20), 45, MALE), POLICIES[1]])
+
+
+@pytest.mark.parametrize("born", ["DOB\nM,1,{},1965-12-31", "age\nM,1,{},60"])
+@pytest.mark.parametrize(
+    ("date", "months"), [("2030-12-31", 60), ("2031-01-02", 61), ("2020-01-01", 0)]
+)
+def test_a_pension_starts_on_the_first_payment_date_from_retirement(read, born, date, months):
+    book = read("sex,amount,NRD," + born.format(date), defaults={"frequency": "M"}, **TODAY)
+    assert book[0].cash_flow.deferral == months / 12
+
+
+def test_retirement_on_any_day_shares_the_payment_dates():
+    days = pd.date_range("2026-01-01", periods=9000)
+    frame = pd.DataFrame({"age": 40, "amount": 1, "frequency": 12, "retirement_date": days[::29]})
+    flows = ab.Portfolio(ab.read_policies(frame, MALE, **TODAY), ab.Brownian(0, 0))
+    assert (12 * flows.expected_cash_flows().time).round(6).astype(int).diff("time").max() == 1
+    assert len(flows.expected_cash_flows()) <= 12 * 80
+
+
+def test_an_increase_may_follow_inflation(read):
+    book = read("sex,age,amount,Pension increase,Cap\nF,70,900,CPI,3%\nF,70,900,3%,\n")
+    pension = ab.Policy(ab.LifeAnnuity(900, escalation=0.03), 70, FEMALE, 2)
+    linked = ab.Portfolio(book, ab.Brownian(0.04, 0.08), inflation=0.05)
+    assert linked.mean() == pytest.approx(mean([pension]), rel=1e-12)
+
+
+def test_the_book_says_what_was_used(read):
+    text = "Ref,Sex,age,Pension,Pension increase,frequency,Lapsed\n1,M,65,1,2%,12,\n2,F,60,1,0,,\n"
+    defaults = {"escalation": 0.01, "frequency": 4, "timing": "advance", "revaluation": 0.02}
+    used = read(text, defaults=defaults, ignore=["Lapsed"]).scaled(2).columns_used
+    assert used.read["amount"] == "Pension"
+    assert used.defaults == {"frequency": 4, "timing": "advance"}
+    assert used.default_rows == {"frequency": 1, "timing": 2}
+    assert (used.left_out, used.warnings) == (("Ref", "Lapsed"), ())
+    assert "frequency = 4 (on 1 of 2 rows)" in str(used)
+
+
+@pytest.mark.parametrize(
+    ("heading", "name"),
+    [
+        ("Target Ret. Age", "retirement_age"),
+        ("RETIREMENTDT", "retirement_age"),
+        ("Deferred reval", "revaluation"),
+        ("Inflation", "escalation"),
+        ("Lapse", "lapse_rate"),
+        ("Expenses", "expense"),
+        ("Init exp", "initial_expense"),
+        ("SP_PCT", "survivor_share"),
+        ("Pre 97 pension", "amount"),
+        ("Pension", "amount"),
+        ("PCLS", "lump_sum"),
+        ("Comm", "commission"),
+    ],
+)
+def test_a_warning_says_how_to_map_or_ignore_a_column(read, heading, name):
+    text = f"sex,age,amount,{heading}\nF,70,900,1\n"
+    with pytest.warns(ab.InputWarning) as caught:
+        book = read(text)
+    assert book.columns_used.warnings == (str(caught[0].message),)
+    assert f"columns={{{name!r}: {heading!r}}}" in book.columns_used.warnings[0]
+    assert same(read(text, ignore=[heading]), POLICIES[1:])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        ("escalation,revaluation,NRA\nM,50,1,CPI,RPI,65", {}, "CPI and RPI are valued alike"),
+        ("lump sum\nM,70,1,5", {}, "'lump sum' has no effect on 1 of the rows"),
+        ("revaluation\nM,50,1,2%", {}, "'revaluation' has no effect"),
+        ("id\nM,70,1,a", {"lapses": ab.LapseTable(0.1)}, "Nothing lapses"),
+        ("id\nM,70,1,a", {"defaults": {"proportion_married": 0.8}}, "without a survivor_share"),
+        ("NRA,NRD\nM,50,1,65,2030-01-01", TODAY, "The date is used"),
+        ("NRA,NRD\nM,50,1,65,2030-01-01", {}, "no valuation_date"),
+        ("product,prem pm\nM,50,1,insurance,1", {"columns": {"premium": "prem pm"}}, "once a year"),
+    ],
+)
+def test_what_has_no_effect_gets_a_warning(read, text, options, message):
+    with pytest.warns(ab.InputWarning, match=message):
+        read("sex,age,amount," + text, **options)
+
+
+@pytest.mark.parametrize(
+    ("headings", "good", "bad", "message"),
+    [
+        ("product,Lapse rate", "insurance,0.1", "insurance,1.5", "'Lapse rate': must be at most 1"),
+        ("NRD", "2040-01-01", "1950-01-01", "'NRD': this is before the member's birth"),
+        ("escalation,Cap,Floor", "CPI,5%,0%", "CPI,1%,2%", "'Cap': is below the floor"),
+        ("escalation,Cap", "CPI,5%", ",5%", "'Cap': limits an increase that follows inflation"),
+        ("Member No,Tranche", "1,Pre 97", ",Post 97", "'Member No': is blank, but a tranche"),
+        ("Member No", "1", "", "'Member No': is blank, but a tranche"),
+        ("Tranche", "", "Post 97", "'member': is blank, but a tranche"),
+        ("member,count", "1,1", "1,2", "'count': differs from row 2, which has the same member"),
+        ("member,group", "1,a", "1,b", "'group': differs from row 2.*one group"),
+        ("status,NRA", "Deferred,65", "Deferred,", "'NRA': is blank"),
+        ("deferral,NRA", ",65", "5,65", "'deferral': must be blank or 0"),
+        ("status,deferral", "Pensioner,0", "Pensioner,5", "'deferral': must be 0"),
+        ("product,lump_sum", ",0", "insurance,5", "'lump_sum': must be blank or 0"),
+        ("Spouse %", "0", "50", "'spouse_age': is blank.*proportion_married"),
+    ],
+)
+def test_a_bad_cell_of_a_scheme_is_named(read, headings, good, bad, message):
+    with pytest.raises(ab.InputError, match=f"csv, row 3, column {message}"):
+        read(f"sex,age,amount,{headings}\nM,50,1,{good}\nM,50,1,{bad}\n", **TODAY)
+
+
+@pytest.mark.parametrize(
+    ("defaults", "message"),
+    [
+        ({"escalation": 1}, "would be 100%"),
+        ({"revaluation": 2.5}, "would be 250%"),
+        ({"proportion_married": 1.2}, "at most 1"),
+        ({"frequency": 0.5}, "at least 1"),
+        ({"member": "all"}, "needs a column"),
+    ],
+)
+def test_a_default_is_checked_like_a_cell_even_if_it_is_not_needed(read, defaults, message):
+    with pytest.raises(ab.InputError, match=message):
+        read(CLEAN, defaults=defaults)
+
+
+def test_a_default_gives_a_dependant_no_spouse(read):
+    text = "sex,age,amount,status\nF,70,1,Dependant\nF,70,1,Pensioner\n"
+    book = read(text, defaults={"survivor_share": "50%", "husband_older_by": 3})
+    assert [policy.spouse_age for policy in book] == [None, 73]
+    assert book[1].spouse_mortality == MALE

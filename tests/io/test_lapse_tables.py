@@ -1,0 +1,48 @@
+import pytest
+
+import actuarial_bounds as ab
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read_text(text, *args, **options):
+        (tmp_path / "lapses.csv").write_text(text, encoding="utf-8")
+        return ab.read_lapse_table(tmp_path / "lapses.csv", *args, **options)
+
+    return read_text
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        ("policy_year,lapse_rate\n1,0.1\n2,0.08\n3,0.05\n", {}),
+        ("Lapse basis\n\nDuration;Lapses (%)\n0;10\n1;8,0\n2+;5\n", {}),
+        ("Rate,Year\n10%,1\n8%,2\n5%,3 and over\n", {}),
+        ("year,rate\n1,10\n2,8\n3,5\n", {"unit": "percent"}),
+        ("year,term,endowment\n1,0.1,0\n2,0.08,0\n3,0.05,0\n", {"column": "term"}),
+    ],
+)
+def test_one_table_in_many_forms(read, text, options):
+    assert read(text, **options) == ab.LapseTable([0.1, 0.08, 0.05])
+
+
+def test_surrender_values(read):
+    table = read("year,lapse rate,surrender value\n1,0.1,\n2,0.05,20%\n")
+    assert table == ab.LapseTable([0.1, 0.05], [0, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("year,rate\n1,0.1\n2,1.5\n", "row 3, column 'rate': a lapse rate must be from 0 to 1"),
+        ("year,rate\n1,0.1\n2,\n", "row 3, column 'rate': is blank"),
+        ("year,rate\n1,0.1\n3,0.1\n", "row 3, column 'year': must be 2"),
+        ("year,rate\n2025,0.1\n", "row 2, column 'year': must be 1"),
+        ("year,a,b\n1,0.1,0.2\n", "several columns of rates: 'a', 'b'"),
+        ("year,monthly lapse rate\n1,0.01\n", "per year"),
+        ("month,rate\n1,0.01\n", "needs a column headed 'policy year'"),
+    ],
+)
+def test_refusals_say_where(read, text, message):
+    with pytest.raises(ab.InputError, match=message):
+        read(text)
