@@ -1,113 +1,282 @@
-"""Yield curves from EIOPA's files and from plain tables."""
+"""Yield curves: spot, par and forward rates, for one day or from a history."""
 
+import datetime as dt
+import itertools
 import re
 
 import numpy as np
 import pandas as pd
+from attrs import evolve
+from scipy.integrate import cumulative_trapezoid
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.life_tables.headings import is_age
-from actuarial_bounds.io.sheets.cells import is_number, key, parse_number
+from actuarial_bounds.errors import InputError, unknown_name, warn
+from actuarial_bounds.io.life_tables.layout import is_age
+from actuarial_bounds.io.sheets import units
+from actuarial_bounds.io.sheets.cells import (
+    MISSING,
+    as_text,
+    date_argument,
+    is_date,
+    is_number,
+    is_remark,
+    key,
+    parse_number,
+    split_unit,
+)
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
-from actuarial_bounds.io.sheets.sheet import Sheet
-from actuarial_bounds.io.sheets.table import Table
-from actuarial_bounds.io.sheets.units import unit_argument, unit_places
-from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.io.sheets.sheet import Row, Sheet
+from actuarial_bounds.io.sheets.table import Table, matching, written_name
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.problems import Problems
 from actuarial_bounds.returns.interest import YieldCurve
 
 _MATURITY = re.compile(
-    r"(t|n|(timeto)?maturity|maturities|term|tenor|time|duration)?(in)?(years?|y|yrs|months?|days?)?"
+    r"(t|n|(timeto)?maturity|maturities|term|tenor|time|duration)?(in)?"
+    r"(years?|y|yrs|mo?n?ths?|weeks?|days?)?"
 )
-_PERIODS_A_YEAR = {"y": 1, "m": 12, "w": 365 / 7, "d": 365}
-_TENOR = re.compile(r"([\d.,]+) ?(y|yrs?|years?|m|mo|months?|w|wks?|weeks?|d|days?)", re.I)
-_DISCOUNT = re.compile(r"discountfactor|price|^(discount|df|v|vt|p0?t)$")
-_NOT_SPOT = re.compile(r"forward|fwd|^par(yield|rate|$)|swap|^[lqpm]x$|lapse|mortality")
-_SPOT = re.compile(r"spot|zero")
+_TENOR = re.compile(
+    r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?(years?|yrs?|y|months?|mths?|mo|m|weeks?|wks?|w|days?|d)"
+    r"(?![a-z])",
+    re.IGNORECASE,
+)
+_KINDS = {
+    "discount_factors": r"discount.?factor|price|^\W*(discount|df|v|v\W?t|p\W?0?\W?t)\W*$",
+    "spot": "spot|zero",
+    "instantaneous_forward": r"instantaneous.*(forward|fwd)",
+    "forward": "forward|fwd",
+    "par": r"\bpar(\b|yield|rate)",
+    "swap": "swap",
+}
+_NOT_INTEREST = re.compile(r"^[lqpm]x$|lapse|mortality")
 
 _LONGEST = 1000
 #: A last rate above the first, or any rate below the second, is likelier to be a percentage.
 _LARGEST_LONG_RATE, _LOWEST_RATE = 0.25, -0.05
+#: A curve that stays below this is likelier to be a hundred times too low.
+_NEGLIGIBLE_RATE = 0.002
 
 
 def read_yield_curve(
     path: FilePath,
     column: str | None = None,
     *,
+    date: dt.date | str | None = None,
+    kind: str | None = None,
+    compounding: str | int | None = None,
     unit: str | None = None,
+    day_first: bool | None = None,
     sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> YieldCurve:
-    r"""Read annually compounded spot rates by maturity, from CSV, text or .xlsx.
+    r"""Read a yield curve, with its maturities down the file or across it.
 
-    Maturities are years, or tenors such as ``6M``. Discount factors and continuously compounded
-    rates are converted, if the heading or title says that they are.
+    Maturities are years, or tenors such as ``6M``. Only ``path`` is needed unless the file is
+    ambiguous, and then the error names the argument that settles it.
 
     Parameters
     ----------
-    path
-        The file.
-    column
-        The heading of the rates, such as ``"Euro"``, if the file has several curves.
-    unit
+    path : str or path
+        Text, a workbook or Parquet.
+    column : str, optional
+        The name of the curve, such as ``"Euro"``, if the file has several.
+    date : str or datetime.date, optional
+        The day to take from a history, such as ``"2023-08-31"``, or ``"latest"``.
+    kind : str, optional
+        ``"spot"``, ``"par"``, ``"swap"``, ``"forward"``, ``"instantaneous_forward"`` or
+        ``"discount_factors"``. By default it is what the heading or the title says. A plain
+        column of rates holds spot rates.
+    compounding : str or int, optional
+        ``"annual"``, ``"semi-annual"``, ``"continuous"``, or the number of times a year. For par
+        and swap rates it is the frequency of the coupons. By default it is what the file says, or
+        its publisher's convention, or else annual.
+    unit : str, optional
         ``"decimal"``, ``"percent"`` or ``"per mille"``, for rates that are not marked.
-    sheet
+    day_first : bool, optional
+        Whether 03/04/2025 is in April, if no other date shows the order.
+    sheet : str, optional
         The sheet of a workbook, if several hold tables.
-    decimal
+    decimal : str, optional
         ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
-    encoding
+    encoding : str, optional
         The code page of text that is neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    YieldCurve
+        The curve as annually compounded spot rates.
 
     Examples
     --------
-    >>> import pathlib, tempfile
-    >>> with tempfile.TemporaryDirectory() as folder:
-    ...     path = pathlib.Path(folder, "curve.csv")
-    ...     _ = path.write_text("Maturity;Rate (%)\n1;2,5\n10;3,1\n")
-    ...     read_yield_curve(path)
+    >>> path = getfixture("tmp_path") / "curve.csv"
+    >>> _ = path.write_text("Maturity;Rate (%)\n1;2,5\n10;3,1\n")
+    >>> read_yield_curve(path)
     YieldCurve(maturities=(1.0, 10.0), rates=(0.025, 0.031))
     """
-    table = _curve_table(
-        load_sheet(
-            path,
-            sheet=sheet,
-            decimal=decimal,
-            encoding=encoding,
-            wanted=lambda found: _header(found) is not None,
-        )
+    if kind not in (None, *_KINDS):
+        raise unknown_name("kind", kind, _KINDS)
+    times_a_year = units.compounding_argument(compounding)
+    loaded = load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=_has_curves)
+    across = _maturities_across(loaded)
+    header = across.number if across else _header_down(loaded)
+    table = loaded.table(header, loaded.start_of_notes(header))
+    known = units.convention(table.title, table.names)
+    if across:
+        table, maturities = _one_row(table, across, column, date, day_first)
+    else:
+        if _has_eiopa_parameters(loaded):  # They stand between the header and the rates.
+            table = table.select(np.cumsum(table.text(table.names[0]) == "1") > 0)
+        table, maturities = _one_column(table, column, date, day_first)
+    [name] = table.names
+    kind = kind or known.kind or _stated_kind(table, name, is_plain=not across)
+    table, maturities, values = _quotes(table, maturities, kind, unit or known.unit)
+    if kind == "discount_factors":
+        rates = np.expm1(-np.log(values) / maturities)
+        table.reject(np.abs(rates) >= 1, name, "this is a rate of 100% a year or more")
+        return YieldCurve(maturities, rates)
+    lines = [*table.title, *table.notes]
+    times_a_year = times_a_year or units.stated_compounding(table.source, name, lines)
+    return _curve(table, maturities, values, kind, times_a_year or known.compounding)
+
+
+def _years(text: str, periods: float = 1) -> float | None:
+    """A maturity such as 10, 0,5, 6M or 1Y6M in years. A bare number counts ``periods`` a year."""
+    tenors = _TENOR.findall(text)
+    if not tenors or re.search(r"\w", _TENOR.sub("", text)):
+        value = parse_number(text.replace(",", "."), ".")
+        return None if value is None or np.isnan(value) else value / periods
+    return sum(float(count.replace(",", ".")) / _periods(word) for count, word in tenors)
+
+
+def _periods(heading: str) -> float:
+    """How many of a heading's periods make a year. The money market's week is seven days."""
+    periods = units.periods_a_year(heading) or 1
+    return 365 / 7 if periods == 52 else periods
+
+
+def _tenor_in(heading: str) -> tuple[float | None, str]:
+    """The maturity that a heading such as "AAA 10-year spot rate (code)" names, and the rest."""
+    words = re.sub(r"\(\S{12,}\)$", "", written_name(heading))
+    found = re.search(rf"(?:{_TENOR.pattern}[ -]*)+", words, re.IGNORECASE)
+    if not found:
+        return None, words
+    return _years(found[0]), " ".join(words.replace(found[0], " ", 1).split())
+
+
+def _is_maturity(heading: str) -> bool:
+    return bool(key(heading) and _MATURITY.fullmatch(key(heading)))
+
+
+def _has_curves(sheet: Sheet) -> bool:
+    return bool(_maturities_across(sheet)) or _header_down(sheet) is not None
+
+
+def _maturities_across(sheet: Sheet) -> Row | None:
+    """The row that heads each column with a maturity, if the curves lie in rows."""
+    found = None
+    for row, below in itertools.pairwise(row for row in sheet.head if not row.is_title):
+        corner, *others = row.words
+        is_data = row.figures and (is_date(corner) or (is_number(corner) and row.cells[0] != ""))
+        if is_data or (found and not _is_maturity(corner)):
+            break
+        has_tenors = sum(_tenor_in(word)[0] is not None for word in row.words) > 1
+        has_numbers = len(others) > 1 and all(map(is_number, others))
+        if _is_maturity(corner):
+            is_header = (has_tenors or has_numbers) and _years(below.words[0]) is None
+        else:
+            is_header = has_tenors or (has_numbers and is_date(below.words[0]))
+        if is_header and (below.figures > 1 or is_date(below.words[0])):
+            found = row
+    return found
+
+
+def _one_row(
+    table: Table, header: Row, column: str | None, date: object, day_first: bool | None
+) -> tuple[Table, FloatArray]:
+    """The curve asked for as a table of one column, without its blanks, and its maturities."""
+    periods = _periods(header.words[0])
+    tenors = {name: _tenor_in(name) for name in table.names}
+    tenors |= {name: (_years(name, periods), "") for name in table.names if is_number(name)}
+    others = [name for name, (years, _) in tenors.items() if years is None]
+    dated = [name for name in others if any(map(is_date, table.columns[name][:5]))]
+    labels = [name for name in others if name not in dated and not is_remark(name)]
+    rows = np.full(len(table.rows), "", dtype=object)
+    for name in labels:
+        if any(map(is_number, table.columns[name][:5])):
+            warn(f"{table.source}: the column {name!r} names no maturity, and is left out.")
+        else:
+            rows += table.text(name) + " "
+    curves = {
+        f"{row}{rest}".strip(): (row, rest)
+        for row in dict.fromkeys(rows.tolist())
+        for years, rest in tenors.values()
+        if years is not None
+    }
+    name = _choose_curve(table, column, list(curves))
+    row, rest = curves[name]
+    kept = {n: years for n, (years, other) in tenors.items() if years is not None and other == rest}
+    cells = np.array([table.columns[n] for n in kept], dtype=object).T
+    filled = np.array(
+        [any(as_text(cell).lower() not in MISSING for cell in line) for line in cells]
     )
-    term = _maturity_column(table)
-    name = _rate_column(table, term, column)
-    problems = Problems(table.source)
-    maturities = _maturities(table, term, problems)
-    unit = unit or _marked_unit(table, name)
-    values = table.numbers(name, problems, small=True, places=unit_argument(unit))
-    # The rate at maturity 0 says nothing, and a curve may stop before the others in its file.
-    given = ~np.isnan(values)
-    used = (maturities != 0) & (maturities <= np.nanmax(maturities[given], initial=0))
-    table.reject(used & ~given, name, "the rate is missing", problems)
-    problems.check()
-    if not used.any():
-        raise InputError(f"{table.source}, column {name!r} has no rate at a maturity above 0.")
-    order = np.argsort(maturities[used])
-    rates = _spot_rates(table.select(used), name, maturities[used], values[used], unit)
-    return YieldCurve(tuple(maturities[used][order].tolist()), tuple(rates[order].tolist()))
+    chosen = _on_date(table, next(iter(dated), None), (rows == row) & filled, date, day_first)
+    table.reject(chosen & (np.cumsum(chosen) > 1), table.names[0], "this curve is repeated")
+    if not chosen.any():
+        raise InputError(f"{table.source} has no rates.")
+    [line] = cells[chosen]
+    given = np.array([as_text(cell).lower() not in MISSING for cell in line])
+    number = np.repeat(table.rows[chosen], given.sum())
+    curve = evolve(table, columns={name or "rate": line[given]}, rows=number)
+    return curve, np.array(list(kept.values()))[given]
 
 
-def _is_maturity(heading_key: str) -> bool:
-    return bool(heading_key and _MATURITY.fullmatch(heading_key))
+def _on_date(
+    table: Table, name: str | None, usable: BoolArray, date: object, day_first: bool | None
+) -> BoolArray:
+    """Which of the usable rows are of the day asked for, given the column of dates."""
+    if name is None:
+        if date is not None:
+            raise InputError(f"{table.source} has no dates. Leave date out.")
+        return usable
+    if date is None and len(set(table.text(name)[usable])) < 2:
+        return usable
+    cells = np.where(usable, table.columns[name], "")
+    days = evolve(table, columns={name: cells}).dates(name, day_first=day_first)
+    table.reject(usable & np.isnat(days), name, "the date is missing")
+    listed = np.unique(days[usable])
+    if not len(listed):
+        return usable
+    span = f"Its curves run from {listed[0]} to {listed[-1]}."
+    if date is None:
+        raise InputError(f"{table.source} is a history. {span} Choose one with date, or 'latest'.")
+    day = listed[-1] if date == "latest" else np.datetime64(date_argument(date, "date", day_first))
+    if day not in listed:
+        earlier = listed[listed < day]
+        hint = f"The last one before it is of {earlier[-1]}." if len(earlier) else span
+        raise InputError(f"{table.source} has no curve for {day}. {hint}")
+    return np.asarray(usable & (days == day))
+
+
+def _choose_curve(table: Table, column: str | None, names: list[str]) -> str:
+    found = names if column is None else matching(column, names)
+    if not found:
+        raise InputError(f"{table.source}: {unknown_name('column', column, names)}")
+    if len(found) > 1:
+        raise InputError(
+            f"{table.source} has several curves: {', '.join(found)}. Choose one with column."
+        )
+    return found[0]
 
 
 def _has_eiopa_parameters(sheet: Sheet) -> bool:
     return any(key(row.words[0]) == "llp" for row in sheet.head)
 
 
-def _header(sheet: Sheet) -> int | None:
+def _header_down(sheet: Sheet) -> int | None:
     if _has_eiopa_parameters(sheet):
         return sheet.find_header(lambda heading: heading == "euro")
-    found = sheet.header_above_numbers(lambda cell: _years(cell, 1) is not None)
+    found = sheet.header_above_numbers(lambda cell: _years(cell) is not None or is_date(cell))
     if not found:
         return found
     # A first row whose maturity cannot be read, such as "O/N", must not pass for the header.
@@ -120,84 +289,50 @@ def _may_be_header(words: list[str]) -> bool:
     return len(words) > 1 and all(word.isdecimal() or not is_number(word) for word in words)
 
 
-def _curve_table(sheet: Sheet) -> Table:
-    header = _header(sheet)
-    table = sheet.table(header, sheet.start_of_notes(header))
-    if not _has_eiopa_parameters(sheet):
-        return table
-    # EIOPA's workbook lists each curve's parameters between the header and the rates.
-    return table.select(np.cumsum(table.text(table.names[0]) == "1") > 0)
-
-
-def _maturity_column(table: Table) -> str:
-    """The column headed as one, or ``Country`` as in EIOPA's files, or else the first."""
-    headed = [name for name in table.names if _is_maturity(key(name))]
-    eiopa = [name for name in table.names if key(name) == "country" and table.find("Euro")]
-    return [*headed, *eiopa, *table.names][0]
-
-
-def _rate_column(table: Table, term: str, column: str | None) -> str:
+def _one_column(
+    table: Table, column: str | None, date: object, day_first: bool | None
+) -> tuple[Table, FloatArray]:
+    """The curve asked for as a table of one column, and its maturities."""
     if age := next(filter(is_age, table.names), None):
         raise InputError(f"{table.source} is not a curve of spot rates: it has ages, in {age!r}.")
+    dates = (name for name, cells in table.columns.items() if all(map(is_date, cells[:5])))
+    dated = next((name for name in dates if "matur" not in key(name)), None)
+    # EIOPA heads its maturities "Country".
+    eiopa = [name for name in table.names if key(name) == "country" and table.find("Euro")]
+    others = [name for name in table.names if name != dated]
+    term = [*filter(_is_maturity, others), *eiopa, *others, *table.names][0]
     # Unnamed columns before the maturities are row labels.
     labels = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
     names = [
         name
         for name, cells in table.columns.items()
-        if name not in [term, *labels] and any(map(is_number, cells))
+        if name not in [term, dated, *labels] and not is_remark(name) and any(map(is_number, cells))
     ]
     if not names:
         raise InputError(f"{table.source} needs a column of maturities and a column of rates.")
-    if column is None and len(names) > 1:
-        raise InputError(
-            f"{table.source} has several curves: {', '.join(names)}. Choose one with column."
-        )
-    name = names[0] if column is None else table.require(column)
-    if name == term or _NOT_SPOT.search(key(name)):
+    if column is None and date is not None and all(map(is_date, names)):
+        days = Table(table.source, {"date": np.array(names, object)}, np.arange(len(names)))
+        names = np.array(names)[_on_date(days, "date", days.rows >= 0, date, day_first)].tolist()
+    else:
+        table = table.select(_on_date(table, dated, table.rows > -1, date, day_first))
+    name = (column is not None and table.find(column)) or _choose_curve(table, column, names)
+    if name == term or _NOT_INTEREST.search(key(name)):
         raise InputError(
             f"{table.source}: column {name!r} by {term!r} is not a curve of spot rates or "
             "discount factors by maturity."
         )
-    title = " ".join(table.title).lower()
-    is_spot = _SPOT.search(f"{title} {key(name)}") or _DISCOUNT.search(key(name))
-    if re.search(r"forward|\bpar (yield|rate)", title) and not is_spot:
-        raise InputError(
-            f"{table.source} is not a curve of spot rates, to judge by its title. If {name!r} does "
-            "hold them, add 'spot' to its heading."
-        )
-    return name
+    maturities = _maturities(table, term)
+    return evolve(table, columns={name: table.columns[name]}), maturities
 
 
-def _marked_unit(table: Table, name: str) -> str | None:
-    """The unit of a column's unmarked cells, if the file has any mark of percent or the like."""
-    if unit_places(name) or any("%" in cell for cell in table.text(name)):
-        return "decimal"
-    if unit_places(" ".join(table.title)) != 2 or _DISCOUNT.search(key(name)):
-        return None
-    if not np.any(np.abs(table.numbers(name, small=True)) > _LARGEST_LONG_RATE):
-        raise InputError(
-            f"{table.source}: the title says percent, but {name!r} could hold decimals. Set unit "
-            "to 'percent' or 'decimal'."
-        )
-    return "percent"
-
-
-def _years(cell: str, periods: float) -> float | None:
-    """A maturity such as 10, 0,5 or 6M in years. A bare number counts ``periods`` to the year."""
-    if tenor := _TENOR.fullmatch(cell):
-        cell, periods = tenor[1], _PERIODS_A_YEAR[tenor[2][0].lower()]
-    value = parse_number(cell.replace(",", "."), ".")
-    return None if value is None or np.isnan(value) else value / periods
-
-
-def _maturities(table: Table, name: str, problems: Problems) -> FloatArray:
-    period = re.search("month|day", key(name))
-    periods = _PERIODS_A_YEAR[period[0][0]] if period else 1
-    cells = table.text(name)
-    if any(map(_TENOR.fullmatch, cells)):
+def _maturities(table: Table, name: str) -> FloatArray:
+    periods, cells, problems = _periods(name), table.text(name), Problems(table.source)
+    if any(map(_TENOR.match, cells)):
         years = np.array([_years(cell, periods) for cell in cells], dtype=float)
     else:
-        years = table.numbers(name, problems, small=not period) / periods
+        if periods == 1:
+            periods = table.unit(name, "years").periods or 1
+        years = table.numbers(name, problems, small=periods == 1) / periods
     bad = ~((years >= 0) & (years <= _LONGEST))
     wording = "{!r} is not a maturity from 0 to {:,} years".format
     table.reject(bad, name, (wording(cell, _LONGEST) for cell in cells[bad]), problems)
@@ -206,29 +341,89 @@ def _maturities(table: Table, name: str, problems: Problems) -> FloatArray:
     return years
 
 
-def _is_continuous(table: Table, name: str) -> bool:
-    in_title = re.search(
-        "continuous(ly)?compound|compoundingcontinuous", key(" ".join(table.title))
-    )
-    return "continuous" in key(name) or bool(in_title and "annual" not in key(name))
+def _stated_kind(table: Table, name: str, is_plain: bool) -> str:
+    """The kind that a heading or title names first, in the order of ``_KINDS``."""
+    kinds = evolve(table, title=()).stated_kind(name, _KINDS)
+    if not kinds:
+        # A title speaks of prices and discounting in other senses too.
+        titled = {**_KINDS, "discount_factors": "^(?!.*(spot|zero)).*discount.?factors"}
+        kinds = table.stated_kind(name, titled)
+        if kinds[:1] == ["swap"] and not re.search("(?i)swap (rate|quote)", " ".join(table.title)):
+            kinds, is_plain = [], False
+    if not kinds and not is_plain:
+        raise InputError(
+            f"{table.source} does not say what its rates are. Set kind to 'spot', 'par', 'swap' or "
+            "'forward', and compounding if it is not annual."
+        )
+    return kinds[0] if kinds else "spot"
 
 
-def _spot_rates(
-    table: Table, name: str, maturities: FloatArray, values: FloatArray, unit: str | None
-) -> FloatArray:
-    if _DISCOUNT.search(key(name)):
+def _is_plausible(rates: FloatArray) -> bool:
+    return bool(_NEGLIGIBLE_RATE < np.nanmax(np.abs(rates), initial=0) <= _LARGEST_LONG_RATE)
+
+
+def _quotes(
+    table: Table, maturities: FloatArray, kind: str, unit: str | None
+) -> tuple[Table, FloatArray, FloatArray]:
+    """The rows that the curve uses, in order, with their maturities and figures as decimals."""
+    [name] = table.names
+    if kind == "discount_factors":
+        values = table.numbers(name, small=True, places=units.unit_argument(unit))
+    else:
+        noted = [note for note in table.notes if re.search(r"(?i)\bin (%|per ?cent)", note)]
+        values = evolve(table, title=(*table.title, *noted)).rates(name, unit, _is_plausible)
+    # The rate at maturity 0 says nothing, and a curve may stop before the others in its file.
+    given = ~np.isnan(values)
+    used = maturities <= np.nanmax(maturities[given], initial=0)
+    used &= (maturities > 0) | (given & kind.endswith("forward"))
+    table.reject(used & ~given, name, "the rate is missing")
+    table.reject(pd.Index(maturities).duplicated(), name, "a maturity is repeated")
+    if not np.any(used & (maturities > 0)):
+        raise InputError(f"{table.source}, column {name!r} has no rate at a maturity above 0.")
+    order = np.flatnonzero(used)[np.argsort(maturities[used])]
+    table, maturities, values = table.select(order), maturities[order], values[order]
+    if kind == "discount_factors":
         outside = (values <= 0) | (values > 3)
         table.reject(outside, name, "a discount factor is the price of 1: see unit if it is of 100")
-        rates = np.expm1(-np.log(values) / maturities)
-    else:
-        high = (maturities == maturities.max()) & (values > _LARGEST_LONG_RATE)
-        doubtful = (np.abs(values) >= 1) | ((high | (values < _LOWEST_RATE)) & (unit is None))
-        if doubtful.any():
-            raise InputError(
-                f"{table.source}, row {table.rows[doubtful][0]}, column {name!r}: it reads as "
-                f"{values[doubtful][0]:.0%} a year. Set unit to 'percent' if the rates are "
-                "percentages, or to 'decimal' if they are meant so and are below 100%."
-            )
-        rates = np.expm1(values) if _is_continuous(table, name) else values
-    table.reject(np.abs(rates) >= 1, name, "this is a rate of 100% a year or more")
-    return np.asarray(rates)
+        return table, maturities, values
+    is_stated = unit is not None or units.unit_places(" ".join([name, *table.title]))
+    unmarked = np.array([not (is_stated or split_unit(cell)[1]) for cell in table.columns[name]])
+    high = (values > _LARGEST_LONG_RATE) & ((maturities == maturities[-1]) | (not unmarked.all()))
+    doubtful = (np.abs(values) >= 1) | ((high | (values < _LOWEST_RATE)) & unmarked)
+    if doubtful.any():
+        raise InputError(
+            f"{table.source}, row {table.rows[doubtful][0]}, column {name!r}: it reads as "
+            f"{values[doubtful][0]:.0%} a year. Set unit to 'percent' if the rates are "
+            "percentages, or to 'decimal' if they are meant so and are below 100%."
+        )
+    return table, maturities, values
+
+
+def _curve(
+    table: Table, maturities: FloatArray, rates: FloatArray, kind: str, compounding: float | None
+) -> YieldCurve:
+    [name] = table.names
+    if kind in ("par", "swap"):
+        if compounding is None:
+            warn(f"{table.source}: coupons are taken as yearly. Set compounding to say how often.")
+        if compounding == np.inf:
+            raise InputError(f"{table.source}: set compounding to the number of coupons a year.")
+        return YieldCurve.from_par(maturities, rates, int(compounding or 1))
+    if kind == "instantaneous_forward":
+        force = units.force(rates, compounding or np.inf)
+        growth = force[0] * maturities[0] + cumulative_trapezoid(force, maturities, initial=0)
+        later = maturities > 0
+        return YieldCurve(maturities[later], np.expm1(growth[later] / maturities[later]))
+    if compounding not in (None, 1):
+        rates = np.expm1(units.force(rates, compounding))
+        table.reject(np.abs(rates) >= 1, name, "this is a rate of 100% a year or more")
+    if kind == "spot":
+        return YieldCurve(maturities, rates)
+    if maturities[0] == 0:  # The periods are listed by their starts.
+        maturities = np.append(maturities[1:], 2 * maturities[-1] - maturities[-2])
+    span = _tenor_in(name)[0]
+    if span and not np.allclose(np.diff(maturities, prepend=0), span):
+        raise InputError(
+            f"{table.source}: {name!r} needs a rate for each period of {span:g} years, with no gap."
+        )
+    return YieldCurve.from_forwards(maturities, rates)

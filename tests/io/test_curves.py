@@ -1,5 +1,7 @@
+import datetime as dt
 import math
 
+import numpy as np
 import openpyxl
 import pytest
 
@@ -34,6 +36,11 @@ def read(tmp_path):
         "Rates in %\nterm,rate\n0.5,2\n1,2.5\n10,3.1\n\nSource: our bank, 2025\n",
         "Spot and forward rates\nterm,rate\n0.5,0.02\n1,0.025\n10,0.031\n",
         "term,2025\n0.5,0.02\n1,0.025\n10,0.031\n",
+        "Maturities in months\nmaturity,rate\n6,0.02\n12,0.025\n120,0.031\n",
+        "term,rate,Note\n0.5,2,1\n1,2.5,\n10,3.1,\nRates are in percent\n",
+        "Maturity,0.5,1,10\nSpot rate,0.02,0.025,0.031\n",
+        "Spot rates (%)\nDate,10Y,6M,1Y,2Y\n31 Jan 2025,3.1,2,2.5,N/A\n",
+        "Zero curve\n6M,1Y,10Y\n2%,2.5%,3.1%\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
     ],
 )
@@ -66,11 +73,17 @@ def test_arguments_settle_what_is_ambiguous(read):
         ("t,rate\n1,0.03\n1,0.04\n", "row 3, column 't': this maturity is repeated"),
         ("t,rate\n1,0.03\n-2,0.04\n", "row 3, column 't': '-2' is not a maturity"),
         ("year,rate\n2025,0.03\n", "'2025' is not a maturity"),
-        ("t,forward\n1,0.03\n", "not a curve of spot rates"),
+        ("t,1y forward\n1,0.03\n5,0.04\n", "a rate for each period of 1 years"),
+        ("t,rate (%)\n1,0.03\n10,0.035\n", "heading says percent.*'percent' or 'decimal'"),
+        ("t,rate\n1,0.5%\n2,0.6\n3,0.7%\n", "row 3, column 'rate'.*unit"),
+        ("Semi-annual report\nt,rate\n1,0.03\n", "Set compounding"),
+        ("Continuously compounded\nt,annual rate\n1,0.03\n", "Set compounding"),
+        ("t,monthly rate\n1,0.003\n", "Set compounding"),
+        ("Euro swap curve\nt,rate\n1,0.03\n", "Set kind"),
+        ("Date,1Y,5Y\n2025-01-31,0.03,0.04\n", "Set kind"),
         ("age,rate\n60,0.01\n", "not a curve of spot rates"),
         ("Age last birthday,rate\n60,0.01\n", "it has ages"),
         ("duration,lapse\n1,0.1\n", "not a curve of spot rates"),
-        ("Forward rates\nt,rate\n1,0.03\n", "to judge by its title"),
         ("Rates in %\nt,rate\n1,0.1\n2,0.2\n", "title says percent.*unit"),
         ("t,rate\n1,-0.5\n10,0.1\n", "row 2, column 'rate'.*unit"),
         ("t,rate\nO/N,0.02\n1,0.03\n", "row 2, column 't': 'O/N' is not"),
@@ -120,3 +133,104 @@ def test_an_annuity_on_the_euro_curve(samples):
     )
     for returns in (euro, ab.HullWhite(euro, reversion=0.05, volatility=0.01)):
         assert ab.Portfolio([policy], returns).mean() == pytest.approx(15.347272, abs=5e-7)
+
+
+@pytest.mark.parametrize(
+    ("name", "rate"),
+    [
+        ("curve-percent-with-text.xlsx", 0.03),
+        ("curve-compounded-continuously.csv", 0.051271),
+        ("curve-semi-annual.csv", 0.050625),
+    ],
+)
+def test_curves_that_were_misread(faults, name, rate):
+    assert ab.read_yield_curve(faults / name).rates[0] == pytest.approx(rate, abs=5e-7)
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "factors"),
+    [
+        ("t,Forward\n1,0.25\n2,0.1\n", {}, [0.8, 0.8 / 1.1]),
+        ("One-year forward rates\nt,rate\n0,0.25\n1,0.1\n", {}, [0.8, 0.8 / 1.1]),
+        ("t,Instantaneous forward\n0,0.02\n1,0.04\n2,0.04\n", {}, np.exp([-0.03, -0.07])),
+        ("t,Swap\n1,0.25\n2,0.1\n", {"compounding": 1}, [0.8, 0.92 / 1.1]),
+        ("t,Par yield (semi-annual)\n1,0.1\n2,0.1\n", {}, [1.05**-2, 1.05**-4]),
+        ("t,rate\n1,0.25\n2,0.1\n", {"kind": "par", "compounding": "annual"}, [0.8, 0.92 / 1.1]),
+        ("t,r\n1,0.12\n2,0.12\nRates are compounded monthly\n", {}, [1.01**-12, 1.01**-24]),
+        ("t,r\n1,0.1\n2,0.1\n", {"compounding": "continuous"}, np.exp([-0.1, -0.2])),
+        ("t,r (%)\n1,0.1\n2,0.1\n", {"unit": "decimal"}, [1 / 1.1, 1 / 1.21]),
+        ("t,r (%)\n1,0.1\n2,0.1\n", {"unit": "percent"}, [1 / 1.001, 1.001**-2]),
+    ],
+)
+def test_each_kind_of_rate_and_compounding(read, text, options, factors):
+    assert read(text, **options).discount([1, 2]) == pytest.approx(factors, rel=1e-12)
+
+
+def test_coupons_of_unstated_frequency_get_a_warning(read):
+    with pytest.warns(ab.InputWarning, match="coupons are taken as yearly"):
+        read("t,par rate\n1,0.02\n")
+
+
+HISTORIES = [
+    "Spot\nDate,1Y,10Y\n30/01/2025,0.01,0.02\n31/01/2025,0.03,0.04\n03/02/2025,,\n",
+    "date,tenor,rate\n2025-01-31,1,0.03\n2025-01-31,10,0.04\n2025-01-30,1,0.01\n",
+    "term,2025-01-30,2025-01-31\n1,0.01,0.03\n10,0.02,0.04\n",
+]
+
+
+@pytest.mark.parametrize("text", HISTORIES)
+def test_a_date_picks_a_curve_from_a_history(read, text):
+    for date in "2025-01-31", dt.date(2025, 1, 31), "latest":
+        assert read(text, date=date) == ab.YieldCurve([1, 10], [0.03, 0.04])
+    with pytest.raises(ab.InputError, match="Choose one with"):
+        read(text)
+    with pytest.raises(ab.InputError, match=r"no curve for 2025-02-03.*before it is of 2025-01-31"):
+        read(text, date="2025-02-03")
+
+
+def test_one_of_several_curves_in_rows(read):
+    text = "Date,Currency,1Y spot,2Y spot,1Y par,2Y par\n" + "".join(
+        f"2025-01-31,{name},{rate},{rate},0.1,0.1\n"
+        for name, rate in [("EUR", 0.02), ("USD", 0.04)]
+    )
+    with pytest.raises(ab.InputError, match="several curves: EUR spot, EUR par, USD spot"):
+        read(text)
+    assert read(text, "USD spot") == ab.YieldCurve([1, 2], [0.04, 0.04])
+    with pytest.raises(ab.InputError, match="has no dates"):
+        read("t,rate\n1,0.02\n", date="2025-01-31")
+
+
+def test_the_treasurys_par_yields_are_repriced(samples):
+    curve = ab.read_yield_curve(samples / "curves" / "treasury-par-2023.csv", date="2023-08-31")
+    for years, coupon in (1, 0.0537), (10, 0.0409):
+        factors = curve.discount(np.arange(1, 2 * years + 1) / 2)
+        assert coupon / 2 * factors.sum() + factors[-1] == pytest.approx(1, abs=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("name", "options", "percent"),
+    [
+        ("ecb-spot-2004-09.csv", {"date": "2004-09-06"}, 4.209220),
+        ("boe-nominal-2026-05.xlsx", {"sheet": "4. spot curve", "date": "2026-05-08"}, 4.954535),
+    ],
+)
+def test_central_banks_compound_continuously(samples, name, options, percent):
+    curve = ab.read_yield_curve(samples / "curves" / name, **options)
+    assert -10 * math.log(curve.discount(10)) == pytest.approx(percent, abs=5e-7)
+
+
+def test_the_bank_of_englands_forward_rates_agree_with_its_spot_rates(samples):
+    path = samples / "curves" / "boe-nominal-2026-05.xlsx"
+    forward, spot = (
+        ab.read_yield_curve(path, sheet=sheet, date="latest")
+        for sheet in ("2. fwd curve", "4. spot curve")
+    )
+    ratio = forward.discount([2, 20]) / spot.discount([2, 20])
+    assert ratio[1] == pytest.approx(ratio[0], rel=2e-4)
+    with pytest.raises(ab.InputError, match="no curve for 2026-05-04"):
+        ab.read_yield_curve(path, sheet="4. spot curve", date="2026-05-04")
+
+
+def test_eiopas_workbook(samples):
+    path = samples / "curves" / "eiopa-2025-03.xlsx"
+    assert ab.read_yield_curve(path, "Euro", sheet="RFR_spot_no_VA").rates[0] == 0.02144

@@ -1,31 +1,43 @@
-"""Columns of rates or survivors by age, for one year or many: plain tables, HMD's and the SSA's."""
+"""Life tables as offices and spreadsheets lay them out: by age, and by year or duration."""
 
 import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 from attrs import evolve, frozen
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.life_tables.headings import (
+from actuarial_bounds.errors import InputError, warn
+from actuarial_bounds.io.life_tables.layout import (
     KINDS,
+    AgeColumns,
+    chosen_table,
     is_age,
     is_force,
     is_not_mortality,
-    is_policy_amount,
-    is_year,
     kind_of,
     names_other_rates,
     title_denies_mortality,
+    whole_label,
 )
-from actuarial_bounds.io.life_tables.layout import AgeColumns, find_table, whole_label
-from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
-from actuarial_bounds.io.life_tables.series import Series, improvement_scale, life_table
-from actuarial_bounds.io.sheets.cells import as_text, key
-from actuarial_bounds.io.sheets.table import Table
+from actuarial_bounds.io.life_tables.request import TableRequest, choose_year
+from actuarial_bounds.io.life_tables.series import (
+    Series,
+    improvement_scale,
+    life_table,
+    select_table,
+)
+from actuarial_bounds.io.sheets.cells import as_text, is_calendar_year, key
+from actuarial_bounds.io.sheets.table import matching
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.life_table import LifeTable
+from actuarial_bounds.mortality.select import SelectTable
 
+# The keys of "3", "Duration 3", "Year 3", "5+", "q[x]", "q[x]+3" and "q[x-3]+3".
+_DURATION = re.compile(
+    r"(?:d|dur|durations?|select|(?:policy)?year)?(\d\d?)|qx(?:(\d\d?)\2|(\d\d?))?"
+)
+_YEAR_IN_HEADING = re.compile(r"(?<!\d)(?:1[5-9]|2[0-4])\d\d(?!\d)")
 _IF_IT_IS = "If it does hold death rates, set values='qx'."
 
 
@@ -35,9 +47,25 @@ class PlainReader:
     def recognises(self, request: TableRequest) -> bool:
         return True
 
-    def read(self, request: TableRequest) -> LifeTable:
-        file = PlainFile.open(request)
+    def read(self, request: TableRequest) -> LifeTable | SelectTable:
+        file = PlainFile(request, chosen_table(request))
+        if file.grid.duration and len(set(file.grid.table.text(file.grid.duration))) > 1:
+            return file.select_table()
+        if _duration_headings(file.grid.figures) and request.column is None:
+            return _select_grid(request, file.grid)
+        request.allow("column", "year", "table", "values", "unit", "sheet")
         return file.life_table(choose_year(request, file.places()))
+
+
+class SelectGridReader:
+    """Reads a row for each age and a column for each duration, the last for the ultimate rates."""
+
+    def recognises(self, request: TableRequest) -> bool:
+        headers = (row.words for row in request.loaded_sheet.head if any(map(is_age, row.words)))
+        return request.column is None and any(map(_duration_headings, headers))
+
+    def read(self, request: TableRequest) -> SelectTable:
+        return _select_grid(request, chosen_table(request))
 
 
 @frozen(eq=False)
@@ -56,30 +84,48 @@ class PlainFile:
     request: TableRequest
     grid: AgeColumns
 
-    @classmethod
-    def open(cls, request: TableRequest) -> "PlainFile":
-        request.allow("column", "year", "table", "values", "unit", "sheet")
-        grid = AgeColumns.of(_ages_down(find_table(request.loaded_sheet)))
-        if any(map(is_policy_amount, grid.table.names)) and not any(map(kind_of, grid.figures)):
-            raise InputError(f"{request.source} is not a life table: it lists policies.")
-        return cls(request, _one_table(request, grid))
+    def __attrs_post_init__(self) -> None:
+        has_amounts = {"amount", "sumassured"} & set(map(key, self.grid.table.names))
+        if has_amounts and not any(map(kind_of, self.grid.figures)):
+            raise InputError(f"{self.request.source} is not a life table: it lists policies.")
 
     def places(self, scale: bool = False) -> dict[int | None, Place]:
         """The place of each year's figures, or of the only ones under None."""
-        grid = self.grid
-        labels = list(map(whole_label, grid.figures))
-        if labels and self.request.column is None and all(map(_is_calendar_year, labels)):
-            across = zip(map(int, labels), grid.figures, strict=True)
-            return {year: Place(grid, column, year) for year, column in across}
-        column = self._column(scale)
+        grid, candidates = self.grid, self._candidates(scale)
+        is_bare = self.request.column is None and is_calendar_year(whole_label(candidates[0]))
+        years = [_YEAR_IN_HEADING.findall(name) for name in candidates]
+        rests = {key(_YEAR_IN_HEADING.sub("", name)) for name in candidates}
+        if len(rests) == 1 and {*map(len, years)} == {1} and (is_bare or len(candidates) > 1):
+            across = zip(years, candidates, strict=True)
+            return {int(y): Place(grid.narrowed(name), name, int(y)) for [y], name in across}
+        column = grid.table.choose(None, candidates)
         grid = grid.narrowed(column)
         if grid.year is None:
             return {None: Place(grid, column, None)}
-        years = grid.whole_numbers(grid.year).astype(int)
-        return {
-            year: Place(AgeColumns(grid.table.select(years == year), grid.age), column, year)
-            for year in np.unique(years).tolist()
-        }
+        return {year: Place(part, column, year) for year, part in grid.by_year().items()}
+
+    def select_table(self) -> SelectTable:
+        """The select table of a file that has a row for each age and duration."""
+        grid, request = self.grid, self.request
+        column = grid.table.choose(None, self._candidates(scale=False))
+        if grid.year:
+            grid = choose_year(request, {**grid.by_year()})
+        table = grid.table
+        index = pd.MultiIndex.from_arrays([grid.ages, table.text(str(self.grid.duration))])
+        table.reject(index.duplicated(), grid.age, "this age and duration come twice")
+        rates = pd.Series(grid.rates(column, request.unit).values, index).unstack()
+        order = sorted(rates.columns, key=lambda name: (not name[:1].isdigit(), len(name), name))
+        columns = {grid.age: rates.index.to_numpy(), **{d: rates[d].to_numpy() for d in order}}
+        rows = pd.Series(table.rows, grid.ages).groupby(level=0).first().to_numpy()
+        wide = AgeColumns(evolve(table, columns=columns, rows=rows), grid.age)
+        request = evolve(request, column=None, year=None, unit="decimal")
+        if _stated_select_by(request, wide) is None:
+            warn(
+                f"{request.source}: {grid.age!r} is read as the age at selection, as is usual "
+                "beside a column of durations. Set select_by to confirm or to change that."
+            )
+            request = evolve(request, select_by="selection_age")
+        return _select_grid(request, wide)
 
     def life_table(self, place: Place) -> LifeTable:
         """The table at a place."""
@@ -101,10 +147,12 @@ class PlainFile:
         column = next(iter(places.values())).column
         if kind_of(column) and not names_other_rates(column):
             raise InputError(f"{self.request.source}: {column!r} is mortality, not improvement.")
-        by_year = {year: at.grid.rates(at.column, self.request.unit) for year, at in places.items()}
+        unit = self.request.unit
+        by_year = {year: at.grid.improvements(at.column, unit) for year, at in places.items()}
         return improvement_scale(by_year, negated, Path(self.request.source).name)
 
-    def _column(self, scale: bool) -> str:
+    def _candidates(self, scale: bool) -> list[str]:
+        """The columns that the request may mean."""
         source, wanted, figures = self.request.source, self.request.column, self.grid.figures
         if wanted is not None:
             candidates = _columns_called(wanted, figures) or [self.grid.table.require(wanted)]
@@ -112,12 +160,13 @@ class PlainFile:
             candidates = figures if scale else _mortality_columns(figures)
         if not candidates:
             raise InputError(f"{source} has no column of figures beside its ages.")
-        if len(candidates) > 1:
-            listing = ", ".join(map(repr, candidates))
-            raise InputError(f"{source} has several columns: {listing}. Choose one with column.")
         if candidates[0] in (self.grid.age, self.grid.year):
             raise InputError(f"{source}: column must name figures, not {candidates[0]!r}.")
-        return candidates[0]
+        unnamed = [name for name in _possible(figures) if not kind_of(name)]
+        if wanted is None and len(candidates) == 1 and set(unnamed) - set(candidates):
+            others = ", ".join(map(repr, unnamed))
+            warn(f"{source}: {candidates[0]!r} is read, and not {others}. Give column to choose.")
+        return candidates
 
     def _kind(self, place: Place) -> str:
         """What a column holds, by its heading, or else by the title and the figures' shape."""
@@ -147,17 +196,18 @@ class PlainFile:
         return "qx"
 
 
-def _is_calendar_year(label: str) -> bool:
-    return label.isdecimal() and 1500 <= int(label) <= 2500
-
-
-def _mortality_columns(figures: list[str]) -> list[str]:
-    """The columns of the most direct kind, or else all that may be mortality."""
-    possible = [
+def _possible(figures: list[str]) -> list[str]:
+    """The columns that are not known to hold something other than mortality."""
+    return [
         name
         for name in figures
         if not (is_not_mortality(name) or is_force(name) or _is_capital_twin(name, figures))
     ]
+
+
+def _mortality_columns(figures: list[str]) -> list[str]:
+    """The columns of the most direct kind, or else all that may be mortality."""
+    possible = _possible(figures)
     for kind in KINDS:
         if found := [name for name in possible if kind_of(name) == kind]:
             return found
@@ -175,6 +225,7 @@ def _columns_called(wanted: object, figures: list[str]) -> list[str]:
         [name for name in own if key(name) == word]
         or [name for name in own if kind_of(name) == word]
         or [n for n in direct if key(n) in (f"{kind_of(n)}{word}", f"{word}{kind_of(n)}")]
+        or _mortality_columns(matching(wanted, own))
     )
 
 
@@ -200,31 +251,54 @@ def _fails_to_rise(rates: Series) -> bool:
     return len(grown) > 1 and bool(grown[-1] < grown[0] / 2)
 
 
-def _one_table(request: TableRequest, grid: AgeColumns) -> AgeColumns:
-    """The rows of the table asked for, where columns such as sex tell several apart."""
-    places = list(zip(*(grid.table.text(n) for n in (grid.age, grid.year) if n), strict=True))
-    repeated = len(set(places)) < len(places)
-    if not grid.labels or not (repeated or request.table is not None):
-        request.allow("column", "year", "values", "unit", "sheet")
-        return grid
-    cells = zip(*map(grid.table.text, grid.labels), strict=True)
-    labels = np.array([" ".join(row).strip() for row in cells])
-    distinct = list({key(label): label for label in labels.tolist()}.values())
-    chosen = key(distinct[choose_table(request, distinct)])
-    keep = np.array([key(label) == chosen for label in labels])
-    return AgeColumns(grid.table.select(keep), grid.age)
+def _select_grid(request: TableRequest, grid: AgeColumns) -> SelectTable:
+    request.allow("table", "unit", "select_by", "sheet")
+    if _duration_headings(grid.figures) != grid.figures or not grid.figures:
+        raise InputError(
+            f"{request.source}: a select grid's columns must be consecutive durations from 0 "
+            f"or 1, not {', '.join(map(repr, grid.figures))}. To read one of them, set column."
+        )
+    if title_denies_mortality(title := " ".join(grid.table.title)):
+        raise InputError(f"{request.source} is not mortality: its title is {title!r}.")
+    *select, last = (grid.rates(heading, request.unit) for heading in grid.figures)
+    select_by = _stated_select_by(request, grid)
+    if select_by is None:
+        raise InputError(
+            f"{request.source}: {grid.age!r} may be the age at selection or the attained age. Set "
+            "select_by to 'selection_age' or 'attained_age', or to read one column, set column."
+        )
+    attained = select_by == "attained_age"
+    if not attained:
+        last = evolve(last, ages=last.ages + len(select))
+    name = Path(request.source).name
+    return select_table(select, life_table(last, "qx", f"{name}, ultimate"), attained, name)
 
 
-def _ages_down(table: Table) -> Table:
-    """A table with a row for each year and a column for each age, as a row for each of both."""
-    year, *ages = table.names
-    if len(ages) < 2 or any(map(is_age, table.names)) or not is_year(year):
-        return table
-    if not all(whole_label(age).isdecimal() for age in ages):
-        return table
-    columns = {
-        year: np.tile(table.columns[year], len(ages)),
-        "age": np.repeat(np.array(ages, dtype=object), len(table.rows)),
-        "figures": np.concatenate([table.columns[age] for age in ages]),
-    }
-    return evolve(table, columns=columns, rows=np.tile(table.rows, len(ages)))
+def _duration_headings(headings: list[str]) -> list[str]:
+    """The headings that count years from 0 or 1, and the ultimate one, if there are two or more."""
+    run: list[str] = []
+    expected = {0, 1}
+    for heading in headings:
+        match = _DURATION.fullmatch(key(heading))
+        duration = int(next(filter(None, match.groups()), 0)) if match else None
+        # A bare qx is the ultimate rate; in q[x] the brackets mark selection.
+        if key(heading).startswith("ult") or (key(heading) == "qx" and "[" not in heading):
+            run += [heading] * bool(run)
+            break
+        if duration is not None and duration in expected:
+            run.append(heading)
+            expected = {duration + 1}
+    return run if len(run) > 1 else []
+
+
+def _stated_select_by(request: TableRequest, grid: AgeColumns) -> str | None:
+    """Which age a select grid's rows are by, if the request or the file shows it."""
+    if request.select_by:
+        return request.select_by
+    rates = "".join(grid.figures).replace(" ", "").lower()
+    if re.search("issue|entry|select|\\[", grid.age.lower()) or re.search(r"\[x\]\+|x\+\d", rates):
+        return "selection_age"
+    # Nobody is accepted for insurance at an age at which death within the year is certain.
+    is_certain = np.any(grid.rates(grid.figures[0], request.unit).values == 1)
+    is_attained = "att" in key(grid.age) or re.search("x[-−]", rates) or is_certain
+    return "attained_age" if is_attained else None

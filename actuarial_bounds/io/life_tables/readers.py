@@ -6,11 +6,10 @@ from pathlib import Path
 from actuarial_bounds.errors import InputError, PluginError, unknown_name
 from actuarial_bounds.extras import require
 from actuarial_bounds.hooks import hookimpl, registered
-from actuarial_bounds.io.life_tables.plain import PlainFile, PlainReader
+from actuarial_bounds.io.life_tables.layout import chosen_table
+from actuarial_bounds.io.life_tables.plain import PlainFile, PlainReader, SelectGridReader
 from actuarial_bounds.io.life_tables.request import TableReader, TableRequest
-from actuarial_bounds.io.life_tables.select_grid import SelectGridReader
-from actuarial_bounds.io.life_tables.soa_csv import SoaCsvReader
-from actuarial_bounds.io.life_tables.xtbml import XtbmlReader
+from actuarial_bounds.io.life_tables.soa import SoaCsvReader, XtbmlReader
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.mortality.improvement import ImprovementScale
@@ -107,7 +106,7 @@ def read_period_tables(
     request = TableRequest(path, column, None, table, values, unit, None, sheet, decimal, encoding)
     if _reader(request, None)[0] != "plain":
         raise InputError(f"{request.source} is not a plain table. Read it with read_life_table.")
-    file = PlainFile.open(request)
+    file = PlainFile(request, chosen_table(request))
     places = {year: place for year, place in file.places().items() if year is not None}
     if not places:
         raise InputError(f"{request.source} has no years. Read it with read_life_table.")
@@ -153,7 +152,7 @@ def read_improvement_scale(
     _, reader = _reader(request, None)
     if isinstance(reader, XtbmlReader | SoaCsvReader):
         return reader.parse(request).scale(request, negated)
-    return PlainFile.open(request).scale(negated)
+    return PlainFile(request, chosen_table(request)).scale(negated)
 
 
 def read_soa_table(

@@ -1,7 +1,6 @@
 """What a reader of life tables is asked, and what it must offer."""
 
 import os
-import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from numbers import Integral
@@ -10,8 +9,8 @@ from typing import Protocol, TypeVar, runtime_checkable
 from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.sheets.cells import as_text, key
-from actuarial_bounds.io.sheets.contents import FilePath, check_limit, decode, read_bytes
+from actuarial_bounds.io.sheets.cells import as_text, key, words_of
+from actuarial_bounds.io.sheets.contents import FilePath, decode, read_bytes
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.units import unit_argument
@@ -53,9 +52,7 @@ class TableRequest:
     @cached_property
     def data(self) -> bytes:
         """The file's contents."""
-        data = read_bytes(self.path)
-        check_limit(self.source, len(data), MAX_TABLE_BYTES, "bytes of life tables")
-        return data
+        return read_bytes(self.path, MAX_TABLE_BYTES)
 
     @cached_property
     def text(self) -> str:
@@ -129,9 +126,4 @@ def choose_year(request: TableRequest, by_year: Mapping[int | None, Item]) -> It
 
 def _named(wanted: object, labels: Sequence[str]) -> list[int]:
     exact = [at for at, label in enumerate(labels) if key(label) == key(wanted)]
-    return exact or [at for at, label in enumerate(labels) if _words(wanted) <= _words(label)]
-
-
-def _words(text: object) -> set[str]:
-    """A negated word is one word, so that "smoker" is not found in "non-smoker"."""
-    return set(re.findall(r"\w+", re.sub(r"\bnon[- ]", "non", str(text).casefold())))
+    return exact or [at for at, label in enumerate(labels) if words_of(wanted) <= words_of(label)]

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from attrs import evolve, frozen
 
-from actuarial_bounds.errors import InputError
+from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.mortality.base import OLDEST_AGE
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.life_table import AbridgedTable, LifeTable
@@ -81,7 +81,7 @@ class Series:
 
 def life_table(series: Series, values: str, name: str) -> LifeTable:
     """The table whose qx, nqx, px, mx or lx, as ``values`` says, are these figures."""
-    series = series.filled()
+    series = _closed_at_a_late_gap(series.filled(), values, name)
     series.reject(series.values < 0, "{value:g} is negative")
     if values == "lx":
         return _from_survivors(series, name)
@@ -156,6 +156,17 @@ def improvement_scale(
 
 def _above_one(what: str) -> str:
     return f"the {what} {{value:g}} is above 1. {_SET_UNIT}"
+
+
+def _closed_at_a_late_gap(series: Series, values: str, name: str) -> Series:
+    """The figures up to a centenarian's age that has none, where nobody was left to observe."""
+    gaps = np.flatnonzero(np.isnan(series.values))
+    if not len(gaps) or series.ages[gaps[0]] < 100:
+        return series
+    kept = series.part(slice(gaps[0] + 1))
+    warn(f"{name} has no figure for age {kept.ages[-1]:g}, so the table is closed there.")
+    certain_death = {"lx": 0.0, "px": 0.0, "mx": 2.0}.get(values, 1.0)
+    return evolve(kept, values=np.append(kept.values[:-1], certain_death))
 
 
 def _without_padding(series: Series) -> Series:

@@ -1,12 +1,17 @@
-"""What a file of the Society of Actuaries' repository means, be it XTbML or the CSV export."""
+"""The files of the Society of Actuaries' repository: XTbML, and its export as CSV."""
 
 import re
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from xml.etree.ElementTree import Element, ParseError
 
 import numpy as np
 from attrs import evolve, frozen
+from defusedxml import DefusedXmlException
+from defusedxml.ElementTree import fromstring
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.io.life_tables.layout import AgeColumns
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.life_tables.series import (
     Series,
@@ -14,7 +19,9 @@ from actuarial_bounds.io.life_tables.series import (
     life_table,
     select_table,
 )
-from actuarial_bounds.io.sheets.cells import key
+from actuarial_bounds.io.sheets.cells import as_text, key, parse_number
+from actuarial_bounds.io.sheets.contents import MAX_COLUMNS, check_limit, decode
+from actuarial_bounds.io.sheets.sheet import Row
 from actuarial_bounds.io.sheets.units import unit_argument
 from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.rates import RateTable
@@ -27,6 +34,13 @@ _NOT_YEARLY = re.compile(r"(?:monthly|quarterly) \w+ rates", re.IGNORECASE)
 #: Select tables whose layout the file does not state, by their numbers in the repository.
 _SELECT_BY_ATTAINED_AGE = {"2360"}
 _ULTIMATE_BY_SELECTION_AGE = {"3601", "3602", "3603", "3604"}
+# A tag comes first, after any byte-order mark, spaces, and the zeros of UTF-16 and UTF-32.
+_XML = re.compile(rb"[\xef\xbb\xbf\xfe\xff\s\0]*<\0*[?!a-zA-Z]")
+_DECLARED = re.compile(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"'](?!utf)([\w.-]+)", re.IGNORECASE)
+_DECLARATION = re.compile(r"^\s*(?:<\?xml[^>]*\?>)?")
+
+#: The text of each cell, by the value of the second axis and then of the first.
+_Figures = dict[int | None, dict[int, str]]
 
 
 @frozen(eq=False)
@@ -166,7 +180,7 @@ class SoaFile:
         )
 
 
-def scaling_places(factor: str, request: TableRequest) -> int:
+def _scaling_places(factor: str, request: TableRequest) -> int:
     """The places of the unit asked for. A file whose scaling factor is not 0 needs one."""
     if request.unit is None and not re.fullmatch(r"0*([.,]0*)?", factor.strip()):
         raise InputError(
@@ -174,3 +188,139 @@ def scaling_places(factor: str, request: TableRequest) -> int:
             "what its figures are: set unit to 'decimal', 'percent' or 'per mille'."
         )
     return unit_argument(request.unit)
+
+
+class SoaCsvReader:
+    """Reads rows of metadata, then for each table more metadata and a grid."""
+
+    def recognises(self, request: TableRequest) -> bool:
+        return {"tablename", "rowcolumn"} <= set(map(_label, request.loaded_sheet.head))
+
+    def read(self, request: TableRequest) -> RateTable:
+        return self.parse(request).mortality(request)
+
+    def parse(self, request: TableRequest) -> SoaFile:
+        """The file's tables, whatever they hold."""
+        rows = request.loaded_sheet.all_rows
+        starts = [index for index, row in enumerate(rows) if _label(row) == "table"] or [0]
+        ends = [*starts[1:], len(rows)]
+        parts = [
+            _csv_part(request, rows[start:end]) for start, end in zip(starts, ends, strict=True)
+        ]
+        identity, name, content = (
+            " ".join(_entry(rows, label)) for label in ("tableidentity", "tablename", "contenttype")
+        )
+        return SoaFile(identity, name, content, parts)
+
+
+def _label(row: Row) -> str:
+    return key(row.words[0]) if row.words else ""
+
+
+def _entry(rows: Sequence[Row], label: str) -> list[str]:
+    return next((row.words[1:] for row in rows if _label(row).endswith(label)), [])
+
+
+def _csv_part(request: TableRequest, rows: Sequence[Row]) -> Part:
+    sheet = request.loaded_sheet
+    header = next((row.number for row in rows if _label(row) == "rowcolumn"), None)
+    if header is None:
+        raise InputError(f"{sheet.source}, row {rows[0].number}: no Row\\Column header follows.")
+    table = sheet.table(header, rows[-1].number + 1)
+    grid = AgeColumns(table, table.names[0])
+    headings = grid.figures
+    if not headings or not all(heading.isdecimal() for heading in headings):
+        raise InputError(f"{sheet.source}, row {header}: the headings must be whole numbers.")
+    places = _scaling_places("".join(_entry(rows, "scalingfactor")), request)
+    axes = _entry(rows, "axisname")
+    columns = {
+        int(heading) if len(axes) > 1 or len(headings) > 1 else None: grid.series(heading, places)
+        for heading in headings
+    }
+    return Part(" ".join(_entry(rows, "tabledescription")), axes, columns)
+
+
+class XtbmlReader:
+    """Reads XTbML. Entities are refused, never expanded."""
+
+    def recognises(self, request: TableRequest) -> bool:
+        return bool(_XML.match(request.data))
+
+    def read(self, request: TableRequest) -> RateTable:
+        return self.parse(request).mortality(request)
+
+    def parse(self, request: TableRequest) -> SoaFile:
+        """The file's tables, whatever they hold."""
+        if request.sheet is not None:
+            raise InputError(f"sheet is for workbooks, but {request.source} is XML.")
+        root = _root(request)
+        tables = root.findall("{*}Table")
+        if not root.tag.endswith("XTbML") or not tables:
+            raise InputError(f"{request.source} is XML, but not an XTbML file with a table.")
+        parts = [_xml_part(table, request, number) for number, table in enumerate(tables, 1)]
+        return SoaFile(
+            _text(root, "TableIdentity"),
+            _text(root, "TableName"),
+            _text(root, "ContentType"),
+            parts,
+        )
+
+
+def _root(request: TableRequest) -> Element:
+    declared = _DECLARED.match(request.data)
+    encoding = request.encoding or (declared[1].decode() if declared else None)
+    text = decode(request.data, request.source, encoding)
+    try:
+        # An editor that re-encodes a file leaves the old declaration in place.
+        return fromstring(_DECLARATION.sub("", text, count=1))
+    except DefusedXmlException:
+        raise InputError(f"{request.source} declares XML entities, which are not read.") from None
+    except ParseError as error:
+        raise InputError(f"{request.source} is not well-formed XML: {error}.") from None
+
+
+def _text(parent: Element, tag: str) -> str:
+    element = parent.find(".//{*}" + tag)
+    return "" if element is None else " ".join(as_text("".join(element.itertext())).split())
+
+
+def _xml_part(table: Element, request: TableRequest, number: int) -> Part:
+    source, label = request.source, f"table {number}"
+    axes = [
+        _text(axis, "AxisName") or axis.get("id", "") for axis in table.findall(".//{*}AxisDef")
+    ]
+    places = _scaling_places(_text(table, "ScalingFactor"), request)
+    cells = _cells(table, f"{source}, {label}")
+    ages = sorted({age for column in cells.values() for age in column})
+    check_limit(source, max(len(cells), len(ages)), MAX_COLUMNS, "values along an axis")
+    columns = {}
+    for second, texts in cells.items():
+        name = label if second is None else f"{label}, {axes[-1] if axes else 'column'} {second}"
+        values = [parse_number(texts.get(age, ""), ".", places) for age in ages]
+        columns[second] = Series(source, name, np.array(ages, float), np.array(values, float))
+        columns[second].reject(np.array([value is None for value in values]), "not a number")
+    return Part(_text(table, "TableDescription") or label, axes, columns)
+
+
+def _cells(table: Element, where: str) -> _Figures:
+    cells: _Figures = defaultdict(dict)
+    for axis in table.findall("{*}Values/{*}Axis"):
+        if axis.find("{*}Axis/{*}Axis") is not None:
+            raise InputError(f"{where} has more than two axes.")
+        outer = None if axis.get("t") is None else _position(axis, where)
+        for cell in axis.iterfind(".//{*}Y"):
+            inner = _position(cell, where)
+            row, column = (inner, None) if outer is None else (outer, inner)
+            if row in cells[column]:
+                raise InputError(f"{where} has two figures for age {row}.")
+            cells[column][row] = "".join(cell.itertext())
+    if not cells:
+        raise InputError(f"{where} has no values.")
+    return cells
+
+
+def _position(element: Element, where: str) -> int:
+    text = element.get("t", "")
+    if not re.fullmatch(r"\s*-?\d{1,9}\s*", text):
+        raise InputError(f"{where}: t={text!r} is not a whole number.")
+    return int(text)

@@ -10,6 +10,7 @@ from typing import Literal
 
 from attrs import frozen
 
+from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets.units import unit_places, without_places
 
 DecimalMark = Literal[".", ","]
@@ -147,6 +148,16 @@ def is_number(cell: object) -> bool:
     return any(value is not None and not math.isnan(value) for value in values)
 
 
+def is_calendar_year(text: str) -> bool:
+    """Whether a cell's text is a year such as 2025."""
+    return text.isdecimal() and len(text) == 4 and 1500 <= int(text) <= 2500
+
+
+def is_remark(heading: str) -> bool:
+    """Whether a column holds remarks, which bear on no figure."""
+    return bool(re.search(r"(?i)\b(?:remark|(?:foot)?note|comment|flag|source|bemerkung)", heading))
+
+
 def shown_mark(cell: object) -> DecimalMark | None:
     """The decimal mark that a cell proves: ``,`` for ``12,5``, but none for ``1,234``."""
     if not isinstance(cell, str) or ("." not in cell and "," not in cell):
@@ -183,6 +194,20 @@ def parse_date(cell: object, day_first: bool) -> dt.date | None:
         return dt.date(int(year), _month_number(month), int(day)) if len(year) == 4 else None
     except (ValueError, OverflowError):
         return None
+
+
+def date_argument(given: object, name: str, day_first: bool | None = None) -> dt.date:
+    """An argument as a date. Text that may have the day or the month first is refused."""
+    orders = (True, False) if day_first is None else (day_first,)
+    readings = {date for order in orders if (date := parse_date(given, order))}
+    if len(readings) != 1 or given != given:  # pandas' NaT is a date that differs from itself.
+        raise InputError(f"{name} must be a date such as '2025-12-31', not {given!r}.")
+    return readings.pop()
+
+
+def is_date(cell: object) -> bool:
+    """Whether a cell holds a date, with the day or the month first."""
+    return bool(parse_date(cell, True) or parse_date(cell, False))
 
 
 def _month_number(month: str) -> int:

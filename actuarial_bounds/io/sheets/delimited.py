@@ -12,8 +12,8 @@ import pandas as pd
 from attrs import field, frozen
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.io.sheets.cells import MISSING, DecimalMark, is_number
-from actuarial_bounds.io.sheets.contents import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, check_limit
+from actuarial_bounds.io.sheets.cells import MISSING, DecimalMark, is_number, is_remark
+from actuarial_bounds.io.sheets.contents import MAX_CELLS, MAX_ROWS, check_limit
 from actuarial_bounds.io.sheets.sheet import HEAD_ROWS, Row, Sheet, filled_width
 from actuarial_bounds.io.sheets.table import column_names, count_marks
 from actuarial_bounds.problems import Problems
@@ -43,7 +43,7 @@ class DelimitedSheet(Sheet):
         check_limit(source, text.count(delimiter) * (delimiter != " "), MAX_CELLS, "cells")
         return cls(source, decimal, text.encode(errors="replace"), delimiter)
 
-    def rows(self) -> Iterator[Row]:
+    def _scan(self) -> Iterator[Row]:
         number = 0
         try:
             for number, cells in enumerate(self._records(), 1):
@@ -97,6 +97,21 @@ class DelimitedSheet(Sheet):
     def _comma_separated(self) -> bool:
         return self.delimiter == ","
 
+    def start_of_notes(self, header: int | None) -> int | None:
+        # A large file that ends in figures need not be parsed to see that it has no notes.
+        ending = self.data[-_LONGEST_LINE:].decode(errors="replace").rstrip(f" \n{self.delimiter}")
+        line = ending.rpartition("\n")[2][:10_000]
+        last = Row(0, next(_split([line], self.delimiter), []))
+        is_data = last.figures and not last.is_note
+        return None if is_data else super().start_of_notes(header)
+
+    def _headings(self, header: Row, under: list[Row]) -> list[str]:
+        if self.delimiter == " " and under and header.cells:
+            lines = self.data.decode().expandtabs().split("\n")
+            middles = np.array([sum(w.span()) for w in _WORD.finditer(lines[header.number - 1])])
+            under = [_under_nearest(row.number, lines[row.number - 1], middles) for row in under]
+        return super()._headings(header, under)
+
     def _rows_under(self, written: Row, header: Row, end: int | None) -> tuple[Row, list[Row]]:
         header, rows = super()._rows_under(written, header, end)
         if self.delimiter == " " and rows:
@@ -110,7 +125,7 @@ class DelimitedSheet(Sheet):
         for bad, advice in (
             (spilled, f"A cell that holds {self.delimiter!r} must be in quotation marks"),
             (
-                self._cut_short(rows, filled_width(header.cells), padded),
+                self._cut_short(rows, header, padded),
                 f"If nothing is lost, end it with a {self.delimiter!r} for each blank cell",
             ),
         ):
@@ -120,12 +135,14 @@ class DelimitedSheet(Sheet):
         problems.check()
         return header, rows
 
-    def _cut_short(self, rows: list[Row], width: int, padded: bool) -> list[Row]:
+    def _cut_short(self, rows: list[Row], header: Row, padded: bool) -> list[Row]:
         """The rows that have lost cells, unless it is the file's habit to leave out last blanks."""
+        width = filled_width(header.cells)
         short = [row for row in rows if len(row.cells) < width and not row.is_note]
-        if padded or len(short) == 1 < len(rows) - 1:
+        needed = filled_width([cell * (not is_remark(cell)) for cell in header.cells])
+        if (padded or len(short) == 1 < len(rows) - 1) and needed == width:
             return short
-        is_last = short and short[-1] is rows[-1] and self.start_of_notes(rows[-1].number) is None
+        is_last = short and short[-1].number == self.all_rows[-1].number
         return short[-1:] if is_last and not self.data.endswith(b"\n") else []
 
     def _by_position(self, written: Row, header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
@@ -173,12 +190,13 @@ class DelimitedSheet(Sheet):
         """The body by pandas' parser, or None if its rows are ragged."""
         first = [row.cells for row in self.head if row.number > header.number]
         names = column_names(header.cells or [""] * max(map(len, first), default=0))
-        regular = {len(cells) for cells in first} == {len(names)} and len(names) <= MAX_COLUMNS
+        regular = {len(cells) for cells in first} == {len(names)} and len(names) <= self.max_columns
         # The lines above are cut off by count, so no cell there may run over two.
         above = (cell for row in self.head if row.number <= header.number for cell in row.cells)
         if not regular or self.delimiter == " " or any("\n" in cell for cell in above):
             return None
         numbers = [i for i, name in enumerate(names) if numeric(name)]
+        first = first[: 2 + 20_000 // len(names)]
         marks = count_marks(cells[i] for cells in first for i in numbers)
         if not all(is_number(cells[i]) or not cells[i] for cells in first for i in numbers):
             numbers = []  # pandas would take TRUE for 1.
@@ -210,6 +228,7 @@ class DelimitedSheet(Sheet):
     def _parse(
         self, body: bytes, names: list[str], numbers: list[int], mark: str
     ) -> list[Any] | None:
+        numeric = {names[i] for i in numbers}
         try:
             frame = pd.read_csv(
                 io.BytesIO(body),
@@ -217,9 +236,9 @@ class DelimitedSheet(Sheet):
                 decimal=mark,
                 header=None,
                 names=names,
-                dtype={name: float if i in numbers else object for i, name in enumerate(names)},
+                dtype={name: float if name in numeric else object for name in names},
                 keep_default_na=False,
-                na_values={names[i]: [""] for i in numbers},
+                na_values={name: [""] for name in numeric},
                 skip_blank_lines=False,
                 skipinitialspace=True,
             )
@@ -227,6 +246,15 @@ class DelimitedSheet(Sheet):
             return None
         columns = [frame[name].to_numpy() for name in names]
         return None if any(np.isinf(columns[i]).any() for i in numbers) else columns
+
+
+def _under_nearest(number: int, line: str, middles: Any) -> Row:
+    """A line of aligned text, with each word under the nearest heading. Rules are left out."""
+    cells = [""] * len(middles)
+    for word in _WORD.finditer(line):
+        at = int(np.abs(middles - sum(word.span())).argmin())
+        cells[at] = f"{cells[at]} {word[0].strip('-=_')}".strip()
+    return Row(number, cells)
 
 
 def _split(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:

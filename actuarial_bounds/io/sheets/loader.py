@@ -5,7 +5,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.extras import require
@@ -35,6 +35,7 @@ def load_sheet(
     decimal: str | None = None,
     encoding: str | None = None,
     wanted: Callable[[Sheet], bool] | None = None,
+    max_columns: int = MAX_COLUMNS,
 ) -> Sheet:
     """Open delimited text, a workbook or Parquet. The contents, not the name, say which it is.
 
@@ -42,16 +43,19 @@ def load_sheet(
     a sheet holds what is sought, which by default is any table of numbers.
     """
     data, source, mark = read_bytes(path), os.fspath(path), as_decimal_mark(decimal)
+    loaded: Sheet
     if data.startswith((ZIP, OLD_EXCEL)):
-        return _choose(read_workbook(data, source, mark), source, sheet, wanted or _has_numbers)
+        sheets = [evolve(one, max_columns=max_columns) for one in read_workbook(data, source, mark)]
+        return _choose(sheets, source, sheet, wanted or _has_numbers)
     if sheet is not None:
         raise InputError(f"sheet is for workbooks, but {source} is not one.")
     if data.startswith(_PARQUET):
-        return ParquetSheet(source, mark, _read_parquet(data, source))
-    loaded = DelimitedSheet.from_text(decode(data, source, encoding), source, mark)
-    if not loaded.head:
+        loaded = ParquetSheet(source, mark, _read_parquet(data, source, max_columns))
+    else:
+        loaded = DelimitedSheet.from_text(decode(data, source, encoding), source, mark)
+    if next(loaded.rows(), None) is None:
         raise InputError(f"{source} is empty.")
-    return loaded
+    return evolve(loaded, max_columns=max_columns)
 
 
 def as_decimal_mark(decimal: object) -> DecimalMark | None:
@@ -96,7 +100,7 @@ class ParquetSheet(Sheet):
 
     whole: Table = field(repr=False)
 
-    def rows(self) -> Iterator[Row]:
+    def _scan(self) -> Iterator[Row]:
         yield Row(1, self.whole.names)
         for number, cells in enumerate(zip(*self.whole.columns.values(), strict=True), 2):
             if any(map(as_text, cells)):
@@ -105,6 +109,9 @@ class ParquetSheet(Sheet):
     def header_above_numbers(self, is_label: Callable[[str], bool] = bool) -> int:
         return 1
 
+    def start_of_notes(self, header: int | None) -> None:
+        return None
+
     @property
     def _comma_separated(self) -> bool:
         return True
@@ -112,18 +119,18 @@ class ParquetSheet(Sheet):
     def _body(
         self, written: Row, header: Row, end: int | None, numeric: Callable[[str], bool] | None
     ) -> tuple[list[str], Any, list[Any]]:
-        if header.number != 1 or end is not None:
+        if header.number != 1 or end is not None or numeric is None:
             return super()._body(written, header, end, numeric)
         return column_names(header.cells), self.whole.rows + 2, list(self.whole.columns.values())
 
 
-def _read_parquet(data: bytes, source: str) -> Table:
+def _read_parquet(data: bytes, source: str, max_columns: int) -> Table:
     arrow, parquet = require("pyarrow", "parquet"), require("pyarrow.parquet", "parquet")
     try:
         file = parquet.ParquetFile(io.BytesIO(data))
         rows, columns = file.metadata.num_rows, file.metadata.num_columns
         check_limit(source, rows, MAX_ROWS, "rows")
-        check_limit(source, columns, MAX_COLUMNS, "columns")
+        check_limit(source, columns, max_columns, "columns")
         check_limit(source, rows * columns, MAX_CELLS, "cells")
         frame = file.read().to_pandas()
     except (arrow.ArrowException, OSError) as error:

@@ -9,18 +9,19 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from actuarial_bounds.errors import InputError, warn
-from actuarial_bounds.io.sheets.cells import DecimalMark, as_text, is_number, key
+from actuarial_bounds.io.sheets.cells import DecimalMark, as_text, is_calendar_year, is_number, key
 from actuarial_bounds.io.sheets.contents import MAX_CELLS, MAX_COLUMNS, check_limit
 from actuarial_bounds.io.sheets.table import Table, column_names
 from actuarial_bounds.io.sheets.units import changes_nothing, is_unit
 
 #: How many rows are searched for a header.
 HEAD_ROWS = 200
+_MOST_TABLES = 500
 # Unlike a mistyped row, a note has no digit, or has a word after at most a mark and a year.
-_NOTE = re.compile(r"\D*$|(?:\d\)|\d(?= ?[A-Z]\w* \w+ )|[a-z]\b)?\W*(?:\d{4}\W*)?[^\W\d]{3}")
+_NOTE = re.compile(r"\D*$|(?:\(?\d\)|\d(?= ?[A-Z]\w* \w+ )|[a-z]\b)?\W*(?:\d{4}\W*)?[^\W\d]{3}")
 _CREDIT = re.compile(r".*:|[©*]|source|note|quelle|copyright", re.IGNORECASE)
 
 
@@ -51,10 +52,20 @@ class Row(NamedTuple):
         return filled_width(self.cells) == 1
 
     @property
+    def is_wording(self) -> bool:
+        """Whether it is a title, or headings that leave the first column blank, such as years."""
+        if self.is_title:
+            return not re.match(r"\d{1,3}(?!\d)", self.words[0])
+        is_whole = all(word.rstrip("+").isdecimal() for word in self.words)
+        return not as_text(self.cells[0]) and (is_whole or not self.figures)
+
+    @property
     def is_note(self) -> bool:
         """Whether it reads as a line on the source, a footnote or the like."""
-        has_figures = self.figures and not _CREDIT.match(self.words[0])
-        return not has_figures and bool(_NOTE.match(" ".join(self.words)))
+        words = self.words
+        has_figures = any(is_number(word) and not is_calendar_year(word) for word in words)
+        is_prose = not has_figures or _CREDIT.match(words[0])
+        return bool(is_prose and _NOTE.match(" ".join(words)))
 
     def texts(self, width: int) -> list[str]:
         """Its first cells as text, with blanks to make up the width."""
@@ -70,10 +81,20 @@ class Sheet(ABC):
 
     source: str
     decimal: DecimalMark | None
+    max_columns: int = field(default=MAX_COLUMNS, kw_only=True)
 
     @abstractmethod
+    def _scan(self) -> Iterator[Row]:
+        """The rows that are not empty, parsed afresh."""
+
     def rows(self) -> Iterator[Row]:
-        """The rows that are not empty."""
+        """The rows that are not empty. Of a large file, only as many are parsed as are taken."""
+        return iter(self.all_rows) if "all_rows" in vars(self) else self._scan()
+
+    @cached_property
+    def all_rows(self) -> list[Row]:
+        """The rows that are not empty, kept."""
+        return list(self._scan())
 
     @cached_property
     def head(self) -> list[Row]:
@@ -120,7 +141,7 @@ class Sheet(ABC):
     def start_of_notes(self, header: int | None) -> int | None:
         """The number of the first row of the notes that end the sheet, if there are any."""
         start = None
-        for row in reversed(list(self.rows())):
+        for row in reversed(self.all_rows):
             if row.number <= (header or 0) or not row.is_note:
                 break
             start = row.number
@@ -131,9 +152,7 @@ class Sheet(ABC):
         header: int | None = None,
         end: int | None = None,
         numeric: Callable[[str], bool] | None = None,
-        *,
         start: int | None = None,
-        stacked: bool = False,
     ) -> Table:
         """The table under a header, without empty rows or unnamed empty columns.
 
@@ -146,53 +165,99 @@ class Sheet(ABC):
         numeric
             Says which headings will only be read as numbers. That makes large files fast.
         start
-            The number of the first row of data. Rows between it and the header are part of the
-            headings. By default that is so only of a row of units.
-        stacked
-            Whether blank and repeated headings are completed from the rows above.
+            The number of the first row of data. By default it follows the header and its units.
         """
         header = self.header_above_numbers() if header is None else header
         if header is None:
             raise InputError(f"{self.source} holds no table of numbers.")
-        above = list(itertools.takewhile(lambda row: row.number <= header, self.rows()))
-        top = above.pop() if above and above[-1].number == header else Row(header, ())
-        under = self._subheadings(top, start)
-        headings = _with_subheadings(top, under) if under else list(map(as_text, top.cells))
-        if stacked:
-            headings = _with_rows_above(headings, header, above)
-        last = start - 1 if start else under[-1].number if under else header
-        names, numbers, columns = self._body(top, Row(last, headings), end, numeric)
+        above = [row for row in self.head if row.number < (header or start or 0)]
+        onward = itertools.dropwhile(lambda row: row.number < header, self.rows())
+        top = next(onward) if header else Row(0, ())
+        # A cell merged over both rows stands in each.
+        units = [
+            row
+            for row in itertools.islice(onward, bool(header))
+            if row.number == header + 1
+            and not row.figures
+            and all(is_unit(word) or word in top.words for word in row.words)
+        ]
+        last = start - 1 if start else header + len(units)
+        return self._table(above, top, Row(last, self._headings(top, units)), end, numeric)
+
+    def sections(
+        self, header: int, is_data: Callable[[Row], bool], is_header: Callable[[Row], bool]
+    ) -> list[tuple[str, Table]]:
+        """The tables that follow one another from a header on, each with the line that names it.
+
+        Headings, titles and notes part them. Any other row that is not data stays in its table, to
+        be reported there. Headings may take several rows, as in ``Basic (Female)``.
+        """
+        title = [row for row in self.all_rows if row.number < header]
+        top = next((row for row in self.all_rows if row.number == header), Row(0, ()))
+        first, written = top, self._headings(top, [])
+
+        def heads(row: Row) -> bool:
+            return row.words == first.words or is_header(row)
+
+        def is_text(row: Row) -> bool:
+            return not is_data(row) and (row.is_note or row.is_wording or heads(row))
+
+        rest = self.all_rows[len(title) :]
+        last = next((row.number for row in rest[::-1] if row.figures and not row.is_note), 0)
+        parted = itertools.groupby(rest, lambda r: r is first or (r.number != last and is_text(r)))
+        runs = [list(run) for _, run in parted]
+        runs = runs if header or is_text(rest[0]) else [[], *runs]
+        check_limit(self.source, len(runs) // 2, _MOST_TABLES, "tables")
+        found: list[tuple[str, Table]] = []
+        for text, data, after in zip(runs[::2], runs[1::2], [*runs[2::2], []], strict=False):
+            lines = text if found else title + text
+            if headers := [row for row in text if heads(row)]:
+                top = headers[-1]
+                under = [row for row in text if row.number > top.number and not row.is_title]
+                written = _with_rows_above(self._headings(top, under), top, lines)
+                lines = [row for row in lines if row is not top and row not in under]
+            end = after[0].number if after else None
+            above = title + lines if found else lines
+            table = self._table(above, top, Row(data[0].number - 1, written), end, None)
+            named = [row for row in lines if row.is_title] or lines
+            found.append((" ".join(named[-1].words) if named else f"row {data[0].number}", table))
+        if not found:
+            raise InputError(f"{self.source} has no rows under its header.")
+        return found
+
+    def _table(
+        self,
+        above: list[Row],
+        written: Row,
+        header: Row,
+        end: int | None,
+        numeric: Callable[[str], bool] | None,
+    ) -> Table:
+        names, numbers, columns = self._body(written, header, end, numeric)
         if not len(numbers):
             raise InputError(f"{self.source} has no rows under its header.")
         kept = {
             name: cells
-            for name, cells, heading in itertools.zip_longest(names, columns, headings)
+            for name, cells, heading in itertools.zip_longest(names, columns, header.cells)
             if name and (heading or any(map(as_text, cells)))
         }
-        notes = [] if end is None else [row for row in self.rows() if row.number >= end]
+        after = [] if end is None else [row for row in self.rows() if row.number >= end]
+        title, notes = (
+            tuple(" ".join(row.words) for row in rows)
+            for rows in (above, itertools.takewhile(lambda row: row.is_note, after))
+        )
         return Table(
-            self.source,
-            kept,
-            numbers,
-            tuple(" ".join(row.words) for row in above),
-            self.decimal,
-            self._comma_separated,
-            notes=tuple(" ".join(row.words) for row in notes if row.is_note),
+            self.source, kept, numbers, title, self.decimal, self._comma_separated, notes=notes
         )
 
-    def _subheadings(self, header: Row, start: int | None) -> list[Row]:
-        below = itertools.dropwhile(lambda row: row.number <= header.number, self.rows())
-        if not header.cells:
-            return []
-        if start is not None:
-            between = itertools.takewhile(lambda row: row.number < start, below)
-            return [row for row in between if not row.is_title and not row.figures]
-        # A cell merged over both rows stands in each.
+    def _headings(self, header: Row, under: list[Row]) -> list[str]:
+        """Headings such as ``qx (‰)`` or ``Basic (Female)``, from a header and the rows below."""
+        width = max([len(header.cells), *(filled_width(row.cells) for row in under)])
+        *upper, lowest = rows = [row.texts(width) for row in [header, *under]]
+        stacks = zip(*map(_spread, upper), lowest, strict=True)
         return [
-            row
-            for row in itertools.islice(below, 1)
-            if row.number == header.number + 1
-            and all(is_unit(word) or word in header.words for word in row.words)
+            _joined(top, [label for label in labels if not changes_nothing(label)]) * any(own)
+            for own, (top, *labels) in zip(zip(*rows, strict=True), stacks, strict=True)
         ]
 
     @property
@@ -209,9 +274,9 @@ class Sheet(ABC):
         """
         header, rows = self._rows_under(written, header, end)
         width = max(len(row.cells) for row in [header, *rows])
-        if width > MAX_COLUMNS:  # Spreadsheets can pad rows with thousands of empty cells.
+        if width > self.max_columns:  # Spreadsheets can pad rows with thousands of empty cells.
             width = max(filled_width(row.cells) for row in [header, *rows])
-        check_limit(self.source, width, MAX_COLUMNS, "columns")
+        check_limit(self.source, width, self.max_columns, "columns")
         check_limit(self.source, width * len(rows), MAX_CELLS, "cells")
         columns = [
             np.array([cells[i] if i < len(cells) else "" for _, cells in rows], dtype=object)
@@ -242,34 +307,25 @@ def _joined(heading: str, labels: Sequence[str]) -> str:
     return f"{heading} ({rest})" if heading and rest else heading or rest
 
 
-def _with_subheadings(header: Row, under: list[Row]) -> list[str]:
-    """Headings such as ``qx (‰)`` or ``Basic (Female)``."""
-    width = max(len(header.cells), *(filled_width(row.cells) for row in under))
-    *upper, lowest = [row.texts(width) for row in [header, *under]]
-    stacks = zip(*(_spread(cells) for cells in upper), lowest, strict=True)
-    headings = []
-    for own, (top, *labels) in zip(zip(*upper, lowest, strict=True), stacks, strict=True):
-        labels = [label for label in labels if not changes_nothing(label)]
-        headings.append(_joined(top, labels) if any(own) else "")
-    return headings
-
-
-def _with_rows_above(headings: list[str], header: int, above: list[Row]) -> list[str]:
+def _with_rows_above(headings: list[str], header: Row, above: list[Row]) -> list[str]:
     """Headings such as ``qx (Males)``, where the header alone does not tell columns apart."""
     upper: list[list[str]] = []
-    for row in reversed(above):
-        if row.number != header - 1 - len(upper) or row.is_title or row.words[0].endswith(":"):
+    for row in reversed([row for row in above if row.number < header.number]):
+        is_apart = row.number != header.number - 1 - len(upper) or row.words[0].endswith(":")
+        if is_apart or (row.is_title and (upper or not all(headings))):
             break
         upper.insert(0, row.texts(len(headings)))
-    if not upper:
-        return headings
-    own, spread = (list(zip(*rows, strict=True)) for rows in (upper, map(_spread, upper)))
+    own, spread = (
+        list(zip(*rows, strict=True)) or [()] * len(headings)
+        for rows in (upper, map(_spread, upper))
+    )
     named = list(headings)
     for heading, count in Counter(headings).items():
         twins = [at for at, other in enumerate(headings) if other == heading]
         is_enough = len({own[at] for at in twins if any(own[at])}) == count
         for at in twins if count > 1 or not heading else ():
-            named[at] = _joined(heading, own[at] if is_enough or not heading else spread[at])
+            labels = own[at] if is_enough or not heading else spread[at]
+            named[at] = _joined(heading, labels if upper or not heading else [f"column {at + 1}"])
     return named
 
 

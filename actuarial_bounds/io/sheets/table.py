@@ -80,6 +80,13 @@ class Table:
         columns = dict(zip(column_names(frame.columns), cells, strict=True))
         return cls("The DataFrame", columns, np.arange(len(frame)), (), decimal, True)
 
+    @classmethod
+    def joined(cls, tables: Sequence[Self]) -> Self:
+        """Tables with the same headings, one after another."""
+        names = tables[0].names
+        columns = {name: np.concatenate([t.columns[name] for t in tables]) for name in names}
+        return evolve(tables[0], columns=columns, rows=np.concatenate([t.rows for t in tables]))
+
     @property
     def names(self) -> list[str]:
         """The headings, trimmed."""
@@ -119,8 +126,8 @@ class Table:
             raise InputError(f"{self.source} has no column of figures.")
         return found[0]
 
-    def select(self, keep: BoolArray) -> Self:
-        """The table with only the rows marked."""
+    def select(self, keep: BoolArray | IntArray) -> Self:
+        """The table with only the rows that are marked or listed."""
         columns = {name: cells[keep] for name, cells in self.columns.items()}
         return evolve(self, columns=columns, rows=self.rows[keep])
 
@@ -158,6 +165,13 @@ class Table:
         self.reject(bad, name, map(_not_a_number, cells[bad]), problems)
         return np.where(bad, np.nan, values)
 
+    def unit(self, name: str, quantity: Quantity) -> Unit:
+        """The unit that a column's heading, or else the title, states."""
+        try:
+            return units.column_unit(written_name(name), self.title, quantity)
+        except InputError as error:
+            raise InputError(f"{self.source}, column {name!r}: {error}.") from None
+
     def measure(
         self, name: str, quantity: Quantity, problems: Problems | None = None
     ) -> FloatArray:
@@ -166,11 +180,7 @@ class Table:
         A cell's own unit comes first, then the heading's, then the title's. A figure that is
         likelier to be in another unit than the one stated is a bad cell.
         """
-        heading, cells = written_name(name), self.columns[name]
-        try:
-            unit = units.column_unit(heading, self.title, quantity)
-        except InputError as error:
-            raise InputError(f"{self.source}, column {name!r}: {error}.") from None
+        cells, unit = self.columns[name], self.unit(name, quantity)
         table, marked = self, np.zeros(len(cells), dtype=bool)
         times, over = unit.factors(quantity)
         if cells.dtype == object and len(cells):
@@ -183,11 +193,19 @@ class Table:
                 marked = np.array([mine is not None for mine in own])[codes]
         small = not quantity.startswith(("money", "number"))
         values = np.asarray(table.numbers(name, problems, small=small) * times / over)
-        is_stated = unit_places(heading) if quantity in ("share", "growth") else unit.periods
+        is_stated = unit_places(name) if quantity in ("share", "growth") else unit.periods
         odd, why = units.doubts(values, quantity, bool(is_stated))
         reasons = (why.format(value=v, percent=100 * v) for v in values[odd & ~marked])
         self.reject(odd & ~marked, name, reasons, problems)
         return values
+
+    def stated_kind(self, name: str, kinds: Mapping[str, str]) -> list[str]:
+        """The kinds whose patterns are in a column's heading, or failing that in the title."""
+        found = (
+            [kind for kind, pattern in kinds.items() if re.search(pattern, text.lower())]
+            for text in (name.replace("_", " "), " ".join(self.title))
+        )
+        return next(filter(None, found), [])
 
     def rates(
         self, name: str, unit: str | None, plausible: Callable[[FloatArray], bool]
@@ -197,18 +215,18 @@ class Table:
         Where the figures are ``plausible`` as they stand, a title's unit is not taken on trust,
         and nor is a heading's that makes them implausible. Then only ``unit`` settles it.
         """
-        bare = evolve(self, columns={**self.columns, "\0": self.columns[name]})
+        bare = evolve(self, columns={**self.columns, "": self.columns[name]})
         headed, titled = unit_places(name), unit_places(" ".join(self.title))
         if not headed and (unit is not None or not titled):
             return self.numbers(name, small=True, places=units.unit_argument(unit))
         stated = self.numbers(name, small=True, places=titled)
-        plain = bare.numbers("\0", small=True)
+        plain = bare.numbers("", small=True)
         if np.array_equal(plain, stated, equal_nan=True) or not plausible(plain):
             return stated
         if headed and plausible(stated):
             return stated
         if unit is not None:
-            return bare.numbers("\0", small=True, places=units.unit_argument(unit))
+            return bare.numbers("", small=True, places=units.unit_argument(unit))
         said = {2: "percent", 3: "per mille", 4: "per 10,000", 5: "per 100,000"}[headed or titled]
         raise InputError(
             f"{self.source}: the {'heading' if headed else 'title'} says {said}, but {name!r} "

@@ -9,6 +9,7 @@ import numpy as np
 
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
+from actuarial_bounds.validation import as_number
 
 #: What a column measures. That says which units it may be given in, and which figures are odd.
 Quantity = Literal[
@@ -83,6 +84,36 @@ _ALL_AMOUNTS = re.compile(r"\b(?:all|amounts|figures|values)\b|^\W*in ", re.IGNO
 _USUAL_RATES = {"share": (0.01, 3.0), "growth": (0.001, 0.5)}
 #: Unless it is marked as years, a multiple of 12 above this is likelier to count months.
 _USUAL_YEARS = {"age": 200, "years": 120, "few years": 50}
+
+
+class Convention(NamedTuple):
+    """What a publisher's files leave unsaid, and a pattern in their title or headings."""
+
+    signature: str
+    kind: str | None = None
+    unit: str | None = None
+    compounding: float | None = None
+
+
+_PUBLISHERS = {
+    "US Treasury": Convention(
+        r"^Date .*(?:6 Mo 1 Yr 2 Yr 3 Yr|5 YR 7 YR 10 YR) ", "par", "percent", 2
+    ),
+    "European Central Bank": Convention(r"\bYC\.B\.U2\.\S*\.(?:SR|IF)_", None, "percent", math.inf),
+    "Bank of England": Convention(
+        r"^UK (?:instantaneous |implied )*(?:nominal|real|inflation|OIS) (?:spot|forward) curve",
+        unit="percent",
+        compounding=math.inf,
+    ),
+    "Kenneth French": Convention(r"\bMkt-RF\b", "returns", "percent"),
+}
+
+
+def convention(title: Sequence[str], headings: Sequence[str]) -> Convention:
+    """The conventions of a file's publisher, if it is one that is known not to state them."""
+    text = "\n".join([*title, " ".join(headings)])
+    known = (one for one in _PUBLISHERS.values() if re.search(one.signature, text, re.MULTILINE))
+    return next(known, Convention(""))
 
 
 def _spaced(text: str) -> str:
@@ -186,8 +217,8 @@ def payments_a_year(word: str) -> int | None:
     return next(named, _FREQUENCY_LETTERS.get(words))
 
 
-def compounding(text: str) -> float | None:
-    """How many times a year a heading or a title says that rates are compounded.
+def compounding(text: str, is_heading: bool = False) -> float | None:
+    """How many times a year a title or a heading says that rates are compounded.
 
     It is infinite for continuous compounding, and None if the text does not say. It is NaN if the
     text names several, or names a frequency that may be something else's.
@@ -199,11 +230,12 @@ def compounding(text: str) -> float | None:
     """
     words = _spaced(text)
     if not _COMPOUNDED.search(words):
-        if re.search("bond equivalent", words, re.IGNORECASE):
+        often = _stated(words, _FREQUENCIES, _PER_PERIOD) - {1.0}
+        if re.search("(?i)bond equivalent", words) or (is_heading and often == {2.0}):
             return 2.0
         if _CONTINUOUS.search(words):
-            return math.inf
-        return math.nan if _FREQUENCIES[2.0].search(words) else None
+            return math.nan if re.search(r"(?i)continuously \w+ed", words) else math.inf
+        return math.nan if 2.0 in often or (is_heading and often) else None
     # Only the words next to it count: "Daily rates, in % p.a., compounded monthly".
     beside = r"(?:(?:semi|half) )?\w+"
     mark = rf"(?:{_COMPOUNDED.pattern})\w*"
@@ -212,6 +244,63 @@ def compounding(text: str) -> float | None:
     near = ", ".join(before + after)
     stated = _stated(near, _FREQUENCIES) | ({math.inf} if _CONTINUOUS.search(near) else set())
     return stated.pop() if len(stated) == 1 else math.nan
+
+
+def compounding_argument(given: object) -> float | None:
+    """A reader's ``compounding`` argument as times a year, which is infinite for continuous."""
+    if given is None:
+        return None
+    if isinstance(given, str):
+        times = math.inf if _CONTINUOUS.match(given) else payments_a_year(given)
+        if times is None:
+            raise unknown_name("compounding", given, ["annual", "semi-annual", "continuous"])
+        return times
+    return as_number(given, "compounding", at_least=1, at_most=365, whole=True)
+
+
+def stated_compounding(source: str, heading: str, lines: Sequence[str]) -> float | None:
+    """The compounding that a heading states, or else the title and notes. Doubt is an error."""
+    own, around = compounding(heading, is_heading=True), compounding("; ".join(lines))
+    if own is None and around not in (None, 1) and _FREQUENCIES[1.0].search(_spaced(heading)):
+        around = math.nan
+    stated = around if own is None else own
+    if stated is not None and math.isnan(stated):
+        raise InputError(
+            f"{source} does not make clear how the yearly rates in {heading!r} are compounded. Set "
+            "compounding to 'annual', 'semi-annual', 'monthly' or 'continuous'."
+        )
+    return stated
+
+
+def force(rates: FloatArray, compounding: float) -> FloatArray:
+    """The continuously compounded form of rates that are compounded so many times a year."""
+    return rates if math.isinf(compounding) else compounding * np.log1p(rates / compounding)
+
+
+def step_argument(step: object) -> float | None:
+    """A reader's ``step`` argument, such as 0.25 or "monthly", in years."""
+    if not isinstance(step, str):
+        return None if step is None else as_number(step, "step", above=0, at_most=100)
+    if (times := payments_a_year(step)) is None:
+        raise unknown_name("step", step, ["yearly", "quarterly", "monthly"])
+    return 1 / times
+
+
+def stated_step(text: str) -> float | None:
+    """The years in a step, if a heading or a title speaks of "monthly returns" or the like."""
+    said = re.findall(r"(?i)(\w+) (?:log )?(?:return|step|scenario)", _spaced(text))
+    stated = _stated(" ".join(said), _FREQUENCIES)
+    return 1 / stated.pop() if len(stated) == 1 else None
+
+
+def is_logarithm(text: str) -> bool:
+    """Whether a heading or a title says that returns are log returns."""
+    return bool(re.search(r"(?i)\blog ?ret", _spaced(text))) or compounding(text) == math.inf
+
+
+def usual_return(years: float) -> float:
+    """A typical return over this long that is any larger is likelier to be a percentage."""
+    return 0.5 * math.sqrt(years)
 
 
 def format_unit(number_format: str) -> tuple[str, bool]:
@@ -297,7 +386,7 @@ def column_unit(heading: str, title: Sequence[str], quantity: Quantity) -> Unit:
     unit, is_money = stated_unit(heading, quantity), quantity.startswith("money")
     if not is_money and quantity not in _USUAL_YEARS:
         return unit
-    names = [rf"\b{word}" for word in re.findall(r"[^\W\d]{3,}", _spaced(heading))]
+    names = [rf"\b{word[:6]}" for word in re.findall(r"[^\W\d]{3,}", _spaced(heading))]
     for phrase in re.split(r"[;,] |\. |\n", "\n".join(title)):
         said = " ".join(_units_in_title(phrase, is_money))
         completed = unit.or_else(stated_unit(said, "money a year" if is_money else quantity))

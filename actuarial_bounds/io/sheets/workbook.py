@@ -12,7 +12,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import cache, cached_property, partial
+from functools import cache, partial
 from typing import Any
 from xml.etree.ElementTree import Element
 
@@ -57,10 +57,9 @@ class WorkbookSheet(Sheet):
     _parse: Parser = field(repr=False)
 
     def rows(self) -> Iterator[Row]:
-        return iter(self._rows)
+        return iter(self.all_rows)
 
-    @cached_property
-    def _rows(self) -> list[Row]:
+    def _scan(self) -> Iterator[Row]:
         grid: dict[int, list[Any]] = {}
         merged: list[Merged] = []
         count = 0
@@ -72,7 +71,7 @@ class WorkbookSheet(Sheet):
                 if width := filled_width(cells):
                     grid[number] = list(cells[:width])
         _fill_merged(grid, merged, self.source)
-        return [Row(number, cells) for number, cells in grid.items()]
+        return itertools.starmap(Row, grid.items())
 
 
 def read_workbook(data: bytes, source: str, decimal: DecimalMark | None) -> list[WorkbookSheet]:
