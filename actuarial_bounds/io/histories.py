@@ -1,0 +1,370 @@
+"""Past experience to fit models to: returns or prices, and deaths with their exposures."""
+
+import datetime as dt
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+
+from actuarial_bounds.errors import InputError, unknown_name, warn
+from actuarial_bounds.io.life_tables.layout import AgeColumns, chosen_table
+from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
+from actuarial_bounds.io.sheets import units
+from actuarial_bounds.io.sheets.cells import as_text, is_date, is_number
+from actuarial_bounds.io.sheets.contents import FilePath
+from actuarial_bounds.io.sheets.loader import load_sheet
+from actuarial_bounds.io.sheets.sheet import Row, Sheet
+from actuarial_bounds.io.sheets.table import Table, matching
+from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+
+_KINDS = {"returns": r"^(?!.*(index|price)).*return", "prices": r"price|index|level|close|\bnav\b"}
+_YEAR = r"(1[6-9]\d\d|20\d\d)"
+_MONTH = re.compile(rf"{_YEAR}[-/:]? ?M?(0[1-9]|1[0-2])|{_YEAR}[-/:M](\d)", re.IGNORECASE)
+_QUARTER = re.compile(rf"{_YEAR}[- ]?Q([1-4])", re.IGNORECASE)
+_DECIMAL_YEAR = re.compile(rf"{_YEAR}(?:[.,]\d+)?")
+_STEPS = {1: "yearly", 4: "quarterly", 12: "monthly"}
+
+
+@frozen(eq=False, repr=False)
+class History:
+    """A series of past returns, as ``read_history`` gives it and every model's ``fit`` takes it.
+
+    Attributes
+    ----------
+    returns : pandas.Series
+        The simple return over each step, as a decimal, by date.
+    prices : pandas.Series or None
+        The prices that the returns were worked out from, if the file had prices.
+    step : float
+        The length of a step in years.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "fund.csv"
+    >>> _ = path.write_text("Year,Price\\n2022,100\\n2023,125\\n2024,100\\n")
+    >>> read_history(path)
+    History(2 yearly returns, 2023 to 2024)
+    """
+
+    returns: "pd.Series[float]"
+    prices: "pd.Series[float] | None"
+    step: float
+
+    def __repr__(self) -> str:
+        first, last = (str(self.returns.index[at]).removesuffix(" 00:00:00") for at in (0, -1))
+        return f"History({len(self.returns):,} {_in_words(self.step)} returns, {first} to {last})"
+
+
+def _in_words(step: float) -> str:
+    return _STEPS.get(round(1 / step), f"{1 / step:.3g}-a-year")
+
+
+def read_history(
+    path: FilePath,
+    column: str | Iterable[str] | None = None,
+    *,
+    kind: str | None = None,
+    table: str | int | None = None,
+    start: dt.date | str | int | None = None,
+    end: dt.date | str | int | None = None,
+    unit: str | None = None,
+    day_first: bool | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> History:
+    r"""Read past returns or prices, with a row for each date, in order to fit a model to them.
+
+    Parameters
+    ----------
+    path : str or path
+        Text, a workbook or Parquet. Its first column has dates, months such as ``198710`` or
+        ``1987.10``, quarters or years.
+    column : str or list of str, optional
+        The heading of the series, if there are several. The returns under a list of headings are
+        added up, as an excess return and the risk-free rate must be.
+    kind : {"returns", "prices"}, optional
+        What the figures are, if the heading does not say.
+    table : str or int, optional
+        One of several tables that follow each other: ``"monthly"`` or ``"yearly"``, words of its
+        title, or its number from 1.
+    start, end : str, int or datetime.date, optional
+        The first and the last year, month or day to keep, such as ``1990`` or ``"1990-07"``.
+    unit : str, optional
+        ``"decimal"`` or ``"percent"``, for returns that are not marked.
+    day_first : bool, optional
+        Whether 03/04/2025 is in April, if no other date shows the order.
+    sheet : str, optional
+        The sheet of a workbook, if several hold tables.
+    decimal : str, optional
+        ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
+    encoding : str, optional
+        The code page of text that is neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    History
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "fund.csv"
+    >>> _ = path.write_text("Month,Return (%)\n2024-01,2.5\n2024-02,-1\n")
+    >>> history = read_history(path)
+    >>> history.returns.tolist(), history.step == 1 / 12
+    ([0.025, -0.01], True)
+    """
+    if kind not in (None, *_KINDS):
+        raise unknown_name("kind", kind, _KINDS)
+    loaded = load_sheet(
+        path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=lambda s: bool(_header(s))
+    )
+    found, dates, step = _chosen_history(loaded, TableRequest(path, table=table), day_first)
+    order = np.argsort(dates)
+    order = order[_within(dates[order], start, end)]
+    found, dates = found.select(order), dates[order]
+
+    figures = [name for name in found.names[1:] if any(map(is_number, found.columns[name]))]
+    wanted = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
+    names = [found.choose(one, figures) for one in wanted] or [found.choose(None, figures)]
+    known = units.convention(found.title, found.names)
+    kinds = [kind] if kind else found.stated_kind(names[0], _KINDS) or [known.kind]
+    if kinds not in (["returns"], ["prices"]):
+        raise InputError(
+            f"{found.source} does not say what {names[0]!r} holds. Set kind to 'returns' or "
+            "'prices'."
+        )
+    if kinds == ["returns"]:
+        values = sum(_returns(found, name, step, unit or known.unit) for name in names)
+    elif len(names) > 1 or unit is not None:
+        raise InputError("Prices are read from one column, with no unit.")
+    else:
+        values = found.numbers(names[0])
+        found.reject(values <= 0, names[0], "a price must be above 0")
+    series = _unbroken(found, names, np.asarray(values), dates, step)
+    prices = series if kinds == ["prices"] else None
+    returns = series if prices is None else prices.pct_change().iloc[1:]
+    if returns.empty:
+        raise InputError(f"{found.source} has no returns in {names[0]!r} for those dates.")
+    if step is None:  # Trading days: a step is their mean distance.
+        step = (series.index[-1] - series.index[0]).days / 365.25 / max(len(series) - 1, 1)
+    series.attrs["step"] = returns.attrs["step"] = step
+    return History(returns, prices, step)
+
+
+def _is_period(cell: object) -> bool:
+    text = as_text(cell)
+    return any(form.fullmatch(text) for form in (_DECIMAL_YEAR, _MONTH, _QUARTER)) or is_date(cell)
+
+
+def _is_dated(row: Row) -> bool:
+    return len(row.cells) > 1 and _is_period(row.cells[0])
+
+
+def _header(sheet: Sheet) -> int | None:
+    """The number of the row of headings above the first date."""
+    first = next((row.number for row in sheet.head if _is_dated(row)), 0)
+    above = [row for row in sheet.head if row.number < first and not row.is_units]
+    return next((row.number for row in reversed(above) if not row.is_title), None)
+
+
+def _chosen_history(
+    sheet: Sheet, request: TableRequest, day_first: bool | None
+) -> tuple[Table, pd.Index, float | None]:
+    header = _header(sheet)
+    if header is None:
+        raise InputError(f"{sheet.source} needs a row of headings, and dates in its first column.")
+    sections = sheet.sections(header, _is_dated, lambda row: False)
+    histories = [(table, *_dates(table, day_first)) for _, table in sections]
+    labels = [
+        f"{_in_words(step or 1 / 365)}, {dates.min()} to {dates.max()}: {name}"
+        for (name, _), (_, dates, step) in zip(sections, histories, strict=True)
+    ]
+    steps = [step for *_, step in histories]
+    if request.table is None and len(steps) == len(set(steps)) > 1:
+        warn(
+            f"{sheet.source} has tables of different steps, and the first is read ({labels[0]}). "
+            "Set table to say which is meant."
+        )
+        return histories[0]
+    return histories[choose_table(request, labels)]
+
+
+def _dates(table: Table, day_first: bool | None) -> tuple[pd.Index, float | None]:
+    """The first column as periods with their step in years, or as days with none."""
+    name = table.names[0]
+    texts = table.text(name)
+    table.reject(
+        np.array([not _is_period(cell) for cell in table.columns[name]]), name, "it is no date"
+    )
+    months = _months(texts)
+    if months is None:
+        days = table.dates(name, day_first=day_first)
+        table.reject(pd.Index(days).duplicated(), name, "this date is repeated")
+        if len(days) > 1 and np.median(np.diff(np.sort(days))).astype(int) < 25:
+            return pd.DatetimeIndex(days), None
+        months = days.astype("datetime64[M]").astype(int) + 12 * 1970
+    table.reject(pd.Index(months).duplicated(), name, "this date is repeated")
+    gap = int(np.diff(np.sort(months)).min()) if len(months) > 1 else 12
+    periods = pd.PeriodIndex.from_ordinals(months - 12 * 1970, freq="M")
+    return periods.asfreq({3: "Q", 12: "Y"}.get(gap, "M")), gap / 12
+
+
+def _months(texts: Iterable[str]) -> IntArray | None:
+    """Months since the year 0, if all the cells are years, quarters or months."""
+    texts = list(texts)
+    if all(map(_DECIMAL_YEAR.fullmatch, texts)):
+        years, parts = np.divmod([float(text.replace(",", ".")) for text in texts], 1)
+        # Robert Shiller writes October 1871 as 1871.1, and others write it as 1871.79.
+        is_numbered = np.allclose(100 * parts, np.clip(np.rint(100 * parts), 1, 12))
+        within = np.rint(100 * parts) - 1 if is_numbered else np.floor(12 * parts + 0.1)
+        return np.asarray(12 * years + within).astype(int)
+    for form, length in (_MONTH, 1), (_QUARTER, 3):
+        found = [[*filter(None, match.groups())] for match in map(form.fullmatch, texts) if match]
+        if len(found) == len(texts):
+            return np.array([12 * int(year) + length * int(part) - 1 for year, part in found])
+    return None
+
+
+def _within(dates: pd.Index, start: object, end: object) -> slice:
+    places = pd.Series(np.arange(len(dates)), dates)
+    first, last = (None if given is None else str(given) for given in (start, end))
+    try:
+        kept = places.loc[first:last]  # type: ignore[misc]
+    except (KeyError, TypeError, ValueError):
+        raise InputError(f"start and end must be like '1990-07', not {start!r}, {end!r}.") from None
+    if kept.empty:
+        raise InputError(f"start and end leave nothing of {dates[0]} to {dates[-1]}.")
+    return slice(kept.iloc[0], kept.iloc[-1] + 1)
+
+
+def _returns(table: Table, name: str, step: float | None, unit: str | None) -> FloatArray:
+    usual = units.usual_return(step or 1 / 52)
+
+    def is_plausible(values: FloatArray) -> bool:
+        sizes = np.abs(values[~np.isnan(values)])
+        return not len(sizes) or bool(usual / 500 < sizes.mean() < usual)
+
+    values = table.rates(name, unit, is_plausible)
+    if unit is None and np.nanmedian(np.abs(values)) > usual:
+        raise InputError(
+            f"{table.source}: the typical return in {name!r} reads as "
+            f"{np.nanmedian(np.abs(values)):.0%}. Set unit to 'percent' or 'decimal'. A return is "
+            "the gain alone: 0.05, and not 1.05."
+        )
+    if units.is_logarithm(name):
+        return np.expm1(values)
+    # French marks a missing return as −99.99%.
+    table.reject(values <= -0.9999 + 1e-12, name, "this is a loss of 100% or more, or marks a gap")
+    return values
+
+
+def _unbroken(
+    table: Table, names: list[str], values: FloatArray, dates: pd.Index, step: float | None
+) -> "pd.Series[float]":
+    """The series from its first figure to its last. Only markets' holidays may lie between."""
+    given = ~np.isnan(values)
+    inside = np.maximum.accumulate(given) & np.maximum.accumulate(given[::-1])[::-1]
+    if step is not None:
+        table.reject(inside & ~given, names[0], "the figure is missing")
+    table, dates = table.select(given), dates[given]
+    days = dates.to_timestamp() if isinstance(dates, pd.PeriodIndex) else dates
+    gaps = np.diff(days.to_numpy(), prepend=days.to_numpy()[:1]) / np.timedelta64(1, "D")
+    longest = 20 if step is None else 365.25 * step + 10
+    table.reject(gaps > longest, table.names[0], "the date before this one is missing")
+    return pd.Series(values[given], dates, name=" + ".join(names))
+
+
+def read_deaths_and_exposures(
+    deaths: FilePath,
+    exposures: FilePath | None = None,
+    column: str | None = None,
+    year: int | Iterable[int] | None = None,
+    *,
+    table: str | int | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> tuple["pd.Series[float]", "pd.Series[float]"]:
+    r"""Read deaths and central exposures by age, as the Human Mortality Database ships them.
+
+    A last, open age group such as ``110+`` is left out, since it is not one year of age.
+
+    Parameters
+    ----------
+    deaths : str or path
+        The file of deaths, or one file with columns of both deaths and exposures.
+    exposures : str or path, optional
+        The file of exposures, if they have their own.
+    column : str, optional
+        The heading, such as ``"Male"``, if there are several.
+    year : int or list of int, optional
+        One of several years, or the years to add up.
+    table : str or int, optional
+        One of several tables that follow each other, as for ``read_life_table``.
+    sheet : str, optional
+        The sheet of a workbook, if several hold tables.
+    decimal : str, optional
+        ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
+    encoding : str, optional
+        The code page of text that is neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    deaths, exposures : pandas.Series
+        Each by age, as ``GompertzMakeham.fit`` takes them.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "experience.csv"
+    >>> _ = path.write_text("Age,Deaths,Exposure\n80,5,100\n81,9,120\n82+,50,200\n")
+    >>> deaths, exposures = read_deaths_and_exposures(path)
+    >>> (deaths / exposures).to_dict()
+    {80: 0.05, 81: 0.075}
+    """
+    years = list(year) if isinstance(year, Iterable) and not isinstance(year, str) else [year]
+    request = TableRequest(deaths, table=table, sheet=sheet, decimal=decimal, encoding=encoding)
+    is_shared = exposures is None
+    died = _by_age(request, "death", column, years, is_shared)
+    request = evolve(request, path=exposures or deaths)
+    exposed = _by_age(request, "expos|years lived|population", column, years, is_shared)
+    if not died.index.equals(exposed.index):
+        odd = died.index.symmetric_difference(exposed.index)[0]
+        raise InputError(f"{request.source}: age {odd} is in only one of deaths and exposures.")
+    if died.sum() > exposed.sum():
+        raise InputError("There are more deaths than years of exposure. Give the deaths first.")
+    return died.rename("deaths"), exposed.rename("exposures")
+
+
+def _by_age(
+    request: TableRequest,
+    pattern: str,
+    column: str | None,
+    years: list[int | None],
+    is_shared: bool,
+) -> "pd.Series[float]":
+    grid = chosen_table(request)
+    names = [name for name in grid.figures if re.search(pattern, name.lower())]
+    if is_shared and not names:
+        raise InputError(
+            f"{request.source} needs columns of both deaths and exposures, unless the exposures "
+            "are given as a second file."
+        )
+    names = names or grid.figures
+    if column is not None and not matching(column, names):
+        raise InputError(f"{request.source}: {unknown_name('column', column, names)}")
+    name = grid.table.choose(column, names)
+    by_year: dict[int | None, AgeColumns] = {**grid.by_year()} if grid.year else {None: grid}
+    parts = []
+    for year in dict.fromkeys(years):
+        part = choose_year(evolve(request, year=year), by_year)
+        single = np.array(
+            [bool(re.fullmatch(r"\d+( \w+)?", age)) for age in part.table.text(part.age)]
+        )
+        part.table.reject(~single & (part.ages < part.ages.max()), part.age, "it is not one age")
+        counts = AgeColumns(part.table.select(single), part.age).counts(name).filled()
+        counts.require_unbroken()
+        counts.reject(counts.values < 0, "{value:g} is negative")
+        parts.append(pd.Series(counts.values, pd.Index(counts.ages.astype(int), name="age")))
+    return pd.concat(parts, axis=1).sum(axis=1, skipna=False).dropna()

@@ -1,0 +1,352 @@
+"""Where a file has its paths and times: in rows, in columns, or a row for each path and time."""
+
+import os
+import re
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self, TypeAlias
+
+import numpy as np
+import pandas as pd
+from attrs import evolve, frozen
+from numpy.typing import ArrayLike, NDArray
+
+from actuarial_bounds.errors import InputError, warn
+from actuarial_bounds.io.sheets import units
+from actuarial_bounds.io.sheets.cells import (
+    as_text,
+    is_calendar_year,
+    is_date,
+    is_number,
+    key,
+    parse_number,
+    split_unit,
+)
+from actuarial_bounds.io.sheets.contents import FilePath
+from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
+from actuarial_bounds.io.sheets.sheet import Row, Sheet
+from actuarial_bounds.io.sheets.table import Table, column_names
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+
+Source: TypeAlias = FilePath | pd.DataFrame | ArrayLike
+
+_PATH = re.compile(
+    r"(scenario|scen|scn|path|sim|simulation|trial|run|iteration|s|id)s?(id|no|nr|number|num)?"
+)
+_TIME = re.compile(
+    r"(proj|projection|calendar)?(t|time|step|timestep|period|date|years?|yr|y|quarter|q|months?"
+    r"|mth|m)(in)?(years|months)?"
+)
+_WEIGHT = re.compile(r"(scenario)?(weights?|prob|probability)")
+_NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
+_ROW_LABELS = ("column 1", "Unnamed: 0")
+#: A file may have a column for each path.
+_MOST_COLUMNS = 100_000
+
+
+class Clock(NamedTuple):
+    """What a file says of its times: their numbers from today, and the years in one of those."""
+
+    counts: FloatArray | None = None
+    years: float | None = None
+
+
+@frozen(eq=False)
+class PathGrid:
+    """One variable's figures, with a row for each path.
+
+    ``rows`` and ``columns`` broadcast to ``values``, and say where each figure is in ``table``.
+    """
+
+    table: Table
+    name: str
+    values: FloatArray
+    rows: IntArray
+    columns: NDArray[np.object_]
+    clock: Clock
+    weights: FloatArray | None = None
+
+    @property
+    def words(self) -> str:
+        """What the file says about the figures."""
+        return "; ".join([self.name, *self.table.title])
+
+    @property
+    def is_marked(self) -> bool:
+        """Whether the cells or their heading have a percent sign, which is applied already."""
+        heading = self.columns.flat[-1]
+        signs = (split_unit(cell)[1] for cell in self.table.columns[heading][:20])
+        return bool(units.unit_places(heading)) or any(signs)
+
+    def after_today(self) -> Self:
+        """The grid without its first time."""
+        rows, columns = (np.broadcast_to(a, self.values.shape) for a in (self.rows, self.columns))
+        counts = self.clock.counts
+        clock = self.clock._replace(counts=None if counts is None else counts[1:])
+        return evolve(
+            self, values=self.values[:, 1:], rows=rows[:, 1:], columns=columns[:, 1:], clock=clock
+        )
+
+    def require(self, holds: BoolArray, problem: str) -> None:
+        """Refuse the first figure of which something does not hold. ``problem`` may show it."""
+        if not holds.all():
+            at = np.unravel_index(np.argmin(holds), holds.shape)
+            row, column = (np.broadcast_to(a, holds.shape)[at] for a in (self.rows, self.columns))
+            raise InputError(
+                f"{self.table.source}, row {row}, column {column!r}: "
+                f"{problem.format(self.values[at])} (path {at[0] + 1})."
+            )
+
+
+@frozen(eq=False)
+class LongLayout:
+    """A row for each path and time, and a column for each variable."""
+
+    table: Table
+    path: str
+    time: str
+    weight: str | None
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the variables."""
+        return [
+            name
+            for name, cells in self.table.columns.items()
+            if name not in (self.path, self.weight, *_ROW_LABELS)
+            and not _TIME.fullmatch(key(name))
+            and any(map(is_number, cells[:1000]))
+        ]
+
+    def grid(self, name: str) -> PathGrid:
+        """One of the variables."""
+        table = self.table
+        path, labels = pd.factorize(table.columns[self.path], use_na_sentinel=False)
+        at, moments = pd.factorize(table.columns[self.time], use_na_sentinel=False)
+        for heading, codes, names in (self.path, path, labels), (self.time, at, moments):
+            blank = np.array([not as_text(cell) for cell in names])
+            table.reject(blank[codes], heading, "it is blank")
+        positions = _positions(table, moments.tolist())
+        if positions is None:
+            raise InputError(f"{table.source}: {self.time!r} must hold numbers or dates.")
+        order = np.argsort(positions)
+        at = np.argsort(order)[at]
+        cell = path * len(order) + at
+        table.reject(pd.Index(cell).duplicated(), self.time, "its path has this time twice")
+        if len(cell) < len(labels) * len(order):
+            short = int(np.argmin(np.bincount(path)))
+            lacking = np.setdiff1d(np.arange(len(order)), at[path == short])[0]
+            raise InputError(
+                f"{table.source}: path {as_text(labels[short])} has no row for {self.time} "
+                f"{as_text(moments[order[lacking]])}. All paths must have the same times."
+            )
+        place, weights = np.argsort(cell).reshape(len(labels), -1), None
+        if self.weight:
+            shares = table.numbers(self.weight, small=True)
+            weights = np.fmax.reduce(shares[place], axis=1)
+            table.reject(shares < weights[path], self.weight, "its path has two weights")
+        clock = _clock(table, moments[order].tolist(), self.time)
+        values, column = table.numbers(name, small=True)[place], np.array(name, dtype=object)
+        return PathGrid(table, name, values, table.rows[place], column, clock, weights)
+
+
+@frozen(eq=False)
+class WideLayout:
+    """A grid of figures, after the columns that label its rows."""
+
+    table: Table
+    labels: list[str]
+    variable: str | None
+    weight: str | None
+    paths: str | None
+
+    @property
+    def variables(self) -> list[str]:
+        """The names of the variables, or "" for the only one."""
+        return list(dict.fromkeys(self.table.text(self.variable))) if self.variable else [""]
+
+    def grid(self, name: str) -> PathGrid:
+        """One of the variables."""
+        table = self.table
+        if self.variable:
+            table = table.select(table.text(self.variable) == name)
+        names = [n for n in table.names if n not in (*self.labels, self.variable, self.weight)]
+        if not names:
+            raise InputError(f"{table.source} has no figures beside its labels.")
+        odd = [heading for heading in names if not re.search(r"\d", heading)]
+        if 0 < len(odd) < len(names):
+            raise InputError(f"{table.source}: the column {odd[0]!r} is neither a path nor a time.")
+        values = np.stack([table.numbers(heading, small=True) for heading in names], axis=1)
+        rows, columns = table.rows[:, None], np.array(names, dtype=object)[None, :]
+        name = name or re.sub(r"[\d.]+", "", names[0])
+        if (self.paths or self._direction(table, names[0], values)) == "columns":
+            if self.weight:
+                raise InputError(f"{table.source}: with a column for each path, pass the weights.")
+            label = _column(table, _TIME) or next(iter(self.labels[-1:]), None)
+            clock = _clock(table, table.columns[label].tolist(), label) if label else Clock()
+            return PathGrid(table, name, values.T, rows.T, columns.T, clock)
+        if serial := _column(table, _PATH):
+            table.reject(pd.Index(table.text(serial)).duplicated(), serial, "this path comes twice")
+        clock = Clock() if names[0].startswith("column ") else _clock(table, names)
+        weights = table.numbers(self.weight, small=True) if self.weight else None
+        return PathGrid(table, name, values, rows, columns, clock, weights)
+
+    def _direction(self, table: Table, heading: str, values: FloatArray) -> str:
+        """Where the paths lie, by the labels, or else by the level that all paths start from."""
+        down = [*self.labels, *(table.columns[label][0] for label in self.labels)]
+        in_rows = any(map(_names_path, down)) or _names_time(heading) or bool(self.weight)
+        in_columns = any(map(_names_time, down)) or _names_path(heading)
+        if in_rows == in_columns and min(values.shape) > 1:
+            in_rows, in_columns = np.ptp(values[:, 0]) == 0, np.ptp(values[0]) == 0
+        if in_rows == in_columns and len(values) < values.shape[1] and table.source != "The array":
+            warn(
+                f"{table.source}: each of its {len(values):,} rows is taken as a path. Set paths "
+                "to 'rows' to confirm that, or to 'columns'."
+            )
+        return "columns" if in_columns and not in_rows else "rows"
+
+
+def find_layout(
+    source: Source,
+    weight: str | None,
+    paths: str | None,
+    sheet: str | None,
+    decimal: str | None,
+    encoding: str | None,
+) -> LongLayout | WideLayout:
+    """The layout of a file, a DataFrame or a matrix. ``weight`` is the heading of the weights."""
+    if isinstance(source, str | os.PathLike):
+        loaded = load_sheet(
+            source, sheet=sheet, decimal=decimal, encoding=encoding, max_columns=_MOST_COLUMNS
+        )
+        header, start = _header(loaded)
+        end = loaded.start_of_notes(header)
+        table = loaded.table(header, end, lambda name: key(name) not in ("date", "variable"), start)
+    else:
+        table = _in_memory(source, decimal)
+    if not len(table.rows):
+        raise InputError(f"{table.source} is empty.")
+    weight = table.require(weight) if weight else _column(table, _WEIGHT)
+    path, time = _column(table, _PATH), _column(table, _TIME)
+    if path and time:
+        return LongLayout(table, path, time, weight)
+    labels, variable = [], None
+    for name in (name for name in table.names[:5] if name != weight):
+        cells = table.columns[name]
+        is_text = not any(map(is_number, cells[:50])) and any(map(as_text, cells[:50]))
+        if is_text and name not in (path, time) and len(set(cells)) < len(cells):
+            variable = name
+        elif name in (path, time) or is_text or (name in _ROW_LABELS and _is_serial(table, name)):
+            labels.append(name)
+        else:
+            break
+    return WideLayout(table, labels, variable, weight, paths)
+
+
+def _in_memory(source: Any, decimal: str | None) -> Table:
+    if isinstance(source, pd.DataFrame):
+        is_unlabelled = source.index.names == [None] and source.index.dtype.kind in "iu"
+        if not is_unlabelled or not source.columns.equals(pd.RangeIndex(source.shape[1])):
+            frame = (
+                source if is_unlabelled or any(source.index.names) else source.reset_index(names="")
+            )
+            return Table.from_frame(frame, as_decimal_mark(decimal))
+    lengths = [np.size(row) for row in source] if isinstance(source, list | tuple) else []
+    if uneven := [at for at, length in enumerate(lengths) if length != lengths[0]]:
+        raise InputError(
+            f"The array, row {uneven[0]}: it has {lengths[uneven[0]]} figures, but the first row "
+            f"has {lengths[0]}."
+        )
+    matrix = np.atleast_2d(source)
+    if matrix.dtype.kind not in "iuf" or matrix.ndim != 2 or not matrix.size:
+        raise InputError("path must be the path of a file, a DataFrame or a matrix of numbers.")
+    names = column_names([""] * matrix.shape[1])
+    columns = dict(zip(names, matrix.astype(float, copy=False).T, strict=True))
+    return Table("The array", columns, np.arange(len(matrix)))
+
+
+def _header(sheet: Sheet) -> tuple[int, int | None]:
+    """The header's row number, or 0 and the number of the first row of figures."""
+    previous = None
+    for row in sheet.head:
+        sample = Row(row.number, row.cells[:50])
+        is_alone = sample.is_title and len(sheet.head[-1].cells) > 1
+        if sample.figures and not is_alone and not sample.is_note:
+            if previous and 2 * len(previous.words) > len(row.words) and not previous.is_title:
+                return previous.number, None
+            return (row.number, None) if _is_of_labels(sample) else (0, row.number)
+        previous = previous if sample.is_units and previous else row
+    raise InputError(f"{sheet.source} holds no table of numbers.")
+
+
+def _is_of_labels(row: Row) -> bool:
+    """Whether a first row with numbers holds times or the paths' numbers, and not figures."""
+    corner, *_ = cells = row.texts(len(row.cells))
+    values = np.array([parse_number(cell.replace(",", "."), ".") for cell in cells], dtype=float)
+    is_named = _PATH.fullmatch(key(corner)) or _TIME.fullmatch(key(corner))
+    return bool(not corner or is_named or _is_count(values[~np.isnan(values)]))
+
+
+def _is_serial(table: Table, name: str) -> bool:
+    """Whether a first column with no heading numbers the rows."""
+    is_corner = len(table.names) > 1 and table.names[1] != "column 2"
+    return is_corner or _is_count(table.numbers(name, small=True))
+
+
+def _is_count(values: FloatArray) -> bool:
+    """Whether figures rise as times or serial numbers do, and as no path would."""
+    gaps = np.diff(values)
+    if len(values) < 2 or not np.all(gaps > 0):
+        return False
+    if np.all(values % 1 == 0):
+        return bool(values[0] in (0, 1) or (values[0] > 1500 and np.all(gaps == 1)))
+    is_even = any(np.allclose(gaps, step, atol=1e-3, rtol=0) for step in (1 / 12, 1 / 4, 1 / 2))
+    return is_even and len(values) > 2 and bool(values[0] < gaps[0] + 1e-3)
+
+
+def _column(table: Table, meaning: re.Pattern[str]) -> str | None:
+    return next((name for name in table.names if meaning.fullmatch(key(name))), None)
+
+
+def _stem(label: object) -> str:
+    return key(re.sub(r"[\d.]+", "", as_text(label)))
+
+
+def _names_path(label: object) -> bool:
+    return bool(_PATH.fullmatch(_stem(label)))
+
+
+def _names_time(label: object) -> bool:
+    return bool(_TIME.fullmatch(_stem(label))) or is_date(label) or is_calendar_year(as_text(label))
+
+
+def _positions(table: Table, labels: Sequence[object]) -> FloatArray | None:
+    """The numbers in labels such as 3 or "Month 3", or the days of dates."""
+    if all(map(is_date, labels)):
+        dated = Table(table.source, {"date": np.array(labels, object)}, np.arange(len(labels)))
+        return dated.dates("date").astype(float)
+    parts = [_NUMBERED.fullmatch(as_text(label).replace(",", ".")) for label in labels]
+    return np.array([float(part[2]) for part in parts if part]) if all(parts) else None
+
+
+def _clock(table: Table, labels: Sequence[object], heading: str = "") -> Clock:
+    """What labels say of the times. Dates and calendar years show only the step."""
+    counts = _positions(table, labels)
+    if counts is None:
+        return Clock()
+    words = [re.sub(r"[\d.,_]+", " ", as_text(label)).strip() for label in labels]
+    periods = [units.periods_a_year(word) or units.periods_a_year(heading) for word in words]
+    if all(periods) and not is_date(labels[0]) and not is_calendar_year(as_text(counts[0])):
+        counts = counts / np.array(periods, dtype=float)
+    gaps = np.diff(counts)
+    if np.any(gaps <= 0):
+        later = as_text(labels[int(np.argmax(gaps <= 0)) + 1])
+        raise InputError(f"{table.source}: the time {later!r} is out of order.")
+    if is_date(labels[0]) or is_calendar_year(as_text(counts[0])):
+        months = np.rint(gaps / 30.4375) if is_date(labels[0]) else 12 * gaps
+        if len(set(months)) > 1 or 0 in months:
+            raise InputError(f"{table.source}: the dates must rise by equal steps of months.")
+        return Clock(None, months[0] / 12 if len(months) else None)
+    if not all(periods) and not np.any(counts % 1):
+        return Clock(counts)
+    months = np.rint(12 * counts)  # 0.0833 is one month.
+    return Clock(months / 12 if np.allclose(months / 12, counts, 0, 1e-3) else counts, 1.0)

@@ -1,0 +1,253 @@
+"""From a grid of returns, rates, levels or discount factors to a ``ScenarioSet``."""
+
+import math
+import re
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from actuarial_bounds.errors import InputError, unknown_name, warn
+from actuarial_bounds.io.scenarios.grids import PathGrid, Source, find_layout
+from actuarial_bounds.io.sheets import units
+from actuarial_bounds.io.sheets.cells import key
+from actuarial_bounds.io.sheets.table import matching
+from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.returns.scenarios import ScenarioSet
+
+_KINDS = {
+    "returns": r"^(?!.*index).*return",
+    "rates": r"(short|interest|cash|spot).?rate",
+    "index": "index|indices|level|price|accumulat",
+    "discount_factors": "discount|deflator",
+}
+_INFLATION = re.compile(r"inflation|cpi|rpi|hicp")
+#: No generator projects further than this many years.
+_LONGEST = 200
+
+
+def read_scenarios(
+    path: Source,
+    kind: str | None = None,
+    step: float | str | None = None,
+    *,
+    column: str | None = None,
+    paths: str | None = None,
+    weights: str | ArrayLike | None = None,
+    inflation: Source | None = None,
+    compounding: str | int | None = None,
+    unit: str | None = None,
+    sheet: str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> ScenarioSet:
+    r"""Read a set of scenarios, such as the output of an economic scenario generator.
+
+    The file has a row for each path, a column for each path, or a row for each path and time.
+    Where it could mean several things, the error names the argument that settles it.
+
+    Parameters
+    ----------
+    path : str, path, DataFrame or array
+        Text, a workbook or Parquet, or the figures themselves.
+    kind : str, optional
+        ``"returns"`` over each step, yearly ``"rates"`` of interest that hold during each step,
+        the levels of a total return ``"index"``, or ``"discount_factors"``. It is needed unless a
+        heading or the title says.
+    step : float or str, optional
+        The years from one figure to the next, or ``"yearly"``, ``"quarterly"`` or ``"monthly"``.
+        It is needed if the labels do not say and the number of steps would suit months and years.
+    column : str, optional
+        The variable to read, if the file has several.
+    paths : {"rows", "columns"}, optional
+        Where the paths lie, if the labels do not say. By default each row is a path.
+    weights : str or array_like, optional
+        The heading of the paths' probabilities, or the probabilities. A column headed ``weight`` or
+        ``probability`` is used without being asked for.
+    inflation : str, path, DataFrame or array, optional
+        The variable that holds inflation, or a second source in the layout of the first. It holds
+        the levels of a price index, or rates in the same form as ``kind``. A variable called
+        ``inflation`` or ``CPI`` is used without being asked for.
+    compounding : str or int, optional
+        ``"annual"``, ``"continuous"`` or the times a year, for rates. With returns,
+        ``"continuous"`` means log returns.
+    unit : str, optional
+        ``"decimal"`` or ``"percent"``, for returns and rates that are not marked.
+    sheet : str, optional
+        The sheet of a workbook, if several hold tables.
+    decimal : str, optional
+        ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
+    encoding : str, optional
+        The code page of text that is neither Unicode nor Windows-1252.
+
+    Returns
+    -------
+    ScenarioSet
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "scenarios.csv"
+    >>> _ = path.write_text("Scenario,Year 1,Year 2\n1,0.25,0\n2,0,-0.2\n")
+    >>> read_scenarios(path, kind="returns").discount_factors
+    array([[0.8 , 0.8 ],
+           [1.  , 1.25]])
+    """
+    if kind not in (None, *_KINDS):
+        raise unknown_name("kind", kind, _KINDS)
+    if paths not in (None, "rows", "columns"):
+        raise unknown_name("paths", paths, ["rows", "columns"])
+    years, times_a_year = units.step_argument(step), units.compounding_argument(compounding)
+    heading = weights if isinstance(weights, str) else None
+    layout = find_layout(path, heading, paths, sheet, decimal, encoding)
+    table, names = layout.table, layout.variables
+
+    prices = None
+    if isinstance(inflation, str) and matching(inflation, names):
+        prices = table.choose(inflation, names, "variables")
+    elif inflation is None and len(names) > 1:
+        found = [name for name in names if _INFLATION.search(key(name)) and name != column]
+        prices = found[0] if len(found) == 1 else None
+    if column is not None and not any(names):
+        raise InputError(f"{table.source} has only one variable. Leave column out.")
+    grid = layout.grid(table.choose(column, [n for n in names if n != prices], "variables"))
+    kinds = [kind] if kind else table.stated_kind(grid.name, _KINDS)
+    if len(kinds) != 1:
+        raise InputError(
+            f"{table.source} does not say what its figures are. Set kind to 'returns', 'rates', "
+            "'index' or 'discount_factors'."
+        )
+    times, growth = _growth(grid, kinds[0], years, times_a_year, unit)
+
+    rises = None if prices is None else layout.grid(prices)
+    if inflation is not None and rises is None:
+        other = find_layout(inflation, None, paths, None, decimal, encoding)
+        rises = other.grid(other.table.choose(None, other.variables, "variables"))
+    index = rises and _price_index(rises, times, len(growth), kinds[0], times_a_year, unit)
+    shares = grid.weights if weights is None or heading else weights
+    try:
+        return ScenarioSet(times, np.exp(-growth, out=growth), shares, index)
+    except InputError as error:
+        raise InputError(f"{table.source}: {error}") from None
+
+
+def _growth(
+    grid: PathGrid, kind: str, step: float | None, compounding: float | None, unit: str | None
+) -> tuple[FloatArray, FloatArray]:
+    """The times after today, and on each path the log of what 1 has grown to by then."""
+    source, first, counts = grid.table.source, grid.values[:, 0], grid.clock.counts
+    from_zero = counts is not None and bool(counts[0] == 0)
+    if kind in ("returns", "rates"):
+        if from_zero and kind == "returns" and not np.any(np.nan_to_num(first)):
+            grid = grid.after_today()
+        grid.require(~np.isnan(grid.values), "the figure is missing")
+        times = _times(grid, step)
+        forces = _log_returns(grid, kind, np.diff(times, prepend=0), compounding, unit)
+        return times, np.cumsum(forces, axis=1, out=forces)
+    if unit is not None or compounding is not None:
+        raise InputError("unit and compounding are for returns and rates. Leave them out.")
+    grid.require(~np.isnan(grid.values), "the figure is missing")
+    grid.require(grid.values > 0, "{:g} is not above 0, as a level or a factor must be")
+    if kind == "discount_factors":
+        if np.all(first == 1) and (from_zero or counts is None):
+            grid = grid.after_today()
+        return _times(grid, step), -np.log(grid.values)
+    is_shared = np.ptp(first) == 0 and (len(first) > 1 or first[0] in (1, 100))
+    if from_zero or (counts is None and is_shared):
+        grid, base = grid.after_today(), first[:, None]
+    else:
+        base = 10 ** np.rint(np.log10(np.median(first)))
+        if not 0.7 < np.median(first) / base < 1.4:
+            raise InputError(f"{source}: add the index's level at time 0 to each path.")
+        warn(f"{source} has no time 0, so the index is taken to start at {base:g}.")
+    return _times(grid, step), np.log(grid.values / base)
+
+
+def _times(grid: PathGrid, step: float | None) -> FloatArray:
+    """The years from today to the end of each step."""
+    source, (counts, years), steps = grid.table.source, grid.clock, grid.values.shape[1]
+    if not steps:
+        raise InputError(f"{source} has no figures after time 0.")
+    if counts is None:
+        counts = np.arange(1.0, steps + 1)
+    elif counts[0] == 0:  # The steps are labelled by their starts.
+        counts = np.append(counts[1:], 2 * counts[-1] - counts[-2] if steps > 1 else 1)
+    shortest = np.diff(counts, prepend=0).min()
+    if step and years and not math.isclose(step, years * shortest, rel_tol=1e-2):
+        raise InputError(
+            f"{source}: step is {step:.4g}, but by its labels a step is {years * shortest:.4g} "
+            "years. Leave step out."
+        )
+    times = counts * (years or (step / shortest if step else _likely_step(grid, counts[-1])))
+    if times[-1] > _LONGEST:
+        raise InputError(
+            f"{source}: its paths would last {times[-1]:,.0f} years. Set step, or if each column "
+            "is a path, set paths='columns'."
+        )
+    return np.asarray(times)
+
+
+def _likely_step(grid: PathGrid, last: float) -> float:
+    """The step that the file's words state, or else the only one of month and year that fits."""
+    if stated := units.stated_step(grid.words):
+        return stated
+    fits_months, fits_years = last % 12 == 0, last <= 150
+    if fits_months == fits_years:
+        raise InputError(
+            f"{grid.table.source} has {last:g} steps, and does not say how long they are. Set step "
+            "to 'yearly' or 'monthly', or to a number of years. If each column is a path, set "
+            "paths='columns'."
+        )
+    word = "monthly" if fits_months else "yearly"
+    warn(f"{grid.table.source}: its {last:g} steps are taken as {word}. Set step to confirm that.")
+    return 1 / 12 if fits_months else 1.0
+
+
+def _log_returns(
+    grid: PathGrid, kind: str, lengths: FloatArray, compounding: float | None, unit: str | None
+) -> FloatArray:
+    source, titled = grid.table.source, units.unit_places(grid.words)
+    places = units.unit_argument(unit) if unit else titled
+    values = grid.values / (1 if grid.is_marked else 10.0**places)
+    typical = float(np.median(np.abs(values[:1000])))
+    usual = 0.25 if kind == "rates" else units.usual_return(lengths.max())
+    if unit is None and (typical > usual or (titled and 0 < typical < usual / 500)):
+        raise InputError(
+            f"{source}: its typical figure reads as {typical:.2%}. Set unit to 'percent' or "
+            "'decimal'. A return is the gain alone: 0.05, and not 1.05."
+        )
+    if kind == "returns":
+        if compounding == math.inf or (compounding is None and units.is_logarithm(grid.words)):
+            return values
+        grid.require(values > -1, "{:g} is a loss of 100% or more. If it is in percent, set unit")
+        return np.log1p(values, out=values)
+    compounding = compounding or units.stated_compounding(source, "", [grid.words])
+    if compounding is None:
+        warn(f"{source}: the rates are taken as annually compounded. Set compounding to confirm.")
+    grid.require(values > -1, "{:g} is a rate of −100% or less. If it is in percent, set unit")
+    return units.force(values, compounding or 1) * lengths
+
+
+def _price_index(
+    rises: PathGrid,
+    times: FloatArray,
+    count: int,
+    kind: str,
+    compounding: float | None,
+    unit: str | None,
+) -> FloatArray:
+    """The level of prices on each of the returns' paths, at each of their times."""
+    first, step = np.median(rises.values[:, 0]), float(np.diff(times, prepend=0).min())
+    starts_as_index = first > 50 or (abs(first - 1) < 0.2 and unit is None)
+    if "index" in key(rises.name) or (starts_as_index and np.all(rises.values > 0)):
+        own, growth = _growth(rises, "index", step, None, None)
+    elif kind == "rates":
+        own, growth = _growth(rises, kind, step, compounding or 1, unit)
+    else:
+        own, growth = _growth(rises, "returns", step, compounding, unit)
+    # Rates that are labelled by their starts reach one step further than levels do.
+    is_as_long = len(times) <= len(own) <= len(times) + 1
+    if len(growth) != count or not is_as_long or not np.allclose(own[: len(times)], times):
+        raise InputError(
+            f"{rises.table.source}: inflation has {len(growth):,} paths of {own[-1]:g} years, but "
+            f"the returns have {count:,} of {times[-1]:g}."
+        )
+    return np.asarray(np.exp(growth[:, : len(times)]))
