@@ -40,6 +40,9 @@ from .hooks import hookimpl as hookimpl
 from .hooks import register as register
 from .hooks import unregister as unregister
 from .io.curves import read_yield_curve as read_yield_curve
+from .io.histories import History as History
+from .io.histories import read_deaths_and_exposures as read_deaths_and_exposures
+from .io.histories import read_history as read_history
 from .io.lapse_tables import read_lapse_table as read_lapse_table
 from .io.life_tables.readers import read_improvement_scale as read_improvement_scale
 from .io.life_tables.readers import read_life_table as read_life_table
@@ -49,6 +52,7 @@ from .io.life_tables.readers import read_soa_table as read_soa_table
 from .io.life_tables.request import TableReader as TableReader
 from .io.life_tables.request import TableRequest as TableRequest
 from .io.policies import read_policies as read_policies
+from .io.scenarios.reader import read_scenarios as read_scenarios
 from .measures.results import ResultTable as ResultTable
 from .mortality.base import MortalityModel as MortalityModel
 from .mortality.improvement import ImprovementScale as ImprovementScale
