@@ -23,14 +23,31 @@ class StepLaw(ABC):
     """The law of one step's log return ΔY. A subclass writes ``partial_moments``.
 
     Steps that use one object, or equal ones, share their work, so a law must be hashable.
+
+    Examples
+    --------
+    >>> class FivePerCent(StepLaw):
+    ...     def partial_moments(self, edges):
+    ...         inside = (edges[:-1] < 0.05) & (0.05 <= edges[1:])
+    ...         return 1.0 * inside, np.exp(-0.05) * inside
+    >>> FivePerCent().partial_moments(np.array([-np.inf, 0, np.inf]))[0]
+    array([0., 1.])
     """
 
     @abstractmethod
     def partial_moments(self, edges: FloatArray) -> tuple[FloatArray, FloatArray]:
         """P(a < ΔY ≤ b) and E[exp(−ΔY); a < ΔY ≤ b], for each two neighbours a, b in ``edges``.
 
-        The edges increase, from −inf to inf. The figures are taken to be exact to round-off, so
-        take each from the nearer tail.
+        Parameters
+        ----------
+        edges : ndarray
+            Log returns that increase from −inf to inf.
+
+        Returns
+        -------
+        tuple of two ndarrays
+            The probabilities and the partial means. They are taken to be exact to round-off, so
+            take each from the nearer tail.
         """
 
 
@@ -38,16 +55,21 @@ class StepLaw(ABC):
 class NormalStep(StepLaw):
     """A log return that is normal, or a finite mixture of normals.
 
-    Args:
-        means: The mean of each normal.
-        variances: The variance of each. It may be 0.
-        weights: The probability of each.
+    Parameters
+    ----------
+    means : list of float
+        The mean of each normal.
+    variances : list of float
+        The variance of each. It may be 0.
+    weights : list of float, default [1]
+        The probability of each.
 
-    Examples:
-        >>> step = NormalStep(means=[0.05], variances=[0.01])
-        >>> probabilities, discounts = step.partial_moments(np.array([-np.inf, 0.05, np.inf]))
-        >>> probabilities, discounts.sum().round(4)
-        (array([0.5, 0.5]), np.float64(0.956))
+    Examples
+    --------
+    >>> step = NormalStep(means=[0.05], variances=[0.01])
+    >>> probabilities, discounts = step.partial_moments(np.array([-np.inf, 0.05, np.inf]))
+    >>> probabilities, discounts.sum().round(4)
+    (array([0.5, 0.5]), np.float64(0.956))
     """
 
     means: tuple[float, ...] = field(converter=to_tuples, validator=numbers())
@@ -93,10 +115,19 @@ def _masses(scores: FloatArray) -> FloatArray:
 class Step:
     """A stretch of time in which the regime does not change.
 
-    Attributes:
-        laws: The law of the step's log return in each regime.
-        transition: The matrix of probabilities with which the regime changes at the step's end,
-            by old and new regime. None if it stays.
+    Parameters
+    ----------
+    laws : tuple of StepLaw
+        The law of the step's log return in each regime.
+    transition : ndarray, optional
+        The matrix of probabilities with which the regime changes at the step's end,
+        by old and new regime. None if it stays.
+
+    Examples
+    --------
+    >>> calm, crisis = NormalStep([0.08], [0.01]), NormalStep([-0.04], [0.04])
+    >>> len(Step((calm, crisis), np.array([[0.9, 0.1], [0.4, 0.6]])).laws)
+    2
     """
 
     laws: tuple[StepLaw, ...]
@@ -107,17 +138,22 @@ class Step:
 class Increments:
     """A cumulative log return as a sum of steps, which are independent given the regimes.
 
-    Attributes:
-        steps: The steps, in order of time.
-        reached: For each date, how many steps have ended by then: 0 for time 0.
-        initial: The law of the regime in the first step.
+    Parameters
+    ----------
+    steps : tuple of Step
+        The steps, in order of time.
+    reached : ndarray of int
+        For each date, how many steps have ended by then: 0 for time 0.
+    initial : ndarray, default [1]
+        The law of the regime in the first step.
 
-    Examples:
-        >>> brownian = Increments.independent(
-        ...     np.array([0.0, 1.0, 3.0]), lambda years: NormalStep([0.05 * years], [0.01 * years])
-        ... )
-        >>> brownian.reached, brownian.steps[1].laws[0].variances
-        (array([0, 1, 2]), (0.02,))
+    Examples
+    --------
+    >>> brownian = Increments.independent(
+    ...     np.array([0.0, 1.0, 3.0]), lambda years: NormalStep([0.05 * years], [0.01 * years])
+    ... )
+    >>> brownian.reached, brownian.steps[1].laws[0].variances
+    (array([0, 1, 2]), (0.02,))
     """
 
     steps: tuple[Step, ...]
@@ -133,7 +169,20 @@ class Increments:
 
     @classmethod
     def independent(cls, times: FloatArray, law: Callable[[float], StepLaw]) -> Self:
-        """The steps of a Lévy process, whose log return over any stretch has ``law(years)``."""
+        """The steps of a Lévy process, whose log return over any stretch has ``law(years)``.
+
+        Parameters
+        ----------
+        times : array_like
+            The payment dates in years, in increasing order.
+        law : callable
+            Gives the ``StepLaw`` of a stretch of so many years.
+
+        Returns
+        -------
+        Increments
+            A step up to each date, with one regime.
+        """
         lengths = differences(np.asarray(times, dtype=float))
         steps = {length: Step((law(length),)) for length in set(lengths.tolist()) if length}
         return cls(tuple(steps[length] for length in lengths if length), np.cumsum(lengths > 0))

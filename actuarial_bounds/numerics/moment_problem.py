@@ -27,12 +27,18 @@ def largest_expectation(
     Any quartic q ≥ f with no cubic term gives E[f(X)] ≤ E[q(X)]. A few simplex pivots propose one
     and it is then checked, so the bound does not depend on their having converged.
 
-    Args:
-        values: f lies below the broken line through these values at ``NODES``.
-        ceiling: Beyond the last node x, f(X) ≤ ceiling·(X/x)⁸.
-        variance_error: How far the variance may be from 1.
-        fourth: An upper bound on E[X⁴].
-        eighth: An upper bound on E[X⁸].
+    Parameters
+    ----------
+    values
+        f lies below the broken line through these values at ``NODES``.
+    ceiling
+        Beyond the last node x, f(X) ≤ ceiling·(X/x)⁸.
+    variance_error
+        How far the variance may be from 1.
+    fourth
+        An upper bound on E[X⁴].
+    eighth
+        An upper bound on E[X⁸].
     """
     quartic = _propose(values, fourth)
     quartic[:, 3] = np.maximum(quartic[:, 3], 0)

@@ -25,11 +25,15 @@ class PaymentChain:
     The chain starts from a single state before the first date. What a row of ``moves`` lacks
     from 1 is the chance of ending: of paying nothing from that date on.
 
-    Attributes:
-        amounts: For each date, what each state pays.
-        moves: For each date, the chance of each of its states, by the state at the date before.
-        astray: For each date, a bound on the chance that the chain first parts from the true
-            payments there, because states were merged or left out.
+    Attributes
+    ----------
+    amounts
+        For each date, what each state pays.
+    moves
+        For each date, the chance of each of its states, by the state at the date before.
+    astray
+        For each date, a bound on the chance that the chain first parts from the true
+        payments there, because states were merged or left out.
     """
 
     amounts: tuple[FloatArray, ...]
@@ -112,9 +116,8 @@ def _states(amounts: FloatArray) -> IntArray:
 def _classes(rows: FloatArray) -> tuple[IntArray, IntArray]:
     """Rows grouped by their beginnings.
 
-    Returns:
-        By column and row, a label shared by the rows that agree up to and including that column.
-        And for each row, the first column by which it differs from every row but its copies.
+    It gives, by column and row, a label shared by the rows that agree up to and including that
+    column; and for each row, the first column by which it differs from every row but its copies.
     """
     columns = rows.shape[1]
     as_bytes = np.ascontiguousarray(rows).view(np.dtype((np.void, rows.itemsize * columns)))

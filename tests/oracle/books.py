@@ -230,7 +230,8 @@ def _pension(rows, times, luck, prices, _):
     for row in rows:
         before = _growth(row, "revaluation", prices, 0, times[np.minimum(dates, start)])
         anniversaries = np.maximum(dates - begins, 0) // frequency
-        after = _growth(row, "escalation", prices, begins, anniversaries)
+        # Prices count from the pension's start, a period before its first payment in arrears.
+        after = _growth(row, "escalation", prices, start, anniversaries)
         yield due, row["amount"] / frequency * before * after
         if "lump_sum" in row:
             yield alive, row["lump_sum"] * before * (dates == start)

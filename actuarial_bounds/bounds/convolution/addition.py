@@ -41,13 +41,20 @@ _NODE_COST, _OUTCOME_COST, _BATCH_COST = 4.5e-8, 5e-8, 8e-4
 class DiscreteLaws:
     """Discrete laws, a row for each.
 
-    Attributes:
-        points: The values.
-        masses: Their probabilities.
-        low: Mass below this is moved up to it, and has been charged for.
-        high: Likewise, mass above this is moved down.
-        spacing: The least distance between two points, or 0 if it is not known.
-        error: The errors so far.
+    Attributes
+    ----------
+    points
+        The values.
+    masses
+        Their probabilities.
+    low
+        Mass below this is moved up to it, and has been charged for.
+    high
+        Likewise, mass above this is moved down.
+    spacing
+        The least distance between two points, or 0 if it is not known.
+    error
+        The errors so far.
     """
 
     points: FloatArray
@@ -165,10 +172,14 @@ def _negligible(blocks: FloatArray) -> tuple[IntArray, FloatArray]:
 class LatticeSizes:
     """The size of the work for one book at one effort.
 
-    Attributes:
-        top: The nodes of the last sum.
-        deepest: The depth of a contract with no more than its equal share of the variance.
-        cost: Nominal seconds.
+    Attributes
+    ----------
+    top
+        The nodes of the last sum.
+    deepest
+        The depth of a contract with no more than its equal share of the variance.
+    cost
+        Nominal seconds.
     """
 
     top: float

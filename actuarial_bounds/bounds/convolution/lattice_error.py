@@ -24,12 +24,18 @@ _MISSES = np.exp(-(_DISTANCES**2) / 2)
 class LatticeError(NamedTuple):
     """The computed sum is S + N + D + J: the splits' noise, a small slip and a rare jump.
 
-    Attributes:
-        noise: σ, where E[exp(λN) | S] ≤ exp(λ²σ²/2) outside an event that ``astray`` covers.
-        likely_noise: About the standard deviation of N. It serves only the estimate.
-        slip: A bound on |D|.
-        astray: A bound on the probability that J is not 0, or that σ fails.
-        shift: A bound on what those events add to a stop-loss premium, or take from it.
+    Attributes
+    ----------
+    noise
+        σ, where E[exp(λN) | S] ≤ exp(λ²σ²/2) outside an event that ``astray`` covers.
+    likely_noise
+        About the standard deviation of N. It serves only the estimate.
+    slip
+        A bound on |D|.
+    astray
+        A bound on the probability that J is not 0, or that σ fails.
+    shift
+        A bound on what those events add to a stop-loss premium, or take from it.
     """
 
     noise: float
@@ -45,15 +51,24 @@ class ErrorBounds(NamedTuple):
     A split to a lattice of step h adds noise of variance at most h²/4. It adds none to a sum whose
     contracts all have their likeliest outcomes, since that sum is 0, a node of every lattice.
 
-    Attributes:
-        claims: The mean number of contracts with any other outcome.
-        variance: Σ h²/4 over all the splits.
-        usual: The same over the splits of sums that usually have a claim.
-        rare: The same over the other splits, each times its sum's ``claims``.
-        peak: The most that one claim can add through those other splits.
-        slip: A bound on the round-off in the values.
-        astray: A bound on the probability that trimming and round-off have moved.
-        shift: The same, each part times the furthest that it can have been moved.
+    Attributes
+    ----------
+    claims
+        The mean number of contracts with any other outcome.
+    variance
+        Σ h²/4 over all the splits.
+    usual
+        The same over the splits of sums that usually have a claim.
+    rare
+        The same over the other splits, each times its sum's ``claims``.
+    peak
+        The most that one claim can add through those other splits.
+    slip
+        A bound on the round-off in the values.
+    astray
+        A bound on the probability that trimming and round-off have moved.
+    shift
+        The same, each part times the furthest that it can have been moved.
     """
 
     claims: FloatArray

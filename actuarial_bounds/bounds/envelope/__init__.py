@@ -19,6 +19,8 @@ from actuarial_bounds.sums.discounts import GaussianDiscounts
 from actuarial_bounds.sums.tail import Tail
 
 _MOST_STRATA = 8192
+#: Strata that leave more of the lives' variance give a wide bracket slowly, so effort 0 has none.
+_MOST_LEFT = 0.15
 
 
 @frozen
@@ -48,6 +50,8 @@ def fineness_at(total: DiscountedSum, effort: int) -> Fineness:
     for limit in (min(affordable >> k, _MOST_STRATA) for k in reversed(range(min(effort, 10) + 1))):
         if lives * banding.variance_left > 0.02 * returns:
             banding = choose_bands(total, limit)
+    if not effort and banding.variance_left > _MOST_LEFT:
+        banding = Banding()
     if not effort or lives * banding.variance_left >= CELL_THRESHOLD * returns:
         return Fineness(banding, 0)
     return Fineness(banding, min(256 * 2**effort, TABLE_BYTES // (8 * dates + 400)))

@@ -184,19 +184,32 @@ def _with_lives(
 class ConditionalMoments:
     """Figures for one book and factor. Stacked, every array gains a first axis of rows.
 
-    Attributes:
-        terms: Each date's mean present value.
-        loadings: Each date's loading on the factor Z.
-        means: E[S | Z] at the nodes.
-        sag: By interval, how far E[S | Z] can be from its chord.
-        norms: By order and node, bounds on the norms of the residual S − E[S | Z].
-        bends: By order and interval, the same for the residual's distance from its chord.
-        trend: The rate β at which the residual grows with Z near the anchor.
-        steps: By order and interval, bounds on the change in the residual times exp(−β·Z).
-        detrended_bends: By interval, the 8-norm of that product's distance from its chord.
-        variance_error: By node and then by interval, the round-off in the squared 2-norms.
-        lives_variance: By node, the part of the residual's variance that the lives cause.
-        outside: A bound on E[|S|; Z beyond the nodes].
+    Attributes
+    ----------
+    terms
+        Each date's mean present value.
+    loadings
+        Each date's loading on the factor Z.
+    means
+        E[S | Z] at the nodes.
+    sag
+        By interval, how far E[S | Z] can be from its chord.
+    norms
+        By order and node, bounds on the norms of the residual S − E[S | Z].
+    bends
+        By order and interval, the same for the residual's distance from its chord.
+    trend
+        The rate β at which the residual grows with Z near the anchor.
+    steps
+        By order and interval, bounds on the change in the residual times exp(−β·Z).
+    detrended_bends
+        By interval, the 8-norm of that product's distance from its chord.
+    variance_error
+        By node and then by interval, the round-off in the squared 2-norms.
+    lives_variance
+        By node, the part of the residual's variance that the lives cause.
+    outside
+        A bound on E[|S|; Z beyond the nodes].
     """
 
     terms: FloatArray

@@ -43,13 +43,20 @@ _CHUNK = 2_000_000
 class FactorCells:
     """A row for each cell, and a column for each date or for each interval from ``first`` on.
 
-    Attributes:
-        first: The first interval covered.
-        probabilities: The cells'.
-        terms: Each date's mean present value, given the cell.
-        deviations: Bounds on the residual's standard deviation, in multiples of ``unit``.
-        unit: Keeps ``deviations`` within single precision, which halves the table.
-        mean_variance: By interval, the mean of the bounds' squares.
+    Attributes
+    ----------
+    first
+        The first interval covered.
+    probabilities
+        The cells'.
+    terms
+        Each date's mean present value, given the cell.
+    deviations
+        Bounds on the residual's standard deviation, in multiples of ``unit``.
+    unit
+        Keeps ``deviations`` within single precision, which halves the table.
+    mean_variance
+        By interval, the mean of the bounds' squares.
     """
 
     first: int

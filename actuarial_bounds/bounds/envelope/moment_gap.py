@@ -22,11 +22,16 @@ def markov_constant(order: int) -> float:
 class MomentGap:
     """Bounds by row and interval, where x is a broken line to within ``sag``.
 
-    Args:
-        excess: x at the nodes.
-        sag: By interval, how far x can be from the broken line.
-        norms: By order (2, then optionally 4 and 8), row and interval, bounds on ‖Δ‖.
-        window: The intervals of the grid that the columns stand for.
+    Parameters
+    ----------
+    excess
+        x at the nodes.
+    sag
+        By interval, how far x can be from the broken line.
+    norms
+        By order (2, then optionally 4 and 8), row and interval, bounds on ‖Δ‖.
+    window
+        The intervals of the grid that the columns stand for.
     """
 
     def __init__(

@@ -24,8 +24,9 @@ _PATIENT = 1.0
 _FEW_LIVES, _VOLATILE = 100, 0.2
 #: With more states, effort 0 leaves each so few nodes that the diversified sum does better.
 _MANY_STATES = 450
-#: Past this effort the lives' noise, not the nodes, limits a large book's bracket.
-_LARGE_BOOK_EFFORT = 3
+#: Past this effort the lives' noise, not the nodes, limits a large book's bracket. It does so from
+#: the start where its standard deviation is over this share of the sum's magnitude.
+_LARGE_BOOK_EFFORT, _NOISY = 3, 0.005
 
 
 class _RecursionMethod(TailMethod):
@@ -68,8 +69,10 @@ class _RecursionMethod(TailMethod):
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
         assert isinstance(total, DiscountedSum)
         recursion = _recursion(total, effort)
-        if recursion.total is not total and effort > _LARGE_BOOK_EFFORT:
-            return None
+        if effort and recursion.total is not total:
+            is_noisy = total.payment_variance() ** 0.5 > _NOISY * total.magnitude()
+            if is_noisy or effort > _LARGE_BOOK_EFFORT:
+                return None
         cost = recursion.cost(effort)
         return None if cost is None else cost + 2e-6 * points
 

@@ -56,13 +56,20 @@ _SPACINGS = 8
 class Stage(NamedTuple):
     """A step of the returns and the payment at its end.
 
-    Attributes:
-        step: None for a date that the returns have already reached.
-        move: The payments' change of state, or None if the step ends between dates.
-        amounts: What each state pays.
-        before: The states' probabilities before the move.
-        chances: Their probabilities after it.
-        nodes: About how many nodes to use.
+    Attributes
+    ----------
+    step
+        None for a date that the returns have already reached.
+    move
+        The payments' change of state, or None if the step ends between dates.
+    amounts
+        What each state pays.
+    before
+        The states' probabilities before the move.
+    chances
+        Their probabilities after it.
+    nodes
+        About how many nodes to use.
     """
 
     step: Step | None
@@ -96,9 +103,8 @@ def work_back(
 ) -> tuple[Lattice, Lattice | None]:
     """Work from the last stage to the first, trimming ``tolerance`` of the mean from each tail.
 
-    Returns:
-        The law of the present value. And, by regime, the law that the first step discounts to it,
-        unless something is paid before that step.
+    It gives the law of the present value and, by regime, the law that the first step discounts to
+    it, unless something is paid before that step.
     """
 
     @cache

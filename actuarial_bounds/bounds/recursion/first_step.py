@@ -29,12 +29,18 @@ _OMITTED = 1e-7
 class Branch:
     """One regime of the first step, in which S = origin + W·X.
 
-    Attributes:
-        chance: The regime's probability.
-        law: That of the step.
-        factor: E[W].
-        lower: A curve below X's stop-loss premiums.
-        upper: One above them.
+    Attributes
+    ----------
+    chance
+        The regime's probability.
+    law
+        That of the step.
+    factor
+        E[W].
+    lower
+        A curve below X's stop-loss premiums.
+    upper
+        One above them.
     """
 
     chance: float

@@ -19,10 +19,14 @@ _PROBES = 2.0 ** np.arange(-40, 7.1, 0.125)
 class FactorRange:
     """Where a step's factor matters, over all regimes.
 
-    Attributes:
-        low: The least log W that is kept.
-        high: The greatest.
-        means: E[W] in each regime.
+    Attributes
+    ----------
+    low
+        The least log W that is kept.
+    high
+        The greatest.
+    means
+        E[W] in each regime.
     """
 
     low: float
@@ -34,12 +38,18 @@ class FactorRange:
 class Kernel:
     """A step's factor W, and the node W̃ that it is sent to, with E[W̃ | W] = W.
 
-    Attributes:
-        first: The index k of the lowest node.
-        weights: E[W̃; node] and E[W; node], of shape (2, 1, regimes, 1, nodes).
-        norms: The Euclidean norms of those two, of shape (2, 1, regimes).
-        means: E[W] in each regime.
-        dropped: In each regime, E[W] over the tails, which are sent to 0.
+    Attributes
+    ----------
+    first
+        The index k of the lowest node.
+    weights
+        E[W̃; node] and E[W; node], of shape (2, 1, regimes, 1, nodes).
+    norms
+        The Euclidean norms of those two, of shape (2, 1, regimes).
+    means
+        E[W] in each regime.
+    dropped
+        In each regime, E[W] over the tails, which are sent to 0.
     """
 
     first: int

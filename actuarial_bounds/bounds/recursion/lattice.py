@@ -40,10 +40,14 @@ class Lattice(NamedTuple):
     probability and mean the others do not. Masses are weighted by their node, so that round-off
     is relative to the mean however long the tail is.
 
-    Attributes:
-        moments: E[|X̃|; node] and E[X; node], of shape (2, states, regimes, signs, nodes).
-        totals: E[X] and the bounds on error, of shape (4, states, regimes).
-        signs: Those that the nodes have, in increasing order.
+    Attributes
+    ----------
+    moments
+        E[|X̃|; node] and E[X; node], of shape (2, states, regimes, signs, nodes).
+    totals
+        E[X] and the bounds on error, of shape (4, states, regimes).
+    signs
+        Those that the nodes have, in increasing order.
     """
 
     moments: FloatArray
@@ -153,15 +157,24 @@ def _kept_nodes(
 class Masses(NamedTuple):
     """A law like a ``Lattice``'s, at any points.
 
-    Attributes:
-        points: The values of X̃, by state and point.
-        weights: P(point) and E[X; point], of shape (2, states, regimes, points).
-        totals: As in a ``Lattice``.
-        paid: The size of the payment just added, of shape (states, 1).
-        signs: Those of the points.
-        low: The logarithm of the least size that needs a node.
-        high: That of the greatest.
-        density: A bound on the number of points in a unit of log size.
+    Attributes
+    ----------
+    points
+        The values of X̃, by state and point.
+    weights
+        P(point) and E[X; point], of shape (2, states, regimes, points).
+    totals
+        As in a ``Lattice``.
+    paid
+        The size of the payment just added, of shape (states, 1).
+    signs
+        Those of the points.
+    low
+        The logarithm of the least size that needs a node.
+    high
+        That of the greatest.
+    density
+        A bound on the number of points in a unit of log size.
     """
 
     points: FloatArray

@@ -47,14 +47,22 @@ class Polyline:
 class PremiumCurves:
     """Bounds on, and estimates of, the whole tail of a sum S.
 
-    Attributes:
-        lower: Below E[(S − d)₊] everywhere.
-        upper: Above it everywhere.
-        points: With ``chances``, masses that approximate the law of S apart from its atom.
-        chances: Their probabilities.
-        origin: The value of S when nothing is paid after time 0.
-        atom: A lower bound on P(S = origin).
-        size: The sum's magnitude.
+    Attributes
+    ----------
+    lower
+        Below E[(S − d)₊] everywhere.
+    upper
+        Above it everywhere.
+    points
+        With ``chances``, masses that approximate the law of S apart from its atom.
+    chances
+        Their probabilities.
+    origin
+        The value of S when nothing is paid after time 0.
+    atom
+        A lower bound on P(S = origin).
+    size
+        The sum's magnitude.
     """
 
     lower: Polyline
@@ -110,12 +118,18 @@ class PremiumCurves:
 class NodeLaw(NamedTuple):
     """One regime of a ``Lattice``, in money.
 
-    Attributes:
-        nodes: The values of X̃, the last of which is 0.
-        means: E[X | node].
-        chances: P(node).
-        shortfall: A bound on how far trimming and round-off have lowered X̃'s premiums.
-        surplus: One on how far round-off has raised those of E[X | node].
+    Attributes
+    ----------
+    nodes
+        The values of X̃, the last of which is 0.
+    means
+        E[X | node].
+    chances
+        P(node).
+    shortfall
+        A bound on how far trimming and round-off have lowered X̃'s premiums.
+    surplus
+        One on how far round-off has raised those of E[X | node].
     """
 
     nodes: FloatArray
