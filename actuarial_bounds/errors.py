@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 Built = TypeVar("Built")
 
-_OWN_FRAMES = ("actuarial_bounds", "attr", "functools")
+_OWN_FRAMES = ("actuarial_bounds", "attr", "contextlib", "functools")
 _derived = ContextVar("derived", default=False)
 
 

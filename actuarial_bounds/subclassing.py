@@ -29,6 +29,8 @@ Value = TypeVar("Value")
 
 #: The entry of an object's ``__dict__`` in which ``cached_until_changed`` keeps its values.
 CACHE = "_cached_work"
+#: Metadata for an attrs field whose own parameters count as those of the model that holds it.
+INLINE = {"inline": True}
 _PLAIN = frozenset({type(None), bool, int, float, complex, str, bytes})
 _OWN = "actuarial_bounds"
 
@@ -324,6 +326,8 @@ def parameters_of(model: Any) -> dict[str, Any]:
     if attrs.has(kind):
         fields = [one for one in attrs.fields(kind) if one.init and one.name[0] != "_"]
         found = {str(one.alias): getattr(model, one.name) for one in fields}
+        for name in _inline(kind):
+            found |= parameters_of(found.pop(name))
     if dataclasses.is_dataclass(kind):
         found |= {
             one.name: getattr(model, one.name) for one in dataclasses.fields(kind) if one.init
@@ -338,6 +342,10 @@ def parameters_of(model: Any) -> dict[str, Any]:
 def replace(model: Value, /, **changes: Any) -> Value:
     """A copy of a model with some of ``parameters_of`` it changed, checked as a new one is."""
     kind: Any = type(model)
+    for name in _inline(kind):
+        part = getattr(model, name)
+        inner = {key: changes.pop(key) for key in parameters_of(part) if key in changes}
+        changes[name] = replace(part, **inner) if inner else part
     if not _is_plain(kind):
         is_attrs = "__attrs_attrs__" in vars(_owner(kind, "__init__"))
         return (attrs.evolve if is_attrs else dataclasses.replace)(model, **changes)  # type: ignore
@@ -352,6 +360,11 @@ def replace(model: Value, /, **changes: Any) -> Value:
         new = _rebuilt(new, {}, changes)
     vars(new).update(changes)
     return new
+
+
+def _inline(kind: type) -> list[str]:
+    fields = attrs.fields(kind) if attrs.has(kind) else ()
+    return [one.name for one in fields if one.metadata == INLINE]
 
 
 def _rebuilt(model: Any, arguments: dict[str, Any], attributes: Mapping[str, Any] = {}) -> Any:

@@ -11,13 +11,13 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from actuarial_bounds.subclassing import Model, parameters_of, replace
+from actuarial_bounds.subclassing import parameters_of, replace
 
 NO_INTEREST = ab.Brownian(0, 0)
 OUTER = {"rate": 0.0}
 
 
-class Flat(ab.GaussianReturnModel, Model):
+class Flat(ab.GaussianReturnModel):
     def __init__(self, rate):
         self.rate = rate
 
@@ -206,7 +206,7 @@ def test_a_copy_of_a_plain_extension_has_its_fields_checked():
         replace(TenYears(0.01), returns=0.05)
 
 
-class WithBonus(ab.PureEndowment, Model):
+class WithBonus(ab.PureEndowment):
     bonus = 0
 
     def __init__(self, bonus):
@@ -224,3 +224,56 @@ def test_an_attribute_forced_on_a_built_in_model_is_neither_merged_nor_lost():
     assert pickle.loads(pickle.dumps(book)).mean() == pytest.approx(221)
     assert replace(WithBonus(1), term=2).bonus == 1
     assert ab.PureEndowment(100, 1) == ab.PureEndowment(100, 1)
+
+
+class Survivors(ab.MortalityModel):
+    def __init__(self, share):
+        self.share = share
+
+    def survival(self, age, times):
+        return self.share**times
+
+
+class Prize(ab.CashFlow):
+    def __init__(self, amount):
+        self.amount = amount
+
+    def schedule(self, horizon):
+        return ab.Schedule.if_alive([1], [self.amount])
+
+
+def test_policies_follow_their_mortality_and_cash_flow():
+    mortality, prize = Survivors(0.9), Prize(100)
+    risk = ab.Portfolio([ab.Policy(2 * prize, 65, mortality.scaled(2), group="a")], NO_INTEREST)
+    assert risk.mean() == risk.groups()["a"].mean() == pytest.approx(162)
+    mortality.share = 0.5
+    assert ab.Portfolio(risk.policies, NO_INTEREST).mean() == pytest.approx(50)
+    prize.amount = 10
+    assert risk.mean() == risk.groups()["a"].mean() == pytest.approx(5)
+    assert risk.stop_loss(10).estimate.item() == pytest.approx(2.5)
+
+
+def test_a_book_of_columns_follows_its_mortality():
+    mortality = Survivors(0.9)
+    book = ab.PolicyBook.from_columns({"age": [65, 70], "amount": 100, "term": 1}, mortality)
+    risk = ab.Portfolio(book, NO_INTEREST)
+    assert risk.mean() == pytest.approx(180)
+    mortality.share = 0.5
+    assert risk.mean() == ab.Portfolio([book], NO_INTEREST).mean() == pytest.approx(100)
+
+
+def test_a_bound_follows_its_conditioning_strategy():
+    @dataclasses.dataclass
+    class OneDate(ab.ConditioningStrategy):
+        date: float
+
+        def weights(self, terms):
+            return terms.times == self.date
+
+    risk = ab.Portfolio([ab.FixedPayments([1, 10], [1, 100])], ab.Brownian(0, 0.1))
+    strategy = OneDate(1)
+    poor = risk.stop_loss(130, "conditional", strategy).lower.item()
+    strategy.date = 10
+    good = risk.stop_loss(130, "conditional", strategy).lower.item()
+    assert poor < good / 2
+    assert good == pytest.approx(risk.stop_loss(130).estimate.item(), rel=1e-2)

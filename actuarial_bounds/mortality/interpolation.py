@@ -6,6 +6,8 @@ from scipy.sparse import csr_array
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
+#: Ages this close are the same age: 65.1 + 54.9 is 120, whatever floating point makes of it.
+AGE_TOLERANCE = 1e-9
 #: Elements worked on at once, so that the temporaries stay in the cache.
 _BLOCK = 2**14
 #: A date this close before a birthday is that birthday, so survival ends with an exact 0.
@@ -13,16 +15,21 @@ _SAME_MOMENT = 2e-13
 
 
 @frozen(eq=False)
-class Cohorts:
+class RatesAhead:
     """Lives grouped by the rates that lie ahead of them.
 
-    Attributes:
-        rates: For each cohort, the rate in its present year of age and in each later one. Every
-            row ends with two rates of 1.
-        cohort: Each life's row of ``rates``.
-        fraction: How much of its present year of age each life has lived.
-        constant_force: Whether the force is constant in a year whose rate is below 1. Otherwise
-            deaths are uniform.
+    Attributes
+    ----------
+    rates
+        For each cohort, the rate in its present year of age and in each later one. Every
+        row ends with two rates of 1.
+    cohort
+        Each life's row of ``rates``.
+    fraction
+        How much of its present year of age each life has lived.
+    constant_force
+        Whether the force is constant in a year whose rate is below 1. Otherwise
+        deaths are uniform.
     """
 
     rates: FloatArray
@@ -51,15 +58,20 @@ class Cohorts:
         return survivors / self._within(self.rates[self.cohort, 0], self.fraction)
 
     def ratio(
-        self, other: "Cohorts", until: FloatArray, years: int, times: FloatArray
+        self, other: "RatesAhead", until: FloatArray, years: int, times: FloatArray
     ) -> FloatArray:
         """How survival changes if each year of age starts on the other cohorts' rates.
 
-        Args:
-            other: The same lives, with rates that differ only in the first ``years`` years.
-            until: For each life, the fraction of every year of age that is spent on those rates.
-            years: A number of years.
-            times: Years from now.
+        Parameters
+        ----------
+        other
+            The same lives, with rates that differ only in the first ``years`` years.
+        until
+            For each life, the fraction of every year of age that is spent on those rates.
+        years
+            A number of years.
+        times
+            Years from now.
         """
         years = min(years, self.rates.shape[1] - 1)
         own = self.rates[self.cohort, : years + 1]
@@ -135,3 +147,11 @@ class Cohorts:
         left = (year + 1) - position
         left[left < _SAME_MOMENT] = 0.0
         return year, left
+
+
+def since_selection(ages: FloatArray, durations: FloatArray | None) -> tuple[IntArray, FloatArray]:
+    """The birthdays since selection, and how far into a year of age its anniversary falls."""
+    selected = ages if durations is None else ages - np.minimum(durations, 1000.0)
+    whole = np.minimum(np.floor(selected + AGE_TOLERANCE), np.floor(ages))
+    anniversary = np.where(selected - whole < AGE_TOLERANCE, 0.0, selected - whole)
+    return (np.floor(ages) - whole).astype(np.intp), anniversary

@@ -8,8 +8,8 @@ import numpy as np
 from attrs import evolve, field, frozen
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.mortality.adjustments import ImprovementScale
 from actuarial_bounds.mortality.base import MortalityModel, VectorisedModel
-from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.validation import instance_of, numbers, to_tuples
 
@@ -26,15 +26,19 @@ class MortalityScenarios(VectorisedModel):
     several such models, say for men and for women, scenario k is the same event in all of them.
     ``survival`` is the weighted mean over the scenarios.
 
-    Args:
-        weights: The scenarios' probabilities, which add up to 1.
-        models: The mortality in each scenario.
+    Parameters
+    ----------
+    weights
+        The scenarios' probabilities, which add up to 1.
+    models
+        The mortality in each scenario.
 
-    Examples:
-        >>> from actuarial_bounds import LifeTable
-        >>> table = LifeTable([70, 71], [0.2, 1])
-        >>> MortalityScenarios([0.75, 0.25], [table, table.scaled(0.8)]).survival(70, [1])
-        array([0.81])
+    Examples
+    --------
+    >>> from actuarial_bounds import LifeTable
+    >>> table = LifeTable([70, 71], [0.2, 1])
+    >>> MortalityScenarios([0.75, 0.25], [table, table.scaled(0.8)]).survival(70, [1])
+    array([0.81])
     """
 
     weights: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0))

@@ -91,7 +91,7 @@ def test_it_can_be_adjusted():
     model = WithField()
     assert model.scaled(2).survival(60, 10) == pytest.approx(0.75**2)
     assert model.shifted(20).survival(60, [10, 21]).tolist() == [0.5, 0]
-    assert model.improved(0.5, 2020, 2021).survival(60, 1) == pytest.approx(1 - 0.5 / 40)
+    assert model.improved(0.05, 2020, 2021).survival(60, 1) == pytest.approx(1 - 0.95 / 40)
 
 
 def test_rewriting_a_built_in_models_survival_takes_effect():
