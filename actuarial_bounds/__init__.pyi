@@ -54,12 +54,12 @@ from .io.life_tables.request import TableRequest as TableRequest
 from .io.policies import read_policies as read_policies
 from .io.scenarios.reader import read_scenarios as read_scenarios
 from .measures.results import ResultTable as ResultTable
+from .mortality.adjustments import ImprovementScale as ImprovementScale
 from .mortality.base import MortalityModel as MortalityModel
-from .mortality.improvement import ImprovementScale as ImprovementScale
 from .mortality.life_table import LifeTable as LifeTable
+from .mortality.life_table import SelectTable as SelectTable
 from .mortality.makeham import GompertzMakeham as GompertzMakeham
 from .mortality.scenarios import MortalityScenarios as MortalityScenarios
-from .mortality.select import SelectTable as SelectTable
 from .numerics.increments import Increments as Increments
 from .numerics.increments import NormalStep as NormalStep
 from .numerics.increments import Step as Step

@@ -29,9 +29,8 @@ from actuarial_bounds.io.life_tables.series import (
 )
 from actuarial_bounds.io.sheets.cells import as_text, is_calendar_year, key
 from actuarial_bounds.io.sheets.table import matching
-from actuarial_bounds.mortality.improvement import ImprovementScale
-from actuarial_bounds.mortality.life_table import LifeTable
-from actuarial_bounds.mortality.select import SelectTable
+from actuarial_bounds.mortality.adjustments import ImprovementScale
+from actuarial_bounds.mortality.life_table import LifeTable, SelectTable
 
 # The keys of "3", "Duration 3", "Year 3", "5+", "q[x]", "q[x]+3" and "q[x-3]+3".
 _DURATION = re.compile(

@@ -11,8 +11,8 @@ from actuarial_bounds.io.life_tables.plain import PlainFile, PlainReader, Select
 from actuarial_bounds.io.life_tables.request import TableReader, TableRequest
 from actuarial_bounds.io.life_tables.soa import SoaCsvReader, XtbmlReader
 from actuarial_bounds.io.sheets.contents import FilePath
+from actuarial_bounds.mortality.adjustments import ImprovementScale
 from actuarial_bounds.mortality.base import MortalityModel
-from actuarial_bounds.mortality.improvement import ImprovementScale
 from actuarial_bounds.mortality.life_table import LifeTable
 from actuarial_bounds.validation import as_number
 

@@ -6,10 +6,9 @@ import numpy as np
 from attrs import evolve, frozen
 
 from actuarial_bounds.errors import InputError, warn
+from actuarial_bounds.mortality.adjustments import ImprovementScale
 from actuarial_bounds.mortality.base import OLDEST_AGE
-from actuarial_bounds.mortality.improvement import ImprovementScale
-from actuarial_bounds.mortality.life_table import AbridgedTable, LifeTable
-from actuarial_bounds.mortality.select import SelectTable
+from actuarial_bounds.mortality.life_table import AbridgedTable, LifeTable, SelectTable
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 from actuarial_bounds.problems import LISTED, Problems
 

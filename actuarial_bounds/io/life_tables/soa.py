@@ -23,8 +23,8 @@ from actuarial_bounds.io.sheets.cells import as_text, key, parse_number
 from actuarial_bounds.io.sheets.contents import MAX_COLUMNS, check_limit, decode
 from actuarial_bounds.io.sheets.sheet import Row
 from actuarial_bounds.io.sheets.units import unit_argument
-from actuarial_bounds.mortality.improvement import ImprovementScale
-from actuarial_bounds.mortality.rates import RateTable
+from actuarial_bounds.mortality.adjustments import ImprovementScale
+from actuarial_bounds.mortality.base import RateTable
 
 _MORTALITY = re.compile("mortality|csocet|grouplife|lifetable|^$")
 _SCALE = re.compile("projectionscale|improvement")

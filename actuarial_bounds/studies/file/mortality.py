@@ -13,8 +13,7 @@ from actuarial_bounds.io.life_tables.readers import (
     read_soa_scale,
     read_soa_table,
 )
-from actuarial_bounds.mortality.base import MortalityModel
-from actuarial_bounds.mortality.rates import RateTable
+from actuarial_bounds.mortality.base import MortalityModel, RateTable
 from actuarial_bounds.mortality.scenarios import MortalityScenarios
 from actuarial_bounds.studies.running.parameters import (
     as_flag,
