@@ -1,0 +1,174 @@
+"""How finely to cut the lives and the returns at each effort.
+
+Rough formulas predict a design's width and its cost. Starting from the coarsest, each step takes
+the refinement that gains most for its cost. None of this bears on the bracket's truth.
+"""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import islice
+from typing import NamedTuple
+
+import numpy as np
+from attrs import frozen
+
+from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES
+from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, TailPoint
+from actuarial_bounds.bounds.partition.events import BLUR
+from actuarial_bounds.sums.payments import Census, Payments
+
+#: Nominal seconds at effort 0, beyond those of the coarsest design. Each effort doubles them.
+_FIRST_BUDGET = 0.45
+#: The predicted width at which effort 0 stops early, and the factor for each further effort.
+_FIRST_WIDTH, NARROWING = 0.003, 1.3
+_MOST_EFFORT = 6
+#: The most floats held for the contracts, and for the cells. They keep memory under 1 GB.
+MOST_FLOATS = 25_000_000
+#: The blurs that a score after the first goes through.
+_BLURS = (0.6, 0.5, 0.4, 0.32, 0.25)
+#: The range of the lives' value, in its standard deviations.
+_PERIOD = 9.5
+
+
+class Design(NamedTuple):
+    """How the outcomes are cut up.
+
+    Attributes
+    ----------
+    width
+        The number of coordinates of the payments.
+    blurs
+        For each score of the returns, its standard deviation within a cell.
+    degree
+        About the number of bands of the lives' value.
+    paths
+        The number of paths of returns on which that value is taken.
+    """
+
+    width: int
+    blurs: tuple[float, ...]
+    degree: int
+    paths: int
+
+
+class _Offer(NamedTuple):
+    design: Design
+    cost: float
+    width: float
+
+
+@frozen(eq=False, slots=False)
+class Designer:
+    """The designs for one sum."""
+
+    point: TailPoint
+    payments: Payments
+    census: Census
+
+    def at(self, effort: int) -> Design | None:
+        """The design at an effort, or None if the one before cannot be improved."""
+        if effort > _MOST_EFFORT:
+            return None
+        chosen = self._chosen(effort)
+        return None if effort and self._chosen(effort - 1) == self._chosen(_MOST_EFFORT) else chosen
+
+    def _chosen(self, effort: int) -> Design:
+        """The narrowest within the budget, or the cheapest of those that are narrow enough."""
+        budget = self._offers[0].cost * (1 + 0.5 * 2**effort) + _FIRST_BUDGET * 2**effort
+        enough = _FIRST_WIDTH / NARROWING ** (1.5 * effort)
+        affordable = (offer for offer in self._offers if offer.cost <= budget)
+        return min(affordable, key=lambda offer: (max(offer.width, enough), offer.cost)).design
+
+    @cached_property
+    def _offers(self) -> list[_Offer]:
+        """For each number of scores, ever finer designs. The first is the coarsest of all."""
+        offers: list[_Offer] = []
+        for count in range(MOST_SCORES):
+            blurs = (0.3, *count * _BLURS[:1])
+            best = self._offer(Design(min(4, self.point.most_coordinates), blurs, 16, 1))
+            for _ in range(100):
+                offers.append(last := best)
+                finer = [one for one in map(self._offer, self._finer(last.design)) if one.cost < 99]
+                gains = [
+                    (last.width - one.width) / max(one.cost - last.cost, 1e-4) for one in finer
+                ]
+                if max(gains, default=0) <= 0:
+                    break
+                best = finer[gains.index(max(gains))]
+        return offers
+
+    def _offer(self, design: Design) -> _Offer:
+        return _Offer(design, self.cost(design), self.width(design))
+
+    def _finer(self, design: Design) -> Iterator[Design]:
+        width, (first, *others), degree, paths = design
+        if width < (most := self.point.most_coordinates):
+            yield design._replace(width=min(math.ceil(1.25 * width), most))
+            yield design._replace(width=min(3 * width, most))
+        if degree < 700:
+            yield design._replace(degree=round(1.3 * degree))
+        yield design._replace(paths=math.ceil(1.4 * paths))
+        if first > 0.012:
+            yield design._replace(blurs=(first / 1.3, *others))
+        for at, blur in enumerate(others):
+            for finer in _BLURS[_BLURS.index(blur) + 1 :][:1]:
+                yield design._replace(blurs=(first, *others[:at], finer, *others[at + 1 :]))
+
+    def deviation(self, design: Design) -> float:
+        """About the standard deviation of S on a pair near the tail."""
+        (left, crossed), blurs = self._variances, design.blurs
+        variance = left[len(blurs) - 1] + (blurs[0] * self.point.slope) ** 2
+        variance += sum(s * s * (left[k] - left[k + 1]) for k, s in enumerate(blurs[1:]))
+        variance += (BLUR * _PERIOD * self.point.lives / design.degree) ** 2
+        # The paths quantise the scores, as in Shannon's reverse water-filling.
+        shared = sorted(crossed[k] * (1 - s * s) + 1e-60 for k, s in enumerate(blurs))
+        while True:
+            level = 2 * (math.prod(shared) / design.paths**2) ** (1 / len(shared))
+            if level <= shared[0] or len(shared) == 1:
+                return math.sqrt(abs(variance) + len(shared) * level)
+            variance += shared.pop(0)
+
+    @cached_property
+    def _variances(self) -> tuple[list[float], list[float]]:
+        return (self.point.left**2).tolist(), self.point.crossed.tolist()
+
+    def width(self, design: Design) -> float:
+        """About the relative width of a bracket on the TVaR."""
+        point = self.point
+        gap = 6 * self.deviation(design) ** 2 / (math.hypot(point.lives, point.slope) + 1e-100)
+        return (gap + 24 * point.remainder(design.width)) / point.size
+
+    def cost(self, design: Design) -> float:
+        """Nominal seconds, or infinity if it would take too much memory."""
+        width, dates, contracts = design.width, len(self.point.mean), len(self.census.counts)
+        outcomes = listed = self.census.outcomes
+        held = outcomes * width
+        if classed := listed > MANY_OUTCOMES * contracts:
+            outcomes = contracts * min(8 + 400 / math.sqrt(contracts), 150)
+            held = outcomes * width * (width / 2 + 4)
+        cells, cutting, floats = self.point.returns.work(self.point.scores, design.blurs, width + 1)
+        if max(held, floats, 30 * cells) > MOST_FLOATS and design.width > 4:
+            return math.inf
+        listing = listed * (3e-8 + width * 5e-9 + classed * (4e-8 + width * (6e-9 + 2e-10 * width)))
+        setting = 0.06 + 1.5e-3 * self.census.batches + dates**2 * (4e-8 + 1.2e-10 * dates)
+
+        degree, each = design.degree, outcomes / contracts
+        frequencies = min(degree, 16 + degree * min(self._lasting / contracts, 1))
+        one = each * (6e-9 + 1.3e-10 * width * (width / 2 + 4)) + (width + 3) * (
+            3e-8 + 4e-10 * width
+        )
+        passes = 1 + outcomes / 1500
+        lives = frequencies * (contracts * one + passes * width**2 * 6e-9) + 6e-4 * passes
+        lives += 2e-3 + 6e-8 * outcomes + degree * width**2 * (1e-8 + 7e-11 * frequencies)
+        pairs = cells * 0.8 * degree * (5e-8 + 1.4e-10 * width**2)
+        return setting + listing + cutting + design.paths * lives + pairs
+
+    @cached_property
+    def _lasting(self) -> float:
+        """About how many contracts it takes to make a high frequency negligible."""
+        ones = np.ones(len(self.payments.mean))
+        some = list(islice(self.payments.present_values(ones), 2))
+        counts = np.concatenate([one.counts for one in some])
+        moduli = np.concatenate([np.linalg.norm(one.probabilities, axis=1) for one in some])
+        return 40 / max(-float(np.mean(counts * np.log(moduli))), 1e-6)
