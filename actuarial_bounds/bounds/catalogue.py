@@ -34,6 +34,7 @@ from actuarial_bounds.bounds.papers.dufresne import DufresneLower, DufresneUpper
 from actuarial_bounds.bounds.papers.error_terms import ErrorBound, RetentionErrorBound
 from actuarial_bounds.bounds.papers.improved_comonotonic import GaussianImprovedComonotonic
 from actuarial_bounds.bounds.papers.partially_exact import BestPerLifetime, PartiallyExact
+from actuarial_bounds.bounds.partition import PartitionLower, PartitionUpper
 from actuarial_bounds.bounds.quadrature import QuadratureLower, QuadratureUpper
 from actuarial_bounds.bounds.recursion import RecursionLower, RecursionUpper
 from actuarial_bounds.bounds.regimes.lower import RegimeConditional
@@ -119,6 +120,8 @@ METHODS: tuple[BoundMethod, ...] = (
     EnvelopeUpper(),
     RecursionLower(),
     RecursionUpper(),
+    PartitionLower(),
+    PartitionUpper(),
     ConvolutionLower(),
     ConvolutionUpper(),
     TwoMomentUpper(),
