@@ -1,9 +1,10 @@
 """Where a method's own tail probability equals 1 − level."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 from scipy.optimize.elementwise import find_root
 from scipy.special import ndtri
 
@@ -13,17 +14,24 @@ from actuarial_bounds.sums.tail import Tail
 
 #: How near a root must be, as a share of the sum's spread and in normal scores.
 _TOLERANCE, _SCORE_TOLERANCE = 1e-8, 5e-10
+#: A simulation's probability is a step function, whose steps are wider than this.
+_SIMULATED = 1e-5
 _MOST_WIDENINGS = 40
+#: An estimate made for a search is trusted to be no further above the proven premium than this.
+_MARGIN = 0.98
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class OwnQuantile:
     """A method's quantile at each level, and its figures there."""
 
     run: AppliedMethod
     quantile: FloatArray
-    tail: Tail
     excess: FloatArray
+
+    @cached_property
+    def tail(self) -> Tail:
+        return self.run.tail(self.quantile)
 
     @property
     def tvar(self) -> FloatArray:
@@ -51,29 +59,48 @@ class OwnQuantile:
         return np.abs(above - below) / 2 * self.tail.exceedance_error / np.maximum(margin, 1e-300)
 
 
-def own_quantiles(runs: Sequence[AppliedMethod], excess: FloatArray) -> list[OwnQuantile]:
-    """Each run's quantiles, where ``excess`` is 1 − level. A root found starts the next search."""
-    total = runs[0].total
+def own_quantiles(methods: Sequence[AppliedMethod], excess: FloatArray) -> list[OwnQuantile]:
+    """Each method's quantiles, where ``excess`` is 1 − level. A root found starts the next search."""
+    total = methods[0].total
     start: FloatArray = np.clip(total.mean() - spread(total) * ndtri(excess), *total.support())
     by_family: dict[str | None, FloatArray] = {}
     found = []
-    for run in runs:
-        quantile = _solve(run, excess, by_family.get(run.method.family, start))
-        found.append(OwnQuantile(run, quantile, run.tail(quantile), excess))
-        if run.side == "lower":
-            by_family[run.method.family] = start = quantile
+    for method in methods:
+        quantile = _solve(method, excess, by_family.get(method.method.family, start))
+        found.append(OwnQuantile(method, quantile, excess))
+        if method.side == "lower":
+            by_family[method.method.family] = start = quantile
     return found
 
 
-def _solve(run: AppliedMethod, excess: FloatArray, start: FloatArray) -> FloatArray:
-    lowest, highest = run.total.support()
+def contending(own: Sequence[OwnQuantile]) -> list[OwnQuantile]:
+    """Those worth proving, without the slow upper bounds whose own estimate puts them far behind."""
+    quick = [one.tvar for one in own if one.run.side == "upper" and one.run.runs_by_default()]
+    if not quick:
+        return list(own)
+    best = np.min(quick, axis=0)
+
+    def is_behind(one: OwnQuantile) -> bool:
+        if one.run.side != "upper" or one.run.runs_by_default():
+            return False
+        searching = evolve(one.run, settings=evolve(one.run.settings, searching=True))
+        rough = searching.tail(one.quantile)
+        if rough.estimate is None or np.isfinite(rough.stop_loss).any():
+            return False
+        return bool((one.quantile + _MARGIN * rough.estimate / one.excess > best).all())
+
+    return [one for one in own if not is_behind(one)]
+
+
+def _solve(method: AppliedMethod, excess: FloatArray, start: FloatArray) -> FloatArray:
+    lowest, highest = method.total.support()
     if lowest == highest:
         return np.full_like(excess, lowest)
-    scale = spread(run.total)
+    scale = spread(method.total)
 
     def miss(retentions: FloatArray, target: FloatArray) -> FloatArray:
         # In normal scores most tails are nearly straight, so few steps are needed.
-        chance = np.clip(run.exceedance(retentions.ravel()), 1e-300, 1 - 2.0**-53)
+        chance = np.clip(method.exceedance(retentions.ravel()), 1e-300, 1 - 2.0**-53)
         return np.asarray(ndtri(chance).reshape(retentions.shape) - target)
 
     # Between two atoms the probability may equal the level. The quantile is the lower atom.
@@ -96,6 +123,11 @@ def _solve(run: AppliedMethod, excess: FloatArray, start: FloatArray) -> FloatAr
     if (searching := searching & ~unbracketed).any():
         ends = np.minimum(near, far)[searching], np.maximum(near, far)[searching]
         limits = {"xatol": _TOLERANCE * scale, "xrtol": ROUND_OFF / 4, "fatol": _SCORE_TOLERANCE}
+        if (
+            method.method.side == "approximation"
+            and method.tail(start).exceedance_error is not None
+        ):
+            limits["xatol"] = _SIMULATED * scale
         root = find_root(miss, ends, args=(target[searching],), tolerances=limits)  # type: ignore[call-overload,unused-ignore]
         far[searching] = np.where(np.isfinite(root.x), root.x, far[searching])
     return np.clip(np.where(unbracketed, start, far), lowest, highest)

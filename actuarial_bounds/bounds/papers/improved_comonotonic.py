@@ -1,6 +1,8 @@
 """The improved comonotonic upper bound: the terms rise together only given Λ."""
 
 import numpy as np
+from attrs import evolve
+from numpy.polynomial.hermite_e import hermegauss
 from scipy.special import ndtr
 
 from actuarial_bounds.bounds.base import Settings
@@ -23,6 +25,9 @@ from actuarial_bounds.sums.tail import Tail
 _CELL_ERROR = 1.5e-6
 #: Beyond this many payments over all lifetimes, cells are wider so that the work grows slowly.
 _MANY_TERMS = 4000
+#: For a search: the nodes of the comonotonic factor and of Λ, or else how much more a cell may err.
+_SCORES, _WEIGHTS = hermegauss(20)
+_SEARCH_NODES, _SEARCH_SLACK = 257, 16
 
 
 class GaussianImprovedComonotonic(LognormalMethod):
@@ -35,30 +40,48 @@ class GaussianImprovedComonotonic(LognormalMethod):
     def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         given = conditioned(total, settings.conditioning)
         nowhere = np.full((len(given.slopes), len(retentions)), np.inf)
-        return mix(given.lifetimes.probabilities, comonotonic_below(given, retentions, nowhere))
+        figures = comonotonic_below(total, given, retentions, nowhere, settings)
+        return as_asked(mix(given.lifetimes.probabilities, figures), settings)
+
+
+def as_asked(tail: Tail, settings: Settings) -> Tail:
+    """For a search the premium was only estimated, and so is not offered as a bound."""
+    if not settings.searching:
+        return tail
+    return evolve(tail, stop_loss=np.full_like(tail.stop_loss, np.inf), estimate=tail.stop_loss)
 
 
 def comonotonic_below(
-    given: Conditioned, retentions: FloatArray, thresholds: FloatArray
+    total: RandomSum,
+    given: Conditioned,
+    retentions: FloatArray,
+    thresholds: FloatArray,
+    settings: Settings,
 ) -> FloatArray:
     """An upper bound that is comonotonic given Λ below the thresholds, and exact above them.
 
-    Returns:
-        The premiums stacked on the probabilities, by lifetime and retention.
+    It gives the premiums stacked on the probabilities, by lifetime and retention. For a search
+    they are only estimates.
     """
+    if settings.searching and (
+        table := total.memo("search", given, lambda: _SearchTable.of(given))
+    ):
+        return np.stack([table.at(*pair) for pair in zip(retentions, thresholds.T, strict=True)], 2)
     plain = from_above(given.lifetimes.comonotonic, retentions)
     if given.lifetimes.random.sum(axis=1).max() <= 1:  # Then it is the sum's own law.
         return plain
     figures = np.empty((2, *thresholds.shape))
     for part in batches(len(retentions), 64 * len(thresholds)):
         ends = np.clip(thresholds[:, part], -REACH, REACH)
-        figures[:, :, part] = _below(given, retentions[part], ends)
+        figures[:, :, part] = _below(given, retentions[part], ends, settings.searching)
         figures[:, :, part] += _above(given, retentions[part], thresholds[:, part])
     # The bound is below the plain comonotonic one, which has no quadrature to pay for.
     return least(figures, plain)
 
 
-def _below(given: Conditioned, retentions: FloatArray, ends: FloatArray) -> FloatArray:
+def _below(
+    given: Conditioned, retentions: FloatArray, ends: FloatArray, searching: bool
+) -> FloatArray:
     """The integral over Λ up to the ends.
 
     Write S = P − N for what is paid and received. Then (S − d)₊ + N = max(P − d, N) is convex in
@@ -80,6 +103,7 @@ def _below(given: Conditioned, retentions: FloatArray, ends: FloatArray) -> Floa
 
     effective = 1 / (probabilities @ probabilities)
     share = _CELL_ERROR * max(1, np.count_nonzero(values) / _MANY_TERMS) / effective
+    share *= _SEARCH_SLACK if searching else 1
 
     def tolerance(bounds: FloatArray) -> FloatArray:
         gross = probabilities @ bounds.reshape(ends.shape)
@@ -105,3 +129,60 @@ def _above(given: Conditioned, retentions: FloatArray, thresholds: FloatArray) -
         figures[0] += np.maximum(excess, 0) + allowance * (sizes + np.abs(retentions) * chance)
         figures[1] = chance * (excess > 0)
     return figures
+
+
+class _SearchTable:
+    """The bound's variable on a grid, by lifetime, comonotonic factor and Λ.
+
+    Where it rises with Λ, and mostly with Λ, a few values of the factor are enough. A search for a
+    quantile then needs only to look up where each of those rows crosses the retention.
+    """
+
+    def __init__(self, given: Conditioned) -> None:
+        values = given.lifetimes.values
+        self._nodes = np.linspace(-8, 8 + given.slopes.max(), _SEARCH_NODES)
+        self._heights = np.empty((len(values), len(_SCORES), _SEARCH_NODES))
+        for row, paid in enumerate(values != 0):
+            slopes, residuals = given.slopes[row, paid, None], given.residuals[row, paid]
+            terms = values[row, paid] * np.exp(residuals * (_SCORES[:, None] - residuals / 2))
+            self._heights[row] = terms @ np.exp(slopes * (self._nodes - slopes / 2))
+        layers = np.diff(self._heights) * ndtr(-(self._nodes[1:] + self._nodes[:-1]) / 2)
+        self._premiums = np.pad(
+            layers[..., ::-1].cumsum(axis=2)[..., ::-1], [(0, 0), (0, 0), (0, 1)]
+        )
+
+    @classmethod
+    def of(cls, given: Conditioned) -> "_SearchTable | None":
+        values = given.lifetimes.values
+        explained, left = (
+            (values * given.slopes).sum(axis=1),
+            (values * given.residuals).sum(axis=1),
+        )
+        rises = (values >= 0).all() and (values * given.slopes >= 0).all()
+        return cls(given) if rises and (left <= 1.25 * explained).all() else None
+
+    def at(self, retention: float, thresholds: FloatArray) -> FloatArray:
+        """The premium stacked on the probability, by lifetime."""
+        step, last = self._nodes[1] - self._nodes[0], _SEARCH_NODES - 2
+        passed = np.count_nonzero(self._heights <= retention, axis=2)
+        low, high = self._either_side(self._heights, np.clip(passed - 1, 0, last))
+        with np.errstate(divide="ignore", invalid="ignore"):
+            share = np.clip(np.nan_to_num(np.log(retention / low) / np.log(high / low)), 0, 1)
+        crossing = np.where(passed > last + 1, np.inf, passed - 1 + share)
+        places = np.minimum(crossing, (thresholds[:, None] - self._nodes[0]) / step)
+        chances = np.where((passed == 0) | (places <= 0), 1, ndtr(-self._nodes[0] - step * places))
+        places = np.clip(places, 0, last + 1)
+        cells = np.minimum(places.astype(int), last)
+        height, premium = (
+            before + (places - cells) * (after - before)
+            for before, after in (
+                self._either_side(t, cells) for t in (self._heights, self._premiums)
+            )
+        )
+        premium = np.maximum(premium + (height - retention) * chances, 0)
+        return np.array([premium, chances]) @ (_WEIGHTS / _WEIGHTS.sum())
+
+    @staticmethod
+    def _either_side(table: FloatArray, cells: IntArray) -> tuple[FloatArray, FloatArray]:
+        flat = cells + _SEARCH_NODES * np.arange(cells.size).reshape(cells.shape)
+        return table.take(flat), table.take(flat + 1)

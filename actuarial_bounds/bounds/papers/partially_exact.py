@@ -13,7 +13,7 @@ from actuarial_bounds.bounds.lifetimes import (
     thresholds,
 )
 from actuarial_bounds.bounds.papers.error_terms import with_error_term
-from actuarial_bounds.bounds.papers.improved_comonotonic import comonotonic_below
+from actuarial_bounds.bounds.papers.improved_comonotonic import as_asked, comonotonic_below
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail
@@ -34,12 +34,11 @@ class PartiallyExact(LognormalMethod):
         tails = []
         for strategy in strategies_to_try(settings):
             given = conditioned(total, strategy)
-            figures = comonotonic_below(
-                given, retentions, thresholds(given, retentions, sharp=False)
-            )
+            levels = thresholds(given, retentions, sharp=False)
+            figures = comonotonic_below(total, given, retentions, levels, settings)
             tail = mix(given.lifetimes.probabilities, figures)
             tails.append(np.array([tail.stop_loss, tail.exceedance]))
-        return Tail(*least(*tails))
+        return as_asked(Tail(*least(*tails)), settings)
 
 
 class BestPerLifetime(LognormalMethod):
@@ -57,6 +56,7 @@ class BestPerLifetime(LognormalMethod):
         candidates = []
         for strategy in strategies_to_try(settings):
             given = conditioned(total, strategy)
-            candidates.append(comonotonic_below(given, retentions, thresholds(given, retentions)))
+            levels = thresholds(given, retentions)
+            candidates.append(comonotonic_below(total, given, retentions, levels, settings))
             candidates.append(with_error_term(total, given, retentions))
-        return mix(lifetimes_of(total).probabilities, least(*candidates))
+        return as_asked(mix(lifetimes_of(total).probabilities, least(*candidates)), settings)

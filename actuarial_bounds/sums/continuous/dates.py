@@ -19,6 +19,7 @@ _PILOT_CELLS = 128
 _COST_OF_DEATHS, _COST_OF_RESIDUAL = 0.005, 0.01
 #: The share of the dates that is spaced evenly, so that no cell grows very long.
 _EVEN_SHARE = 0.1
+_RUNS = 24
 
 
 def distinct(times: FloatArray) -> FloatArray:
@@ -80,12 +81,14 @@ class Spacing:
             scale = _EVEN_SHARE * scale + (1 - _EVEN_SHARE) * self.need / total
         marks = size * np.interp(fixed, self.pilot, scale)
         counts = np.maximum(np.round(np.diff(marks)), 1).astype(int)
-        inner = [
-            np.linspace(marks[k], marks[k + 1], counts[k] + 1)[1:-1]
-            for k in np.flatnonzero(counts > 1)
-        ]
-        added = np.interp(np.concatenate([[], *inner]), size * scale, self.pilot)
-        return distinct(np.r_[fixed, added])
+        added = []
+        for k in np.flatnonzero(counts > 1):
+            # Cells come in runs of one length, which share their work in the recursion.
+            places = np.r_[0 : counts[k] : max(size // _RUNS, 1), counts[k]]
+            wanted = marks[k] + (marks[k + 1] - marks[k]) * places / counts[k]
+            times = np.interp(wanted, size * scale, self.pilot)
+            added.append(np.interp(np.arange(1, counts[k]), places, times))
+        return distinct(np.concatenate([fixed, *added]))
 
 
 #: The integrands are followed in blocks of this many years, for at most so many blocks.

@@ -5,6 +5,7 @@ leaves out is R = ∫ c(t)·D(t) dt, where c is the payment rate times the mean 
 is M less its interpolant. R has mean 0. See ``docs/methods/continuous.md`` for the proofs.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Self
 
@@ -25,6 +26,8 @@ _NODES, _WEIGHTS = legendre(3)
 #: From a cell's integrals against 1, u and u² to those against the nodes' Lagrange polynomials.
 _TO_NODES = np.linalg.inv(np.vander(_NODES, increasing=True).T)
 _CELLS_IN_A_BLOCK = 16
+#: The height at 0 of the smoothed (x)₊ that goes with a fourth moment, over its half-width.
+_KINK = 2 ** (-4 / 3)
 
 
 def has_independent_steps(discounts: Discounts) -> bool:
@@ -41,10 +44,12 @@ class Residual:
     Attributes:
         bias: A bound on the standard deviation of the first part.
         noise: One on that of the second.
+        fourth: One on the fourth root of the second's fourth moment.
     """
 
     bias: float
     noise: float
+    fourth: float = math.inf
 
     @classmethod
     def of(
@@ -60,14 +65,39 @@ class Residual:
         grid = cells[0].grid
         squares, earlier, later = _payment_moments(cells, diversified)
         # With independent increments the cells' residuals are uncorrelated, so blocks will do.
-        size = _CELLS_IN_A_BLOCK if has_independent_steps(discounts) else len(grid)
-        variances = np.zeros(2)
+        independent = has_independent_steps(discounts)
+        size = _CELLS_IN_A_BLOCK if independent else len(grid)
+        variances, log_variances = np.zeros(2), np.empty(4 * len(grid) - 3)
         for start in range(0, len(grid) - 1, size):
             edges, nodes = grid[start : start + size + 1], slice(3 * start, 3 * (start + size))
+            inner = edges[:-1, None] + np.diff(edges)[:, None] * np.r_[0, _NODES]
+            within = law(np.append(inner, edges[-1]))
             weights = squares[start : start + size] * np.diff(edges)
-            variances += _variances(law, edges, weights, earlier[nodes], later[nodes])
+            variances += _variances(within, weights, earlier[nodes], later[nodes])
+            if isinstance(within, GaussianDiscounts):
+                log_variances[4 * start : 4 * (start + size) + 1] = within.log_covariance.diagonal()
         whole, bias = np.sqrt(np.maximum(variances, 0)).tolist()
-        return cls(bias, whole) if bias < whole / 2 else cls(whole, 0.0)
+        if bias >= whole / 2:
+            return cls(whole, 0.0)
+        fourth = _fourth_norm(cells, log_variances, diversified) if independent else math.inf
+        return cls(bias, whole, fourth)
+
+
+def _fourth_norm(cells: Sequence[CellIntegrals], variances: FloatArray, diversified: bool) -> float:
+    """E[noise⁴]^¼ for independent increments, from Var log V at each cell's edges and nodes."""
+    starts, ends, inner = variances[:-1:4], variances[4::4], variances[:-1].reshape(-1, 4)[:, 1:].T
+    steps = np.maximum(ends - starts, np.finfo(float).tiny)
+    squares = [one.mean_square if diversified else one.fourth_norm for one in cells]
+    rates = sum(one.stream.count * np.sqrt(own) for one, own in zip(cells, squares, strict=True))
+    with np.errstate(over="ignore", invalid="ignore"):
+        # Given the grid, the log factor is a Brownian bridge in each cell.
+        bridges = _WEIGHTS @ np.expm1(np.abs((inner - starts) * (ends - inner)) / steps)
+        norms = rates**2 * np.exp(3 * ends) * bridges * np.diff(cells[0].grid)
+        growth = np.exp(steps / 4)
+        excess_kurtosis = growth**4 + 2 * growth**3 + 3 * growth**2 - 6
+        shares = norms / norms.sum()
+        norm = float(np.sqrt(norms.sum()) * (3 + excess_kurtosis @ shares**2) ** 0.25)
+    return norm if norm >= 0 else math.inf
 
 
 def _payment_moments(
@@ -92,11 +122,9 @@ def _payment_moments(
 
 
 def _variances(
-    law: DiscountLaw, edges: FloatArray, weights: FloatArray, earlier: FloatArray, later: FloatArray
+    discounts: Discounts, weights: FloatArray, earlier: FloatArray, later: FloatArray
 ) -> tuple[float, float]:
     """E[R²] and E[E[R | grid]²] for these cells. The first stands in if the second is unknown."""
-    inner = edges[:-1, None] + np.diff(edges)[:, None] * np.r_[0, _NODES]
-    discounts = law(np.append(inner, edges[-1]))
 
     def second_moment(relative_covariance: FloatArray) -> float:
         kernel = _less_interpolant(_less_interpolant(relative_covariance).T)
@@ -148,7 +176,7 @@ def widen_lower(
         return Tail(tail.stop_loss - loss, tail.exceedance, supporting=True, estimate=tail.estimate)
     premium = tail.stop_loss
     if residual.bias:
-        shift, _ = _tune(retentions, residual, mean, spread)
+        shift = _tune(retentions, residual, mean, spread)[0]
         premium = evaluate(retentions + shift).stop_loss - _most_excess(residual.bias, shift)
     return Tail(premium, tail.exceedance, estimate=tail.estimate)
 
@@ -156,18 +184,18 @@ def widen_lower(
 def widen_upper(
     evaluate: Evaluate, retentions: FloatArray, residual: Residual, mean: float, spread: float
 ) -> Tail:
-    """π(d) ≤ the mean of π_X over d − η ± δ, plus noise²/4δ, plus E[(bias − η)₊]."""
+    """π(d) ≤ a mean of π_X at d and d − η ± δ, plus a term for the noise, plus E[(bias − η)₊]."""
     if not (residual.bias or residual.noise):
         tail = evaluate(retentions)
         return Tail(tail.stop_loss, tail.exceedance, estimate=tail.estimate)
-    shift, reach = _tune(retentions, residual, mean, spread)
+    shift, reach, height, noise = _tune(retentions, residual, mean, spread)
     count = len(retentions)
     tail = evaluate(np.r_[retentions, retentions - shift - reach, retentions - shift + reach])
     centre, before, after = tail.stop_loss.reshape(3, count)
-    # π_X is convex, so the trapezium rule through the three points overstates its mean.
-    left = (1 + shift / reach) / 2
-    premium = (centre + left * before + (1 - left) * after) / 2
-    premium += residual.noise**2 / (4 * reach) + _most_excess(residual.bias, shift)
+    # The smoothed (x)₊ is convex, so it lies below the broken line through its height at d.
+    first, second = height / (reach + shift), (reach - height) / (reach - shift)
+    premium = first * before + (second - first) * centre + (1 - second) * after
+    premium += noise + _most_excess(residual.bias, shift)
     return Tail(
         premium,
         None if tail.exceedance is None else tail.exceedance[:count],
@@ -183,14 +211,24 @@ def _most_excess(deviation: float, shift: FloatArray) -> FloatArray:
     return np.where(shift > 0, deviation**2 / (root + np.abs(shift)), root - shift) / 2
 
 
-def _tune(
-    retentions: FloatArray, residual: Residual, mean: float, spread: float
-) -> tuple[FloatArray, FloatArray]:
-    """The best η and δ > |η| if X had Student's law with three degrees of freedom."""
+def _tune(retentions: FloatArray, residual: Residual, mean: float, spread: float) -> FloatArray:
+    """η, δ > |η|, the smoothed (x)₊ at η, and what the noise adds, stacked.
+
+    They are the best if X has Student's law with three degrees of freedom.
+    """
     score = np.clip((retentions - mean) / spread, -1e12, 1e12)
     density = 2 / (np.pi * spread * (1 + score**2) ** 2)
     furthest = spread * (1 + np.abs(score)) / 3
     # In its tails that law's (1 − 2P)/2√(P(1 − P)) is about |score|^1.5.
     shift = np.clip(residual.bias * score * (1 + score**2) ** 0.25, -furthest, furthest)
-    reach = np.minimum(np.cbrt(residual.noise**2 / (2 * density)), furthest)
-    return shift, np.maximum(reach, 1.01 * np.abs(shift) + 1e-3 * residual.bias)
+    least = 1.01 * np.abs(shift) + 1e-3 * residual.bias
+    reach = np.maximum(np.minimum(np.cbrt(residual.noise**2 / (2 * density)), furthest), least)
+    second = np.array([reach, (reach + shift) ** 2 / (4 * reach), residual.noise**2 / (4 * reach)])
+    if not 0 < residual.fourth < spread:
+        return np.array([shift, *second])
+    reach = residual.fourth * (0.4 / (density * residual.fourth)) ** 0.2
+    reach = np.maximum(np.minimum(reach, furthest), least)
+    height = _KINK * reach + shift * np.where(shift > 0, 1 - _KINK, _KINK)
+    fourth = np.array([reach, height, 27 / 256 * residual.fourth * (residual.fourth / reach) ** 3])
+    costs = [density * one[0] * one[1] + one[2] for one in (second, fourth)]
+    return np.array([shift, *np.where(costs[0] < costs[1], second, fourth)])

@@ -81,7 +81,7 @@ class Stream:
         def integrate(rows: FloatArray) -> FloatArray:
             return np.array([np.bincount(cell, row * weights, len(grid) - 1) for row in rows])
 
-        squares = integrate(value**2 * alive * np.array([alive, 1 - alive]))
+        squares = integrate(value**2 * np.array([alive**2, alive * (1 - alive), np.sqrt(alive)]))
         return CellIntegrals(
             self, grid, integrate(value * powers), integrate(value * alive * powers), *squares
         )
@@ -98,6 +98,7 @@ class CellIntegrals:
         expected: ∫ α·m·p·uʲ dt likewise.
         mean_square: ∫ (α·m·p)² dt.
         variance: ∫ (α·m)²·p·(1 − p) dt.
+        fourth_norm: ∫ (α·m)²·√p dt, which is ∫ √E[c⁴] dt for the rate c that the life is paid.
     """
 
     stream: Stream
@@ -106,6 +107,7 @@ class CellIntegrals:
     expected: FloatArray
     mean_square: FloatArray
     variance: FloatArray
+    fourth_norm: FloatArray
 
     @cached_property
     def alive(self) -> FloatArray:

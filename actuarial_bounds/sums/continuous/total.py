@@ -93,6 +93,12 @@ class ContinuousSum(CompositeSum):
         discretised = self._discretised(effort)
         return [discretised.above if side == "upper" else discretised.below]
 
+    def leading_family(self) -> str | None:
+        # The recursion follows one life so closely that the grid's error hides what others add.
+        coarsest = self._discretised(0).below
+        is_one_life = coarsest.payments.outcomes is not None and not coarsest.payments.is_certain
+        return "recursion" if is_one_life and not coarsest.discounts.certain.all() else None
+
     def limit(self, effort: int) -> str | None:
         if _FIRST_CELLS * 2**effort < self._most_cells:
             return None
