@@ -74,7 +74,7 @@ def own_quantiles(methods: Sequence[AppliedMethod], excess: FloatArray) -> list[
 
 
 def contending(own: Sequence[OwnQuantile]) -> list[OwnQuantile]:
-    """Those worth proving, without the slow upper bounds whose own estimate puts them far behind."""
+    """Those worth proving: all but the slow upper bounds whose own estimates are far behind."""
     quick = [one.tvar for one in own if one.run.side == "upper" and one.run.runs_by_default()]
     if not quick:
         return list(own)
