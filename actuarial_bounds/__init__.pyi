@@ -22,12 +22,12 @@ from .conditioning import MaxVariance as MaxVariance
 from .conditioning import Summands as Summands
 from .conditioning import Taylor as Taylor
 from .decisions.allocation import allocate_tvar as allocate_tvar
+from .decisions.allocation import variance_split as variance_split
+from .decisions.capital import layer_premium as layer_premium
 from .decisions.capital import risk_capital as risk_capital
-from .decisions.layer import layer_premium as layer_premium
 from .decisions.spending import required_capital as required_capital
 from .decisions.spending import ruin_probability as ruin_probability
 from .decisions.spending import safe_spending as safe_spending
-from .decisions.variance import variance_split as variance_split
 from .errors import BracketWarning as BracketWarning
 from .errors import CrossedBoundsError as CrossedBoundsError
 from .errors import InputError as InputError

@@ -1,4 +1,4 @@
-"""TVaR allocated to groups of policies."""
+"""Where a portfolio's risk comes from: the variance by source, and the TVaR by group."""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -13,15 +13,20 @@ from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import check_kind, discrete_sums
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.applied_method import Methods
+from actuarial_bounds.measures.bracket import Bracket, MethodValue
+from actuarial_bounds.measures.results import to_dataset
 from actuarial_bounds.measures.risk_measure import TVAR
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.returns.inflation import Indexation
 from actuarial_bounds.risks.continuous import scenarios_of
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.risks.portfolio import Portfolio
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.continuous.total import ContinuousSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.validation import as_number
 
+SOURCES = ("investment", "longevity", "individual")
 #: The most paths times dates, and paths times groups, held at once.
 _MOST_FACTORS, _MOST_VALUES = 10_000_000, 100_000_000
 #: The most policies times draws of their lives, and the fewest draws. A group large enough to reach
@@ -30,6 +35,58 @@ _MOST_LIFETIMES, _FEWEST_DRAWS = 20_000_000, 64
 #: The most draws times the payments of the distinct products, which a draw works out one by one.
 _MOST_PAYMENTS = 3_000_000_000
 _FEWEST_IN_TAIL = 20
+
+
+def variance_split(portfolio: Portfolio) -> xr.Dataset:
+    """The variance from investment, longevity and individual mortality, along ``source``.
+
+    With K for the mortality scenario and V for the returns, the law of total variance gives
+
+        Var S = E Var(E[S | K, V] | K) + Var E[S | K] + E Var(S | K, V),
+
+    in that order. The parts are exact, so ``lower`` and ``upper`` differ only by numerical error.
+    ``share`` is each part over their sum.
+
+    Examples:
+        >>> import actuarial_bounds as ab
+        >>> policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"), count=100)
+        >>> split = variance_split(ab.Portfolio([policy], ab.Brownian(0.05, 0.1)))
+        >>> split.share.round(2).values
+        array([0.97, 0.  , 0.03])
+    """
+    check_kind(portfolio, Portfolio, "portfolio")
+    weights, sums = scenarios_of(portfolio.description)
+    (investment, individual), errors = np.tensordot(weights, [_within(one) for one in sums], 1)
+    means = np.array([one.mean() for one in sums])
+    deviations = means - means[0] - weights @ (means - means[0])
+    longevity = weights @ deviations**2
+    slack = 2 * ROUND_OFF * portfolio.description.magnitude() * (len(sums) > 1)
+    parts = np.array([investment, longevity, individual])
+    error = np.array([errors[0], slack * (2 * longevity**0.5 + slack), errors[1]])
+    bracket = Bracket(
+        np.maximum(parts - error, 0),
+        parts,
+        parts + error,
+        {"moments": MethodValue("approximation", parts)},
+    )
+    attributes = {"measure": "variance_split", "risk": repr(portfolio), "methods": "moments"}
+    result = to_dataset(bracket, "source", np.array(SOURCES), None, attributes)
+    sizes = np.isinf(parts) * 1.0 if np.isinf(parts).any() else parts
+    return result.assign(share=("source", sizes / (sizes.sum() or 1)))
+
+
+def _within(total: RandomSum) -> tuple[FloatArray, FloatArray]:
+    """One scenario's investment and individual variance, and their numerical errors."""
+    if isinstance(total, ContinuousSum):
+        return total.variances
+    assert isinstance(total, DiscountedSum)
+    # Round-off scales with the variances that the terms would have if nothing cancelled.
+    spreads = np.sqrt(np.diag(total.discounts.covariance))
+    sizes = np.hypot(spreads, total.discounts.mean)
+    own = 0 * sizes if total.payments.is_certain else np.diag(total.payments.covariance)
+    uncancelled = np.array([np.abs(total.payments.mean) @ spreads, np.sqrt(np.abs(own)) @ sizes])
+    variances = np.array([total.investment_variance(), total.payment_variance()])
+    return variances, 4 * ROUND_OFF * uncancelled**2
 
 
 def allocate_tvar(

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from actuarial_bounds.canvas import percent
-from actuarial_bounds.decisions.variance import variance_split
+from actuarial_bounds.decisions.allocation import variance_split
 from actuarial_bounds.measures.formatting import outward
 from actuarial_bounds.plots.sensitivities import base_cell, figure_name, one_at_a_time
 from actuarial_bounds.risks.portfolio import Portfolio
