@@ -60,7 +60,7 @@ class OwnQuantile:
 
 
 def own_quantiles(methods: Sequence[AppliedMethod], excess: FloatArray) -> list[OwnQuantile]:
-    """Each method's quantiles, where ``excess`` is 1 − level. A root found starts the next search."""
+    """Each method's quantiles, where ``excess`` is 1 − level. One root starts the next search."""
     total = methods[0].total
     start: FloatArray = np.clip(total.mean() - spread(total) * ndtri(excess), *total.support())
     by_family: dict[str | None, FloatArray] = {}
