@@ -179,3 +179,10 @@ class CompositeSum(RandomSum):
     def limit(self, effort: int) -> str | None:
         """How the choice of parts keeps a bracket wide, if it does. For the library's own use."""
         return None
+
+    def leading_family(self) -> str | None:
+        """A family of methods that leaves the others nothing to add by default, if there is one.
+
+        For the library's own use.
+        """
+        return None
