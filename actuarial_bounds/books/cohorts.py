@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from actuarial_bounds.books.lives import Basis, Rows, Survival
 from actuarial_bounds.books.products import LegPayments, Product
-from actuarial_bounds.books.steps import Dates, Steps
+from actuarial_bounds.books.steps import Dates, PaymentSteps
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 #: Cohorts times steps in one batch: small enough that its arrays stay in the cache.
@@ -28,7 +28,7 @@ _LIFE_FIELDS = ("age", "duration", "spouse_age", "spouse_duration", "married")
 
 
 @frozen(eq=False)
-class Batch:
+class CohortBatch:
     """Some cohorts with one product.
 
     Attributes
@@ -48,7 +48,7 @@ class Batch:
     """
 
     product: Product
-    steps: Steps
+    steps: PaymentSteps
     survival: Survival
     mixes: FloatArray
     reversions: FloatArray
@@ -77,11 +77,11 @@ class Batch:
 
 
 @frozen(eq=False)
-class Cohorts:
+class PolicyCohorts:
     """Policies with the same product and basis, equal ones merged, the longest-lived first.
 
     ``rows``, ``mixes`` and ``shares`` have a row for each cohort, and the last two a column for
-    each leg. The rest is as in ``Batch``, and ``starts`` ends with the number of policies.
+    each leg. The rest is as in ``CohortBatch``, and ``starts`` ends with the number of policies.
     """
 
     product: Product
@@ -122,7 +122,7 @@ class Cohorts:
         by_cohort = rows.take(first), mixes[first], shares[first]
         return cls(product, legs, basis, *by_cohort, sizes[policies], counts, starts)
 
-    def batches(self, dates: Dates) -> Iterator[Batch]:
+    def batches(self, dates: Dates) -> Iterator[CohortBatch]:
         """The cohorts a few at a time, leaving out those that can be paid nothing."""
         horizons = np.maximum.accumulate(self.basis.horizons(self.rows)[::-1])[::-1]
         last_check = max(leg.alive_at.max(initial=0) for leg in self.legs)
@@ -130,7 +130,7 @@ class Cohorts:
         while start < len(self.rows):
             if not start or horizons[start] < min(horizon - 1, last_check):
                 horizon = horizons[start]
-                steps = Steps.of(self.legs, horizon, dates)
+                steps = PaymentSteps.of(self.legs, horizon, dates)
             if not len(steps.dates):
                 return
             size = max(_BATCH_CELLS // sum(part.at.size for part in steps.parts), 16)
@@ -142,12 +142,12 @@ class Cohorts:
             yield self._batch(start, stop, steps, survival.part(cohorts, len(steps.checks)))
             start = stop
 
-    def _batch(self, start: int, stop: int, steps: Steps, survival: Survival) -> Batch:
+    def _batch(self, start: int, stop: int, steps: PaymentSteps, survival: Survival) -> CohortBatch:
         policies = slice(self.starts[start], self.starts[stop])
         mixes, shares = self.mixes[start:stop], self.shares[start:stop]
         for_member = np.array([not leg.for_spouse for leg in self.product.legs])
         is_even = for_member.all() and (shares == shares[:, :1]).all()
-        return Batch(
+        return CohortBatch(
             self.product,
             steps,
             survival,

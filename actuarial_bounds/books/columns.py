@@ -398,7 +398,7 @@ class CheckedColumns:
 
     @staticmethod
     def _is_blank(values: NDArray[Any]) -> BoolArray:
-        return np.isnan(values) if values.dtype.kind == "f" else values < 0
+        return np.asarray(np.isnan(values) if values.dtype.kind == "f" else values < 0)
 
     def _code(self, name: str, value: Any) -> Any:
         if COLUMNS[name].is_numeric:

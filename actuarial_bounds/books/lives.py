@@ -8,7 +8,7 @@ from attrs import frozen
 from numpy.typing import NDArray
 
 from actuarial_bounds.books.products import Product
-from actuarial_bounds.books.steps import Steps
+from actuarial_bounds.books.steps import PaymentSteps
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.numerics.arrays import FloatArray
 
@@ -88,7 +88,7 @@ class Basis:
         other = self.spouse_mortality.max_age - rows["spouse_age"]
         return np.asarray((np.minimum if self.status == "joint" else np.maximum)(own, other))
 
-    def survival(self, rows: Rows, steps: Steps, product: Product) -> Survival:
+    def survival(self, rows: Rows, steps: PaymentSteps, product: Product) -> Survival:
         """The policies' survival at the checks, of which the first is time 0."""
         alive, both_dead = _survival(self.mortality, rows["age"], rows["duration"], steps), None
         if self.status != "single":
@@ -112,7 +112,7 @@ class Basis:
 
 
 def _survival(
-    model: MortalityModel, ages: FloatArray, durations: FloatArray, steps: Steps
+    model: MortalityModel, ages: FloatArray, durations: FloatArray, steps: PaymentSteps
 ) -> FloatArray:
     times, column = np.unique(steps.checks, return_inverse=True)
     alive = model.survival_matrix(ages.copy(), times, durations.copy())

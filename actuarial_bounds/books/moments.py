@@ -1,19 +1,19 @@
 """The exact mean, range and covariance of a book's payments, added up batch by batch."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.books.cohorts import Batch, weighted
-from actuarial_bounds.books.steps import Steps
+from actuarial_bounds.books.cohorts import CohortBatch, weighted
+from actuarial_bounds.books.steps import PaymentSteps
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, IntArray
 
 #: Some dates, and two matrices on them whose product leftᵀ·right is to be added.
 _Piece = tuple[IntArray, FloatArray, FloatArray]
 #: A sum of terms, each being weights by cohort and leg, and probabilities by cohort and check.
-_Factor = list[tuple[FloatArray, FloatArray]]
+_Factor = Sequence[tuple[FloatArray, FloatArray]]
 
 #: Rows gathered before a matrix product, so that small batches share the cost of adding it in.
 _PRODUCT_ROWS = 768
@@ -21,17 +21,17 @@ _PRODUCT_ROWS = 768
 _STRIP = 96
 
 
-def expected_by_leg(batch: Batch) -> FloatArray:
+def expected_by_leg(batch: CohortBatch) -> FloatArray:
     """The mean of what the batch's policies pay in all, by leg and the batch's own dates."""
     totals, survival = batch.total(1), batch.survival
     mixes, reversions = totals * batch.mixes.T, totals * batch.reversions.T
     means = np.zeros(batch.steps.base.shape)
     for part in batch.steps.parts:
-        ladder = [1.0, *_passed(survival.alive, part), None]
-        mean = np.zeros(part.base.shape)
-        for level, reached, beyond in zip(part.levels, ladder, ladder[1:], strict=False):
-            if level.any():
-                mean += level * (mixes @ (reached if beyond is None else reached - beyond))
+        mean, passed = np.zeros(part.base.shape), _passed(survival.alive, part)
+        # An annuity pays nothing to the dead, so their chance is not worked out.
+        first = 0 if part.levels[0].any() else 1
+        for level, chance in zip(part.levels[first:], _chances(passed, first), strict=True):
+            mean += level * (mixes @ chance)
         if survival.spouse is not None:
             rises = np.diff(part.levels, axis=0)
             for rise, widowed in zip(rises, _passed(survival.widowed, part), strict=True):
@@ -53,7 +53,7 @@ class PaymentMoments:
     random_policies: int
 
 
-def payment_moments(certain: FloatArray, batches: Iterable[Batch]) -> PaymentMoments:
+def payment_moments(certain: FloatArray, batches: Iterable[CohortBatch]) -> PaymentMoments:
     """The moments of certain payments plus independent policies."""
     totals, deviation = np.tile(certain, (3, 1)), np.zeros_like(certain)
     total_deviation, random_policies, covariance = 0.0, 0, _Covariance(len(certain))
@@ -82,7 +82,7 @@ def payment_moments(certain: FloatArray, batches: Iterable[Batch]) -> PaymentMom
     )
 
 
-def _factors(batch: Batch) -> tuple[FloatArray | None, list[tuple[_Factor, _Factor]]]:
+def _factors(batch: CohortBatch) -> tuple[FloatArray | None, list[tuple[_Factor, _Factor]]]:
     """The mean share in force, if all legs have the same; and the factors of the covariance.
 
     Let p = 1 − q and y be the chances that the policyholder and the spouse pass a check. A step
@@ -118,7 +118,7 @@ class _Covariance:
         self._waiting: list[_Piece] = []
         self._waiting_rows = 0
 
-    def add(self, batch: Batch, factors: list[tuple[_Factor, _Factor]]) -> None:
+    def add(self, batch: CohortBatch, factors: list[tuple[_Factor, _Factor]]) -> None:
         """For dates i ≤ j, Cov(Cᵢ, Cⱼ) = Σ leftᵢ·rightⱼ if i's checks precede j's.
 
         The few pairs of steps for which they do not are then put right, one by one.
@@ -180,7 +180,7 @@ def _stacked(pieces: list[_Piece]) -> _Piece:
     return dates, left, right
 
 
-def _by_date(factor: _Factor, steps: Steps) -> FloatArray:
+def _by_date(factor: _Factor, steps: PaymentSteps) -> FloatArray:
     """A factor added over each date's steps, by cohort and date."""
     if len(steps.parts) > 1:
         whole = np.empty((len(factor[0][0]), len(steps.dates)))
@@ -190,7 +190,7 @@ def _by_date(factor: _Factor, steps: Steps) -> FloatArray:
     return _summed(factor, steps)
 
 
-def _summed(factor: _Factor, steps: Steps) -> FloatArray:
+def _summed(factor: _Factor, steps: PaymentSteps) -> FloatArray:
     rises = steps.steps[..., :1] if steps.is_level else steps.steps
     total, *others = (
         passed * rise
@@ -202,7 +202,7 @@ def _summed(factor: _Factor, steps: Steps) -> FloatArray:
     return np.asarray(total)
 
 
-def _by_step(factor: _Factor, steps: Steps, which: IntArray) -> FloatArray:
+def _by_step(factor: _Factor, steps: PaymentSteps, which: IntArray) -> FloatArray:
     """A factor at some steps, by cohort and step."""
     step, date = which
     rises, checks = steps.steps[step, :, date].T, steps.at[step, date]
@@ -210,7 +210,7 @@ def _by_step(factor: _Factor, steps: Steps, which: IntArray) -> FloatArray:
 
 
 def _crossed_on_one_life(
-    batch: Batch, steps: Steps, first: IntArray, second: IntArray
+    batch: CohortBatch, steps: PaymentSteps, first: IntArray, second: IntArray
 ) -> FloatArray:
     """The correction q_b·pₐ − qₐ·p_b is q_b − qₐ, so the cohorts can be added up beforehand."""
     products = np.einsum("c,cl,cm->clm", batch.total(2), batch.mixes, batch.mixes)
@@ -241,7 +241,7 @@ class _Ranges(NamedTuple):
     size: FloatArray
 
 
-def _ranges(batch: Batch, steps: Steps, in_force: FloatArray | None) -> _Ranges:
+def _ranges(batch: CohortBatch, steps: PaymentSteps, in_force: FloatArray | None) -> _Ranges:
     """The ranges on some of the batch's dates.
 
     If all legs have the same survivor's share, a policy pays an average of what two lifetimes would
@@ -257,7 +257,7 @@ def _ranges(batch: Batch, steps: Steps, in_force: FloatArray | None) -> _Ranges:
 
 
 def _states_of_couples(
-    batch: Batch, steps: Steps, levels: FloatArray
+    batch: CohortBatch, steps: PaymentSteps, levels: FloatArray
 ) -> Iterator[tuple[FloatArray, FloatArray]]:
     """For each number of steps that each life passes, the payment and its chance."""
     assert batch.survival.spouse is not None
@@ -270,7 +270,7 @@ def _states_of_couples(
         yield levels[own], chance * (1 - passed[own]) if own < len(passed) else chance
 
 
-def _over_states(batch: Batch, states: Iterator[tuple[FloatArray, FloatArray]]) -> _Ranges:
+def _over_states(batch: CohortBatch, states: Iterator[tuple[FloatArray, FloatArray]]) -> _Ranges:
     level, chance = next(states)
     mean, possible = chance * level, chance > 0
     lowest, highest = np.where(possible, level, np.inf), np.where(possible, level, -np.inf)
@@ -291,7 +291,9 @@ def _over_states(batch: Batch, states: Iterator[tuple[FloatArray, FloatArray]]) 
     )
 
 
-def _one_step(batch: Batch, dead: FloatArray, alive: FloatArray, chance: FloatArray) -> _Ranges:
+def _one_step(
+    batch: CohortBatch, dead: FloatArray, alive: FloatArray, chance: FloatArray
+) -> _Ranges:
     """Each date pays one of two amounts that all cohorts share, as an annuity does."""
     total, step = batch.total(1), alive - dead
     possible, sure = np.ceil(chance), np.floor(chance)
@@ -317,18 +319,19 @@ def _one_step(batch: Batch, dead: FloatArray, alive: FloatArray, chance: FloatAr
     )
 
 
-def _largest(batch: Batch) -> FloatArray:
+def _largest(batch: CohortBatch) -> FloatArray:
     return np.maximum.reduceat(batch.sizes, batch.starts)
 
 
-def _passed(by_check: FloatArray, steps: Steps) -> list[FloatArray]:
+def _passed(by_check: FloatArray, steps: PaymentSteps) -> list[FloatArray]:
     """For each step, figures by cohort and date."""
     return [by_check[:, _as_slice(checks)] for checks in steps.at]
 
 
-def _chances(passed: list[FloatArray]) -> Iterator[FloatArray]:
-    """The chances of passing no step, just one, just two, and so on."""
-    yield 1 - passed[0]
+def _chances(passed: list[FloatArray], first: int = 0) -> Iterator[FloatArray]:
+    """The chances of passing no step (unless ``first`` is 1), just one, just two, and so on."""
+    if not first:
+        yield 1 - passed[0]
     yield from map(np.subtract, passed, passed[1:])
     yield passed[-1]
 

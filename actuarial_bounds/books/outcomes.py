@@ -10,7 +10,7 @@ from itertools import combinations_with_replacement
 
 import numpy as np
 
-from actuarial_bounds.books.cohorts import Batch, Cohorts
+from actuarial_bounds.books.cohorts import CohortBatch, PolicyCohorts
 from actuarial_bounds.books.lives import Survival
 from actuarial_bounds.books.products import joined
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
@@ -27,7 +27,7 @@ _ASTRAY = 2.0**-48
 
 
 def list_outcomes(
-    batch: Batch, cohort: int, size: float, most: int
+    batch: CohortBatch, cohort: int, size: float, most: int
 ) -> tuple[FloatArray, FloatArray] | None:
     """Probabilities and payments by outcome, shortest lifetime first. None if over ``most``."""
     survival, steps = batch.survival, batch.steps
@@ -43,7 +43,7 @@ def list_outcomes(
     return chances[chances > 0], paid
 
 
-def list_present_values(batch: Batch, factors: FloatArray) -> Iterator[PresentValues]:
+def list_present_values(batch: CohortBatch, factors: FloatArray) -> Iterator[PresentValues]:
     """The laws of the policies' present values, a few policies at a time."""
     by_leg, sizes = batch.steps.present_values(factors.reshape(len(factors), -1))
     cohorts, (own, last) = batch.cohorts(), _lifetimes(batch)
@@ -70,7 +70,7 @@ def list_present_values(batch: Batch, factors: FloatArray) -> Iterator[PresentVa
         yield PresentValues(chances, values, batch.counts[policies], errors, unpaid)
 
 
-def count_outcomes(cohorts: Cohorts) -> tuple[float, float]:
+def count_outcomes(cohorts: PolicyCohorts) -> tuple[float, float]:
     """About how many outcomes the longest-lived of the policies has, and all of them."""
     horizons = cohorts.basis.horizons(cohorts.rows)
     terms = joined(*cohorts.legs).until(float(horizons.max()))
@@ -81,7 +81,7 @@ def count_outcomes(cohorts: Cohorts) -> tuple[float, float]:
     return float(outcomes.max()), float(outcomes @ np.diff(cohorts.starts))
 
 
-def _lifetimes(batch: Batch) -> tuple[IntArray, IntArray]:
+def _lifetimes(batch: CohortBatch) -> tuple[IntArray, IntArray]:
     """By outcome, the last check that the policyholder passes, and that either life passes."""
     checks = np.arange(len(batch.steps.checks))
     if batch.survival.spouse is None:
@@ -107,7 +107,7 @@ def _deaths(alive: FloatArray) -> FloatArray:
 
 
 def policy_chain(
-    batch: Batch, cohort: int, size: float, certain: FloatArray
+    batch: CohortBatch, cohort: int, size: float, certain: FloatArray
 ) -> PaymentChain | None:
     """The chain of one policy plus the ``certain`` payments, on the dates of those.
 
@@ -141,7 +141,7 @@ def certain_chain(amounts: FloatArray) -> PaymentChain:
     return _pruned(amounts[:, None], np.ones((len(amounts), 1, 1)))
 
 
-def _changes(batch: Batch, cohort: int, at: IntArray) -> FloatArray:
+def _changes(batch: CohortBatch, cohort: int, at: IntArray) -> FloatArray:
     """By step and date, the chances of each status at a check given that at the check before."""
     survival = batch.survival
     own = np.minimum.accumulate(survival.alive[cohort])[at]

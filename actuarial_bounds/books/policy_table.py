@@ -269,8 +269,11 @@ def _unit_leg(weight: float, part: CashFlow) -> tuple[float, Leg]:
 
 @lru_cache(maxsize=4096)
 def standard_leg(kind: str, flow: Any, *arguments: Hashable) -> Leg:
-    """A standard contract for an amount of 1, with these other arguments."""
-    return Leg(flow(1, *arguments), kind)
+    """A standard contract for an amount of 1, with all its other arguments, which are valid."""
+    unit = object.__new__(flow)  # Checking them again would take most of a large book's time.
+    for one, value in zip(fields(flow), (1, *arguments), strict=True):
+        object.__setattr__(unit, one.name, value)
+    return Leg(unit, kind)
 
 
 def _part(weight: float, leg: Leg, product: Product) -> CashFlow:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from actuarial_bounds.books.cohorts import Batch
+from actuarial_bounds.books.cohorts import CohortBatch
 from actuarial_bounds.books.lives import Survival
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
@@ -12,7 +12,7 @@ _DRAWN = 2**17
 _FEW_LIVES = 3
 
 
-def sample_batch(batch: Batch, size: int, generator: np.random.Generator) -> FloatArray:
+def sample_batch(batch: CohortBatch, size: int, generator: np.random.Generator) -> FloatArray:
     """Independent draws of what the batch's policies pay in all, by draw and date."""
     steps, cohorts, survival = batch.steps, batch.cohorts(), batch.survival
     if batch.counts.sum() <= _FEW_LIVES * len(steps.base) and len(steps.base) > 1:
@@ -49,7 +49,7 @@ def sample_batch(batch: Batch, size: int, generator: np.random.Generator) -> Flo
     return paid
 
 
-def _pay_each_life(batch: Batch, size: int, generator: np.random.Generator) -> FloatArray:
+def _pay_each_life(batch: CohortBatch, size: int, generator: np.random.Generator) -> FloatArray:
     steps, paid = batch.steps, np.zeros((size, len(batch.steps.dates)))
     edges = np.vstack([0 * steps.at[0], steps.at, 0 * steps.at[0] + len(steps.checks)])
 

@@ -43,7 +43,7 @@ class Dates:
 
 
 @frozen(eq=False, slots=False)
-class Steps:
+class PaymentSteps:
     """Leg l pays base[l, i] + Σ_d steps[d, l, i]·1{check at[d, i] is passed} on date i.
 
     A policy that fails one check fails all the later ones, whether by death or by lapse. So one

@@ -253,7 +253,10 @@ def _read_products(
     lump_sum = cells("lump_sum", waits)
     # With a retirement age a spouse has a pension of their own, which starts at the member's death.
     has_pension = retires & (deferral > 0) & (share > 0)
-    escalation = _read_increase(cells, "escalation", is_annuity)
+    escalation, escalation_floor, escalation_cap = _read_increase(cells, "escalation", is_annuity)
+    revaluation, revaluation_floor, revaluation_cap = _read_increase(
+        cells, "revaluation", is_annuity & (deferral > 0)
+    )
 
     premium, duration = cells("premium"), cells("duration")
     pays = premium != 0
@@ -282,9 +285,13 @@ def _read_products(
         term,
         deferral,
         cells("guarantee"),
-        *escalation,
-        cells.among("escalation_timing", "continuous", where=escalation[0] != 0),
-        *_read_increase(cells, "revaluation", is_annuity & (deferral > 0)),
+        escalation,
+        escalation_floor,
+        escalation_cap,
+        cells.among("escalation_timing", "continuous", where=escalation != 0),
+        revaluation,
+        revaluation_floor,
+        revaluation_cap,
         _only(pays, premium_term),
         periods,
         _only(commission != 0, -whole_periods(duration - 1, periods)),
@@ -420,16 +427,14 @@ def _leg(name: str, one: _Design) -> Leg:
     periods = int(one.premium_frequency)
     match name:
         case "premium":
-            term = _or_life(one.premium_term or 1 / periods)
-            return standard_leg("premiums", LifeAnnuity, periods, "advance", term)
+            return _annuity("premiums", periods, "advance", one.premium_term or 1 / periods)
         case "commission":
             term = min(one.premium_term, one.commission_periods / periods)
-            return standard_leg("commission", LifeAnnuity, periods, "advance", term)
+            return _annuity("commission", periods, "advance", term)
         case "initial expense":
             return standard_leg("expenses", PureEndowment, 0)
         case "expense":
-            term = _or_life(one.deferral + one.term)
-            level = standard_leg("expenses", LifeAnnuity, periods, "advance", term)
+            level = _annuity("expenses", periods, "advance", one.deferral + one.term)
             return _growing(level, Growth(Increase(one.expense_inflation)))
         case "surrender":
             elapsed = one.surrender_periods - 1 if one.surrender_periods else None
@@ -446,9 +451,9 @@ def _leg(name: str, one: _Design) -> Leg:
 
 def _pension_leg(name: str, one: _Design) -> Leg:
     frequency, timing = int(one.frequency), "advance" if one.in_advance else "arrears"
-    pension = frequency, timing, _or_life(one.term), one.deferral
+    pension = frequency, timing, one.term, one.deferral
     if name == "benefit" and not (one.revaluation or one.is_continuous or one.escalation == LINKED):
-        return standard_leg("benefits", LifeAnnuity, *pension, one.escalation, one.guarantee)
+        return _annuity("benefits", *pension, one.escalation, one.guarantee)
     revaluation = Increase(one.revaluation, one.revaluation_floor, one.revaluation_cap)
     if name == "lump sum":
         return _growing(standard_leg("benefits", PureEndowment, one.deferral), Growth(revaluation))
@@ -456,9 +461,13 @@ def _pension_leg(name: str, one: _Design) -> Leg:
     first = None if one.is_continuous else one.deferral + (not one.in_advance) / frequency
     growth = Growth(revaluation, one.deferral, escalation, first)
     if name == "benefit":
-        return _growing(standard_leg("benefits", LifeAnnuity, *pension, 0, one.guarantee), growth)
-    term = _or_life(one.deferral + one.term)
-    return _growing(standard_leg("benefits", LifeAnnuity, frequency, timing, term), growth, True)
+        return _growing(_annuity("benefits", *pension, 0, one.guarantee), growth)
+    return _growing(_annuity("benefits", frequency, timing, one.deferral + one.term), growth, True)
+
+
+def _annuity(kind: str, frequency: int, timing: str, term: float, *others: float) -> Leg:
+    """``others`` are the deferral, the escalation and the guarantee, or nothing."""
+    return standard_leg(kind, LifeAnnuity, frequency, timing, _or_life(term), *others or (0, 0, 0))
 
 
 @lru_cache(maxsize=4096)

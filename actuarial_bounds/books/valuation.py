@@ -7,7 +7,7 @@ from typing import Self
 import numpy as np
 from attrs import evolve, field, frozen
 
-from actuarial_bounds.books.cohorts import Batch, Cohorts, sort_into_runs
+from actuarial_bounds.books.cohorts import CohortBatch, PolicyCohorts, sort_into_runs
 from actuarial_bounds.books.lives import NO_SPOUSE, Basis, Status
 from actuarial_bounds.books.moments import PaymentMoments, expected_by_leg, payment_moments
 from actuarial_bounds.books.outcomes import (
@@ -50,10 +50,10 @@ class BookPayments(ChainedPayments):
     """
 
     dates: Dates
-    cohorts: Sequence[Cohorts]
+    cohorts: Sequence[PolicyCohorts]
     certain: FloatArray
     scenarios: int
-    _kept: list[list[Batch]] = field(factory=list, init=False)
+    _kept: list[list[CohortBatch]] = field(factory=list, init=False)
 
     @cached_property
     def expected_by_kind(self) -> FloatArray:
@@ -162,7 +162,7 @@ class BookPayments(ChainedPayments):
             listed.append(Contract(np.ones(1), certain[None, :]))
         return listed
 
-    def _batches(self, keep: bool = False) -> Iterator[Batch]:
+    def _batches(self, keep: bool = False) -> Iterator[CohortBatch]:
         """The policies' batches. Callers that come back often ask for a small book's to be kept."""
         if self._kept:
             yield from self._kept[0]
@@ -329,7 +329,7 @@ def _horizons(table: PolicyTable, paying: IntArray, oldest: FloatArray) -> Float
 
 def _cohorts(
     table: PolicyTable, paying: IntArray, legs: dict[int, list[LegPayments]]
-) -> Iterator[Cohorts]:
+) -> Iterator[PolicyCohorts]:
     if not len(paying):
         return
     rows, models = table.rows, table.models
@@ -352,10 +352,10 @@ def _cohorts(
         product = table.products[row["product"]]
         if product.lapses and status == "survivor_share":
             raise InputError("lapses: a policy that pays a survivor only a part cannot lapse.")
-        yield Cohorts.of(product, own, basis, rows.take(members), weights, shares)
+        yield PolicyCohorts.of(product, own, basis, rows.take(members), weights, shares)
 
 
-def _under(cohorts: Cohorts, models: Sequence[MortalityModel]) -> Cohorts:
+def _under(cohorts: PolicyCohorts, models: Sequence[MortalityModel]) -> PolicyCohorts:
     """The cohorts with a scenario's models, sharing their columns."""
     own, spouse = (models[cohorts.rows[0][name]] for name in ("mortality", "spouse_mortality"))
     return evolve(cohorts, basis=Basis(own, spouse, cohorts.basis.status))

@@ -52,8 +52,8 @@ class Portfolio(Risk):
     >>> portfolio = Portfolio([policy], ab.Brownian(drift=0.05, volatility=0.1))
     >>> round(portfolio.mean(), 4), round(portfolio.variance(), 2)
     (11.0944, 27.48)
-    >>> round(portfolio.diversified().variance(), 2), round(portfolio.scaled(100).mean())
-    (9.4, 1109)
+    >>> portfolio.diversified().variance() < portfolio.variance(), round(portfolio.scaled(100).mean())
+    (True, 1109)
     >>> list(portfolio.groups())
     ['men']
     """

@@ -53,8 +53,10 @@ class TermPolicies:
     """term-model-points.xlsx: newly selected lives, paid at the end of the year of death."""
 
     def __init__(self, samples):
-        book = pd.read_excel(samples / "books" / "term-model-points.xlsx")
-        grid = pd.read_excel(samples / "tables" / "term-select.xlsx", index_col=0)
+        book = pd.read_excel(samples / "books" / "term-model-points.xlsx", engine="openpyxl")
+        grid = pd.read_excel(
+            samples / "tables" / "term-select.xlsx", index_col=0, engine="openpyxl"
+        )
         years = np.arange(book.policy_term.max())
         attained = book.age_at_entry.to_numpy()[:, None] + years
         rates = grid.to_numpy()[attained - grid.index[0], np.minimum(years, grid.shape[1] - 1)]
