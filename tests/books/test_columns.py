@@ -1,3 +1,6 @@
+import runpy
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -151,3 +154,10 @@ def test_a_book_keeps_its_own_copy_of_the_columns():
     book = PolicyBook.from_columns({"age": ages, "amount": amounts}, MALE)
     ages[:], amounts[:] = 0, 0
     assert book[0] == Policy(LifeAnnuity(), 60, MALE)
+
+
+def test_the_manuals_table_is_that_of_the_columns():
+    script = runpy.run_path(Path(__file__).parents[2] / "docs" / "policy_columns.py")
+    page = script["PAGE"].read_text(encoding="utf-8")
+    assert "| `commission` |" in page
+    assert page == script["with_current_table"](page), "run python docs/policy_columns.py"
