@@ -56,6 +56,8 @@ nav:
       - fitting.md
       - tables.md
       - files.md
+      - schemes.md
+      - lapses.md
       - options.md
       - decisions.md
       - studies.md
