@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from actuarial_bounds.bounds.base import BoundMethod, Settings, TailMethod
 from actuarial_bounds.bounds.compound.known_severity import LatticeLower, LatticeUpper
-from actuarial_bounds.bounds.compound.moments import (
+from actuarial_bounds.bounds.compound.severity_moments import (
     RangeLower,
     RangeUpper,
     VarianceLower,
@@ -29,17 +29,23 @@ from actuarial_bounds.bounds.papers.comonotonic import (
     GaussianComonotonic,
     is_annuity_certain,
 )
-from actuarial_bounds.bounds.papers.conditional import GaussianConditional
+from actuarial_bounds.bounds.papers.conditional import (
+    ErrorBound,
+    GaussianConditional,
+    RetentionErrorBound,
+)
 from actuarial_bounds.bounds.papers.dufresne import DufresneLower, DufresneUpper
-from actuarial_bounds.bounds.papers.error_terms import ErrorBound, RetentionErrorBound
 from actuarial_bounds.bounds.papers.improved_comonotonic import GaussianImprovedComonotonic
 from actuarial_bounds.bounds.papers.partially_exact import BestPerLifetime, PartiallyExact
 from actuarial_bounds.bounds.partition import PartitionLower, PartitionUpper
 from actuarial_bounds.bounds.quadrature import QuadratureLower, QuadratureUpper
 from actuarial_bounds.bounds.recursion import RecursionLower, RecursionUpper
-from actuarial_bounds.bounds.regimes.lower import RegimeConditional
-from actuarial_bounds.bounds.regimes.paths import has_regimes
-from actuarial_bounds.bounds.regimes.upper import RegimeComonotonic, RegimeImprovedComonotonic
+from actuarial_bounds.bounds.regimes.methods import (
+    RegimeComonotonic,
+    RegimeConditional,
+    RegimeImprovedComonotonic,
+)
+from actuarial_bounds.bounds.regimes.occupation import has_regimes
 from actuarial_bounds.bounds.simulation import MonteCarlo
 from actuarial_bounds.bounds.two_moments import TwoMomentUpper
 from actuarial_bounds.hooks import hookimpl

@@ -21,7 +21,7 @@ from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.returns.brownian import Brownian
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.sums.base import RandomSum
-from actuarial_bounds.sums.continuous.dates import Horizon
+from actuarial_bounds.sums.continuous.dates import CutOff
 from actuarial_bounds.sums.continuous.streams import Stream
 from actuarial_bounds.sums.continuous.total import ContinuousSum
 from actuarial_bounds.sums.mixture import MixtureSum
@@ -41,7 +41,7 @@ def describe_continuous(holdings: PolicyList, returns: ReturnModel, diversified:
     if flows or lumps.size:
         breaks = _breaks(flows, math.inf)
         if math.isinf(breaks[-1]):
-            horizon = Horizon.of(partial(_rate, flows), breaks[-2], law)
+            horizon = CutOff.of(partial(_rate, flows), breaks[-2], law)
             breaks[-1] = horizon.time
         certain = [Stream(partial(_rate, flows), breaks, discount, lumps=lumps)]
     alone = len(holdings) == 1 and not lumps.size and not scenarios[0]

@@ -9,7 +9,7 @@ from scipy.optimize import isotonic_regression
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.compound.bands import Bands, Nodes
-from actuarial_bounds.bounds.compound.transform import TailSums, Transform
+from actuarial_bounds.bounds.compound.transform import TailSums, TiltedTransform
 from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.laws.base import Law, WithError
 from actuarial_bounds.numerics.laws.discrete import NEGLIGIBLE, DiscreteLaw
@@ -193,10 +193,10 @@ class BandLattice:
         """The chance of reaching the cap on the count, which holds any lump and its error."""
         return float(np.exp(self.grid.counts.logs[-1]))
 
-    def _transform(self, chances: FloatArray) -> Transform:
+    def _transform(self, chances: FloatArray) -> TiltedTransform:
         """The transform for claims with P(K > k) = chances[k]."""
         masses = -np.diff(chances, prepend=1.0, append=0.0)
-        return Transform(self.grid.counts, masses, self.grid.tilt, self._precision)
+        return TiltedTransform(self.grid.counts, masses, self.grid.tilt, self._precision)
 
 
 @frozen(eq=False)

@@ -120,7 +120,7 @@ class TailSums:
         return np.asarray(scale * spread * reach**power)
 
 
-class Transform:
+class TiltedTransform:
     """The transform of T = K₁ + … + K_N, tilted by exp(θT).
 
     Args:

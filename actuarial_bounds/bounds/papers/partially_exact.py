@@ -12,7 +12,7 @@ from actuarial_bounds.bounds.lifetimes import (
     strategies_to_try,
     thresholds,
 )
-from actuarial_bounds.bounds.papers.error_terms import with_error_term
+from actuarial_bounds.bounds.papers.conditional import with_error_term
 from actuarial_bounds.bounds.papers.improved_comonotonic import as_asked, comonotonic_below
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum

@@ -12,7 +12,7 @@ from scipy.optimize.elementwise import find_root
 from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.integration import Function, integrate
 from actuarial_bounds.numerics.laws.base import Law, WithError
-from actuarial_bounds.numerics.laws.tails import RightTail, tabulate
+from actuarial_bounds.numerics.laws.right_tail import RightTail, tabulate
 
 #: A noisy survival function would be bisected for long, and no proof needs the exact root.
 _SEARCH: Any = {"tolerances": {"fatol": 1e-13, "xrtol": 1e-14}, "maxiter": 15}

@@ -100,7 +100,7 @@ _SAME_RATIO = 1e-9
 
 
 @frozen
-class Horizon:
+class CutOff:
     """The time at which a perpetuity is cut off.
 
     Attributes:

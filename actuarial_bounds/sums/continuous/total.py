@@ -10,7 +10,7 @@ from attrs import evolve, frozen
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import CompositeSum, RandomSum
-from actuarial_bounds.sums.continuous.dates import Horizon, Spacing, distinct
+from actuarial_bounds.sums.continuous.dates import CutOff, Spacing, distinct
 from actuarial_bounds.sums.continuous.discretisation import Discretisation
 from actuarial_bounds.sums.continuous.residual import (
     DiscountLaw,
@@ -47,7 +47,7 @@ class ContinuousSum(CompositeSum):
     streams: tuple[Stream, ...]
     law: DiscountLaw
     others: tuple[FloatArray, Payments] | None = None
-    horizon: Horizon | None = None
+    horizon: CutOff | None = None
     is_diversified: bool = False
     inverse_gamma: tuple[float, float] | None = None
 

@@ -1,4 +1,4 @@
-"""The comonotonic upper bounds under regimes, where each term is a mixture of lognormals."""
+"""The conditional and the comonotonic bounds under regimes."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from scipy.special import ndtr, ndtri
 
 from actuarial_bounds.bounds.base import Settings
 from actuarial_bounds.bounds.lifetimes import least, listed_outcomes, mix
-from actuarial_bounds.bounds.regimes.paths import (
+from actuarial_bounds.bounds.regimes.occupation import (
     ALLOWANCE,
     NOISE,
     Horizon,
@@ -17,13 +17,56 @@ from actuarial_bounds.bounds.regimes.paths import (
     cell_masses,
     discounts_in_cells,
     horizons,
+    in_cells,
     occupations,
     spanning_points,
 )
 from actuarial_bounds.numerics.arrays import FloatArray, batches
+from actuarial_bounds.numerics.atoms import Atoms
 from actuarial_bounds.numerics.normal import density
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail
+
+#: Evaluations of Φ to spend, within these limits on the cells of Λ.
+_WORK, _FEWEST_CELLS, _MOST_CELLS = 2e7, 64, 2**15
+
+
+class RegimeConditional(RegimeMethod):
+    """Section 4 of Kukush and Pupashenko: Λ is the log return up to the last payment.
+
+    It conditions on the narrow cell that Λ falls in. That is a conditional mean in its own right,
+    with closed forms, so there is no quadrature and no crossing to find.
+    """
+
+    name = "conditional"
+    side = "lower"
+    serves_books = True
+    seconds = 0.6, 3e-6
+
+    def figures(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        def build() -> Atoms:
+            return Atoms.of(*np.hstack([_conditional_means(part) for part in horizons(total)]))
+
+        premiums, exceedance = total.memo("regime means", None, build).totals(retentions)
+        premiums -= ALLOWANCE * (premiums + np.abs(retentions) * exceedance)
+        return Tail(np.maximum(premiums, 0), np.minimum(exceedance, 1), supporting=True)
+
+
+def _conditional_means(horizon: Horizon) -> FloatArray:
+    """E[S | cell, lifetime], rounded down, stacked on its probabilities."""
+    count = np.clip(
+        horizon.work(_WORK), _FEWEST_CELLS, _MOST_CELLS // len(horizon.lifetimes) ** 0.5
+    )
+    edges = np.concatenate([[-np.inf], horizon.nodes(int(count), reach=8), [np.inf]])
+    last = horizon.joints[-1]
+    chances = in_cells(last.weights, last.mean_before, last.variance_before, edges)
+    discounts = np.array([discounts_in_cells(joint, edges) for joint in horizon.joints])
+    amounts = horizon.amounts - ALLOWANCE * np.abs(horizon.amounts)
+    # Leaving out a cell can only lower the premium.
+    kept = chances > 1e-200
+    means = amounts @ discounts[:, kept] / chances[kept]
+    return np.array([means.ravel(), np.outer(horizon.probabilities, chances[kept]).ravel()])
+
 
 #: A log deviation is raised to this, which spreads the law and so keeps the bound true.
 _LEAST_DEVIATION = 1e-9
@@ -86,7 +129,7 @@ _PREMIUMS, _MIXTURES = 6e7, 5000
 _FEWEST, _MOST = 16, 512
 
 
-class _Curves:
+class _ChordTable:
     """For each lifetime, points (d, premium) that lie on or above its convex stop-loss curve."""
 
     def __init__(self, amounts: FloatArray, splits: Sequence[Split], scores: FloatArray) -> None:
@@ -120,8 +163,8 @@ class RegimeComonotonic(RegimeMethod):
         return mix(listed_outcomes(total).probabilities, _comonotonic(total).at(retentions))
 
 
-def _comonotonic(total: RandomSum) -> _Curves:
-    def build() -> _Curves:
+def _comonotonic(total: RandomSum) -> _ChordTable:
+    def build() -> _ChordTable:
         groups = occupations(total)
         count = int(np.clip(_PREMIUMS / 10 / groups.size(joint=False), 64, 4096))
         scores = np.linspace(-8, 8, count)
@@ -129,7 +172,7 @@ def _comonotonic(total: RandomSum) -> _Curves:
             split_mixture(weights, variances / 2 - means, np.sqrt(variances), scores, count)
             for weights, means, variances, *_ in groups.marginals()
         ]
-        return _Curves(listed_outcomes(total).amounts, splits, scores)
+        return _ChordTable(listed_outcomes(total).amounts, splits, scores)
 
     return total.memo("regime comonotonic", None, build)
 
@@ -176,7 +219,7 @@ class _GivenNodes:
             ]
             shrunk = horizon.amounts * np.exp(-((steepest * gaps[place]) ** 2) / 8)
             amounts = np.maximum(horizon.amounts, shrunk)
-            self._curves.append((shares[-1][place].sum(), _Curves(amounts, splits, scores)))
+            self._curves.append((shares[-1][place].sum(), _ChordTable(amounts, splits, scores)))
 
         # Beyond the nodes, and at those too unlikely to keep, (S − d)₊ ≤ what is paid + (−d)₊.
         edges = np.array([-np.inf, nodes[0], nodes[-1], np.inf])
