@@ -52,8 +52,10 @@ class Portfolio(Risk):
     >>> portfolio = Portfolio([policy], ab.Brownian(drift=0.05, volatility=0.1))
     >>> round(portfolio.mean(), 4), round(portfolio.variance(), 2)
     (11.0944, 27.48)
-    >>> portfolio.diversified().variance() < portfolio.variance(), round(portfolio.scaled(100).mean())
-    (True, 1109)
+    >>> portfolio.diversified().variance() < portfolio.variance()
+    True
+    >>> round(portfolio.scaled(100).mean())
+    1109
     >>> list(portfolio.groups())
     ['men']
     """
