@@ -47,12 +47,13 @@ class CashFlow(Model):
     Cash flows add, subtract, negate and scale, and ``sum`` works on them. The parts of a sum hang
     on the same life, so an endowment or premiums less benefits keep their dependence.
 
-    Examples:
-        >>> class BirthdayBonus(CashFlow):
-        ...     def schedule(self, horizon):
-        ...         return Schedule.if_alive(times=[10, 20, 30], amounts=500)
-        >>> (2 * BirthdayBonus()).schedule(120).amounts
-        array([1000., 1000., 1000.])
+    Examples
+    --------
+    >>> class BirthdayBonus(CashFlow):
+    ...     def schedule(self, horizon):
+    ...         return Schedule.if_alive(times=[10, 20, 30], amounts=500)
+    >>> (2 * BirthdayBonus()).schedule(120).amounts
+    array([1000., 1000., 1000.])
     """
 
     # Makes NumPy's scalars leave `factor * cash_flow` to this class.
@@ -65,9 +66,18 @@ class CashFlow(Model):
 
     @abstractmethod
     def schedule(self, horizon: float) -> Schedule:
-        """The payments for a life that is sure to be dead after ``horizon`` years.
+        """List the payments to one life.
 
-        The horizon only tells a lifelong contract where it may stop listing them.
+        Parameters
+        ----------
+        horizon
+            The life is sure to be dead after this many years, so a lifelong contract may stop
+            listing payments there. Nothing else may depend on it.
+
+        Returns
+        -------
+        Schedule
+            What is paid, when, and on what condition.
         """
 
     def __add__(self, other: "CashFlow") -> "CashFlow":

@@ -41,7 +41,7 @@ class ContinuousFlow(CashFlow):
         return self.deferral + (self.term or math.inf)
 
     def rate(self, times: FloatArray) -> FloatArray:
-        """The yearly rate of payment at each of a 1-D array of times."""
+        """The yearly rate of payment at a 1-D array of times. For the library's own use."""
         paying = (times >= self.deferral) & (times < self.end)
         rates = np.zeros(times.shape)
         if paying.any():
@@ -76,17 +76,23 @@ class ContinuousPayments(ContinuousFlow):
     directly in a portfolio. See section 5.1 of Goovaerts, Dhaene and De Schepper, *Stochastic
     upper bounds for present value functions*.
 
-    Args:
-        amount: The yearly rate, of either sign: a number, or a function of the years from now.
-        term: The time in payment, from the end of the deferral. None is for ever.
-        deferral: Years until payments start.
-        escalation: The yearly rise, which accrues continuously.
+    Parameters
+    ----------
+    amount
+        The yearly rate, of either sign: a number, or a function of the years from now.
+    term
+        The time in payment, from the end of the deferral. None is for ever.
+    deferral
+        Years until payments start.
+    escalation
+        The yearly rise, which accrues continuously.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> perpetuity = ab.Portfolio([ContinuousPayments()], ab.Brownian(0.07, 0.2))
-        >>> round(perpetuity.mean(), 6)
-        20.0
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> perpetuity = ab.Portfolio([ContinuousPayments()], ab.Brownian(0.07, 0.2))
+    >>> round(perpetuity.mean(), 6)
+    20.0
     """
 
     needs_life = False
@@ -98,18 +104,24 @@ class ContinuousLifeAnnuity(ContinuousFlow):
 
     The rate is α(t) = amount(t)·(1 + escalation)^(t − deferral).
 
-    Args:
-        amount: The yearly rate, of either sign: a number, or a function of the years from now.
-        term: The longest time in payment, from the end of the deferral. None is for life.
-        deferral: Years until payments start.
-        escalation: The yearly rise, which accrues continuously.
+    Parameters
+    ----------
+    amount
+        The yearly rate, of either sign: a number, or a function of the years from now.
+    term
+        The longest time in payment, from the end of the deferral. None is for life.
+    deferral
+        Years until payments start.
+    escalation
+        The yearly rise, which accrues continuously.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> uniform = ab.LifeTable(range(100), [1 / (100 - age) for age in range(100)])
-        >>> policy = ab.Policy(ContinuousLifeAnnuity(term=10), 60, uniform)
-        >>> round(ab.Portfolio([policy], ab.Brownian(0, 0)).mean(), 9)
-        8.75
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> uniform = ab.LifeTable(range(100), [1 / (100 - age) for age in range(100)])
+    >>> policy = ab.Policy(ContinuousLifeAnnuity(term=10), 60, uniform)
+    >>> round(ab.Portfolio([policy], ab.Brownian(0, 0)).mean(), 9)
+    8.75
     """
 
     needs_life = True

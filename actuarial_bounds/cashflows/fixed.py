@@ -24,13 +24,17 @@ def _to_amounts(amounts: Any, payments: Any) -> Any:
 class FixedPayments(CashFlow):
     """Certain payments of either sign. They need no life, and stand directly in a portfolio.
 
-    Args:
-        times: Years from now, 0 included, in any order. Payments on one date add up.
-        amounts: One amount for each time, or one number for all.
+    Parameters
+    ----------
+    times
+        Years from now, 0 included, in any order. Payments on one date add up.
+    amounts
+        One amount for each time, or one number for all.
 
-    Examples:
-        >>> FixedPayments(times=[1, 2, 3], amounts=[5, 5, 105])
-        FixedPayments(times=(1, 2, 3), amounts=(5, 5, 105))
+    Examples
+    --------
+    >>> FixedPayments(times=[1, 2, 3], amounts=[5, 5, 105])
+    FixedPayments(times=(1, 2, 3), amounts=(5, 5, 105))
     """
 
     times: tuple[float, ...] = field(converter=_to_times, validator=numbers(at_least=0))

@@ -32,20 +32,29 @@ class LifeAnnuity(CashFlow):
     deferral + k/m in advance, and at deferral + (k + 1)/m in arrears. See Dickson, Hardy and
     Waters, *Actuarial Mathematics for Life Contingent Risks*.
 
-    Args:
-        amount: The total of the first year's payments, whatever the frequency.
-        frequency: Payments a year.
-        timing: ``"arrears"`` or ``"advance"``.
-        term: The longest time in payment, from the end of the deferral. None is for life.
-        deferral: Years until the first period starts.
-        escalation: The rise on each anniversary of the first payment, compounded.
-        guarantee: Years of payments, within the term, that are made even after death, provided
-            that the life was alive at the end of the deferral.
+    Parameters
+    ----------
+    amount
+        The total of the first year's payments, whatever the frequency.
+    frequency
+        Payments a year.
+    timing
+        ``"arrears"`` or ``"advance"``.
+    term
+        The longest time in payment, from the end of the deferral. None is for life.
+    deferral
+        Years until the first period starts.
+    escalation
+        The rise on each anniversary of the first payment, compounded.
+    guarantee
+        Years of payments, within the term, that are made even after death, provided
+        that the life was alive at the end of the deferral.
 
-    Examples:
-        >>> pension = LifeAnnuity(1000, frequency=2, timing="advance", term=2, escalation=0.1)
-        >>> pension.schedule(horizon=50).amounts
-        array([500., 500., 550., 550.])
+    Examples
+    --------
+    >>> pension = LifeAnnuity(1000, frequency=2, timing="advance", term=2, escalation=0.1)
+    >>> pension.schedule(horizon=50).amounts
+    array([500., 500., 550., 550.])
     """
 
     amount: float = field(default=1, validator=number(**AMOUNT))
@@ -80,15 +89,21 @@ class LifeInsurance(CashFlow):
     With m = ``frequency``, a covered death between deferral + k/m and deferral + (k + 1)/m is paid
     at the latter. See Dickson, Hardy and Waters, *Actuarial Mathematics for Life Contingent Risks*.
 
-    Args:
-        amount: The sum insured.
-        term: Years of cover, from the end of the deferral. None is for life.
-        deferral: Years until cover starts.
-        frequency: Periods a year.
+    Parameters
+    ----------
+    amount
+        The sum insured.
+    term
+        Years of cover, from the end of the deferral. None is for life.
+    deferral
+        Years until cover starts.
+    frequency
+        Periods a year.
 
-    Examples:
-        >>> LifeInsurance(1000, term=20) + PureEndowment(1000, term=20)
-        LifeInsurance(amount=1000, term=20) + PureEndowment(amount=1000, term=20)
+    Examples
+    --------
+    >>> LifeInsurance(1000, term=20) + PureEndowment(1000, term=20)
+    LifeInsurance(amount=1000, term=20) + PureEndowment(amount=1000, term=20)
     """
 
     amount: float = field(default=1, validator=number(**AMOUNT))
@@ -114,13 +129,17 @@ class LifeInsurance(CashFlow):
 class PureEndowment(CashFlow):
     """A lump sum at the end of the term, if the life is then alive.
 
-    Args:
-        amount: The sum paid.
-        term: Years until it is paid.
+    Parameters
+    ----------
+    amount
+        The sum paid.
+    term
+        Years until it is paid.
 
-    Examples:
-        >>> PureEndowment(amount=1000, term=20).schedule(horizon=50).times
-        array([20.])
+    Examples
+    --------
+    >>> PureEndowment(amount=1000, term=20).schedule(horizon=50).times
+    array([20.])
     """
 
     amount: float = field(validator=number(**AMOUNT))

@@ -27,10 +27,19 @@ class Schedule:
     Build one with ``certain``, ``if_alive`` and ``on_death``, whose arguments broadcast. Schedules
     add, and multiply by a number.
 
-    Examples:
-        >>> endowment = Schedule.on_death([0, 1], [1, 2], 100) + Schedule.if_alive(2, 100)
-        >>> endowment.alive_at
-        array([0., 1., 1., 2., 2.])
+    Attributes
+    ----------
+    times, alive_at, amounts
+        An entry for each term. A death benefit is a term at the start of its period, less one at
+        the end.
+
+    Examples
+    --------
+    >>> endowment = Schedule.on_death([0, 1], [1, 2], 100) + Schedule.if_alive(2, 100)
+    >>> endowment.alive_at
+    array([0., 1., 1., 2., 2.])
+    >>> Schedule.certain([1, 2], 50).amounts
+    array([50., 50.])
     """
 
     times: FloatArray
@@ -39,12 +48,34 @@ class Schedule:
 
     @classmethod
     def certain(cls, times: ArrayLike, amounts: ArrayLike) -> Self:
-        """Payments that are made whether the life is alive or not."""
+        """Payments that are made whether the life is alive or not.
+
+        Parameters
+        ----------
+        times, amounts
+            Years from now, and what is paid then.
+
+        Returns
+        -------
+        Schedule
+        """
         return cls.if_alive(times, amounts, at=0.0)
 
     @classmethod
     def if_alive(cls, times: ArrayLike, amounts: ArrayLike, at: ArrayLike | None = None) -> Self:
-        """Payments that are made if the life is alive on the day, or else at the time ``at``."""
+        """Payments that are made if the life is alive.
+
+        Parameters
+        ----------
+        times, amounts
+            Years from now, and what is paid then.
+        at
+            When the life must be alive, if that is earlier than the payment.
+
+        Returns
+        -------
+        Schedule
+        """
         times, amounts, at = _broadcast(
             times=times, amounts=amounts, at=times if at is None else at
         )
@@ -56,7 +87,21 @@ class Schedule:
     def on_death(
         cls, start: ArrayLike, end: ArrayLike, amounts: ArrayLike, paid: ArrayLike | None = None
     ) -> Self:
-        """Payments for a death between ``start`` and ``end``, made at ``paid`` if not ``end``."""
+        """Payments that are made if the life dies within a period.
+
+        Parameters
+        ----------
+        start, end
+            The period in which the death falls, in years from now.
+        amounts
+            What is paid for it.
+        paid
+            When it is paid. By default at ``end``.
+
+        Returns
+        -------
+        Schedule
+        """
         start, end, amounts, paid = _broadcast(
             start=start, end=end, amounts=amounts, paid=end if paid is None else paid
         )
