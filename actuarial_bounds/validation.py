@@ -68,6 +68,12 @@ def as_number(value: object, name: str, **limits: Unpack[Limits]) -> float:
     return float(value)
 
 
+def check_kind(value: object, kind: type, name: str) -> None:
+    """Raise an ``InputError`` unless the argument is of this class."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} must be a {kind.__name__}, not {reprlib.repr(value)}.")
+
+
 def warn_if_percentage(value: object, name: str, *, above: float = 1.0) -> None:
     """Warn where a figure, or the largest of many, is so big that it is probably a percentage.
 
@@ -131,8 +137,7 @@ def instance_of(kind: type) -> Validator:
     """An attrs validator for a model of the given class."""
 
     def check(_: object, field: Any, value: object) -> None:
-        if not isinstance(value, kind):
-            raise InputError(f"{field.alias} must be a {kind.__name__}, not {reprlib.repr(value)}.")
+        check_kind(value, kind, field.alias)
 
     return check
 

@@ -11,6 +11,7 @@ import actuarial_bounds as ab
 Figure = pytest.importorskip("matplotlib.figure").Figure
 pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 
+TABLE = ab.LifeTable([60, 61, 62], [0.1, 0.2, 1])
 BOOK = ab.Portfolio([ab.FixedPayments([0, 0.5, 1, 3], [5, 10, 10, -4])], ab.Brownian(0.04, 0.1))
 
 
@@ -122,6 +123,26 @@ def test_cash_flows_by_year(ax):
     assert [bar.get_center()[0] for bar in paid] == pytest.approx([0, 1, 3])
     assert paid.datavalues.tolist() == [5, 20, -4]
     assert today.datavalues.sum() == pytest.approx(BOOK.mean())
+
+
+def test_cash_flows_by_kind_are_stacked_on_either_side_of_the_axis(ax):
+    columns = {"product": "term", "age": [60], "term": 2, "amount": 1000, "premium": 30}
+    book = ab.PolicyBook.from_columns(columns | {"expense": 5}, TABLE)
+    ab.plot_cash_flows(ab.Portfolio(book, BOOK.returns), ax, by="kind")
+    bars = {one.get_label(): one for one in ax.containers}
+    assert list(bars) == ["Benefits", "Expenses", "Premiums"]
+    assert bars["Benefits"].datavalues == pytest.approx([0, 100, 180])
+    assert [bars[kind][1].get_y() for kind in bars] == pytest.approx([0, 100, 0])
+    assert line(ax, "Net")[:, 1] == pytest.approx([-25, 77.5, 180])
+
+
+def test_discounting_allows_for_an_index_that_moves_with_returns(ax):
+    columns = {"age": [60], "amount": 100, "timing": "advance", "escalation": "inflation"}
+    prices = np.array([[1.1, 1.21], [0.9, 0.81]])
+    paths = ab.ScenarioSet([1, 2], 1 / prices, inflation=prices).extended(0, 0)
+    book = ab.Portfolio(ab.PolicyBook.from_columns(columns, TABLE), paths)
+    _, today = ab.plot_cash_flows(book, ax).containers
+    assert today.datavalues == pytest.approx([100, 90, 72])
 
 
 def test_the_view_of_cash_flows_ends_where_they_can_no_longer_be_seen(ax):
