@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.books.steps import Dates
 from actuarial_bounds.conditioning import ConditioningStrategy
-from actuarial_bounds.decisions.derived import check_kind, discrete_sums
+from actuarial_bounds.decisions.derived import discrete_sums
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.measures.bracket import Bracket, MethodValue
@@ -24,7 +24,7 @@ from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.continuous.total import ContinuousSum
 from actuarial_bounds.sums.discounted import DiscountedSum
-from actuarial_bounds.validation import as_number
+from actuarial_bounds.validation import as_number, check_kind
 
 SOURCES = ("investment", "longevity", "individual")
 #: The most paths times dates, and paths times groups, held at once.
@@ -47,12 +47,23 @@ def variance_split(portfolio: Portfolio) -> xr.Dataset:
     in that order. The parts are exact, so ``lower`` and ``upper`` differ only by numerical error.
     ``share`` is each part over their sum.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"), count=100)
-        >>> split = variance_split(ab.Portfolio([policy], ab.Brownian(0.05, 0.1)))
-        >>> split.share.round(2).values
-        array([0.97, 0.  , 0.03])
+    Parameters
+    ----------
+    portfolio
+        The book and its returns. Inflation counts as investment, and lapses as individual.
+
+    Returns
+    -------
+    xarray.Dataset
+        The variance from each ``source`` as ``estimate``, with ``lower``, ``upper`` and ``share``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"), count=100)
+    >>> split = variance_split(ab.Portfolio([policy], ab.Brownian(0.05, 0.1)))
+    >>> split.share.round(2).values
+    array([0.97, 0.  , 0.03])
     """
     check_kind(portfolio, Portfolio, "portfolio")
     weights, sums = scenarios_of(portfolio.description)
@@ -104,29 +115,38 @@ def allocate_tvar(
     A group's share is E[S_g | S is in its tail], Euler's rule. Its excess over the group's exact
     mean is simulated, and scaled so that the shares add up to the estimate of the whole TVaR.
 
-    Args:
-        portfolio: Its policies are grouped by their ``group``.
-        levels: The levels of the TVaR.
-        methods: As for every measure. They bracket the whole TVaR.
-        conditioning: As for every measure.
-        rtol: The relative width to work toward, for the whole TVaR.
-        samples: The number of simulated scenarios.
-        seed: Their seed.
+    Parameters
+    ----------
+    portfolio
+        Its policies are grouped by their ``group``.
+    levels
+        The levels of the TVaR.
+    methods, conditioning
+        As for ``Risk.tvar``, which brackets the whole TVaR.
+    rtol
+        The relative width to work toward, for the whole TVaR.
+    samples
+        The number of simulated scenarios.
+    seed
+        Their seed.
 
-    Returns:
+    Returns
+    -------
+    xarray.Dataset
         ``estimate``, its ``standard_error`` and each group's ``mean``. The coordinate ``side`` is
         ``"approximation"``: there are no bounds on a share. The whole TVaR's bracket is
         ``total_lower``, ``total`` and ``total_upper``, to which ``converged`` refers.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> male = ab.GompertzMakeham.belgian("MR")
-        >>> young = ab.Policy(ab.LifeAnnuity(), 60, male, count=1000, group="young")
-        >>> old = ab.Policy(ab.LifeAnnuity(), 85, male, count=1000, group="old")
-        >>> book = ab.Portfolio([young, old], ab.Brownian(0.05, 0.1))
-        >>> shares = allocate_tvar(book, 0.99, samples=5000)
-        >>> bool(abs(shares.estimate.sum() - shares.total) < 1e-6)
-        True
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> male = ab.GompertzMakeham.belgian("MR")
+    >>> young = ab.Policy(ab.LifeAnnuity(), 60, male, count=1000, group="young")
+    >>> old = ab.Policy(ab.LifeAnnuity(), 85, male, count=1000, group="old")
+    >>> book = ab.Portfolio([young, old], ab.Brownian(0.05, 0.1))
+    >>> shares = allocate_tvar(book, 0.99, samples=5000)
+    >>> bool(abs(shares.estimate.sum() - shares.total) < 1e-6)
+    True
     """
     check_kind(portfolio, Portfolio, "portfolio")
     groups = portfolio.groups()

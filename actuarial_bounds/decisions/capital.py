@@ -10,7 +10,7 @@ from attrs import evolve
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.conditioning import ConditioningStrategy
-from actuarial_bounds.decisions.derived import check_kind, mapped
+from actuarial_bounds.decisions.derived import mapped
 from actuarial_bounds.errors import unknown_name
 from actuarial_bounds.measures.applied_method import AppliedMethod, Methods, spread
 from actuarial_bounds.measures.bracket import Bracket, MethodValue
@@ -18,7 +18,7 @@ from actuarial_bounds.measures.risk_measure import QUANTILE, STOP_LOSS, TVAR, Ri
 from actuarial_bounds.measures.stop_loss import StopLossCurve
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.base import Risk, ask
-from actuarial_bounds.validation import as_number
+from actuarial_bounds.validation import as_number, check_kind
 
 _MEASURES = {"quantile": QUANTILE, "tvar": TVAR}
 #: Points within the layer, as shares of it, and outside, as multiples of the best secant's length.
@@ -36,20 +36,32 @@ def risk_capital(
 ) -> xr.Dataset:
     """Capital above the best estimate: the quantile or TVaR less E[S], along ``level``.
 
-    Args:
-        risk: Any risk.
-        levels: The confidence levels.
-        measure: ``"quantile"`` or ``"tvar"``.
-        methods: As for every measure.
-        conditioning: As for every measure.
-        rtol: The width to work toward, relative to the capital and not to the whole measure.
+    Parameters
+    ----------
+    risk
+        Any risk.
+    levels
+        The confidence levels.
+    measure
+        ``"quantile"`` or ``"tvar"``.
+    methods, conditioning
+        As for ``Risk.tvar``.
+    rtol
+        The width to work toward, relative to the capital and not to the whole measure.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
-        >>> book = ab.Portfolio([policy], ab.Brownian(0.05, 0.1))
-        >>> round(float(risk_capital(book, 0.995).estimate), 1)
-        16.6
+    Returns
+    -------
+    xarray.Dataset
+        ``lower``, ``estimate`` and ``upper`` for the capital, along ``level``. The mean is in
+        ``attrs["best_estimate"]``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
+    >>> book = ab.Portfolio([policy], ab.Brownian(0.05, 0.1))
+    >>> round(float(risk_capital(book, 0.995).estimate), 1)
+    16.6
     """
     check_kind(risk, Risk, "risk")
     if not isinstance(measure, str) or measure not in _MEASURES:
@@ -85,20 +97,31 @@ def layer_premium(
     It is π(d) − π(d + limit), and also the integral of P(S > x) over the layer. The bracket takes
     the better of the two, so a thin layer's does not drown in the two premiums' widths.
 
-    Args:
-        risk: Any risk.
-        retentions: Where the layer starts.
-        limit: The most that it pays.
-        methods: As for every measure.
-        conditioning: As for every measure.
-        rtol: The width to work toward, relative to the layer's premium.
+    Parameters
+    ----------
+    risk
+        Any risk.
+    retentions
+        Where the layer starts.
+    limit
+        The most that it pays.
+    methods, conditioning
+        As for ``Risk.tvar``.
+    rtol
+        The width to work toward, relative to the layer's premium.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
-        >>> book = ab.Portfolio([policy], ab.Brownian(0.05, 0.1))
-        >>> round(float(layer_premium(book, 15, limit=5).estimate), 2)
-        0.55
+    Returns
+    -------
+    xarray.Dataset
+        ``lower``, ``estimate`` and ``upper`` for the premium, along ``retention``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> policy = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
+    >>> book = ab.Portfolio([policy], ab.Brownian(0.05, 0.1))
+    >>> round(float(layer_premium(book, 15, limit=5).estimate), 2)
+    0.55
     """
     check_kind(risk, Risk, "risk")
     limit = as_number(limit, "limit", above=0, at_most=1e150)

@@ -1,21 +1,13 @@
-"""What the decisions share."""
+"""What the decisions derive from a measure's bracket, and from a portfolio's description."""
 
-import reprlib
 from collections.abc import Callable
 
 import numpy as np
 
-from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.bracket import Bracket, MethodValue
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import CompositeSum, RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
-
-
-def check_kind(value: object, kind: type, name: str) -> None:
-    """Raise an ``InputError`` unless the argument is of this class."""
-    if not isinstance(value, kind):
-        raise InputError(f"{name} must be a {kind.__name__}, not {reprlib.repr(value)}.")
 
 
 def mapped(

@@ -15,7 +15,7 @@ from attrs import evolve
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.conditioning import ConditioningStrategy
-from actuarial_bounds.decisions.derived import check_kind, discrete_sums, mapped
+from actuarial_bounds.decisions.derived import discrete_sums, mapped
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.applied_method import AppliedMethod, Methods
 from actuarial_bounds.measures.bracket import Bracket
@@ -23,7 +23,7 @@ from actuarial_bounds.measures.risk_measure import CDF, QUANTILE
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.risks.base import ask
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.validation import as_number
+from actuarial_bounds.validation import as_number, check_kind
 
 _SUCCESS = evolve(QUANTILE, argument="probabilities", dimension="probability")
 
@@ -39,20 +39,30 @@ def required_capital(
 
     It is the quantile of the plan's present value, or 0 if that is negative.
 
-    Args:
-        plan: What is spent, on whose life, and how the account is invested. Negative payments are
-            savings, and must all come before the spending.
-        probabilities: The chances that the money lasts.
-        methods: As for every measure.
-        conditioning: As for every measure.
-        rtol: The relative width to work toward.
+    Parameters
+    ----------
+    plan
+        What is spent, on whose life, and how the account is invested. Negative payments are
+        savings, and must all come before the spending.
+    probabilities
+        The chances that the money lasts.
+    methods, conditioning
+        As for ``Risk.tvar``.
+    rtol
+        The relative width to work toward.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> retiree = ab.Policy(ab.LifeAnnuity(10_000), 65, ab.GompertzMakeham.belgian("MR"))
-        >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
-        >>> round(float(required_capital(plan, 0.95).estimate), -3)
-        200000.0
+    Returns
+    -------
+    xarray.Dataset
+        ``lower``, ``estimate`` and ``upper`` for the capital, along ``probability``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> retiree = ab.Policy(ab.LifeAnnuity(10_000), 65, ab.GompertzMakeham.belgian("MR"))
+    >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
+    >>> round(float(required_capital(plan, 0.95).estimate), -3)
+    200000.0
     """
     _check_plan(plan)
     question = evolve(_SUCCESS, name="required_capital", bracket=_capital)
@@ -72,20 +82,31 @@ def safe_spending(
     For a plan of 1 a year that is the yearly spending: capital / ``required_capital``. It is
     infinite if, with that probability, nothing is ever paid. The dimension is ``probability``.
 
-    Args:
-        plan: The pattern of spending, as for ``required_capital``.
-        capital: What the account holds now.
-        probabilities: The chances that the money lasts.
-        methods: As for every measure.
-        conditioning: As for every measure.
-        rtol: The relative width to work toward.
+    Parameters
+    ----------
+    plan
+        The pattern of spending, as for ``required_capital``.
+    capital
+        What the account holds now.
+    probabilities
+        The chances that the money lasts.
+    methods, conditioning
+        As for ``Risk.tvar``.
+    rtol
+        The relative width to work toward.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> retiree = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
-        >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
-        >>> round(float(safe_spending(plan, 500_000, 0.95).estimate), -3)
-        25000.0
+    Returns
+    -------
+    xarray.Dataset
+        ``lower``, ``estimate`` and ``upper`` for the multiple, along ``probability``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> retiree = ab.Policy(ab.LifeAnnuity(), 65, ab.GompertzMakeham.belgian("MR"))
+    >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
+    >>> round(float(safe_spending(plan, 500_000, 0.95).estimate), -3)
+    25000.0
     """
     _check_plan(plan)
     capital = as_number(capital, "capital", above=0)
@@ -111,19 +132,29 @@ def ruin_probability(
 ) -> xr.Dataset:
     """The probability of outliving each capital, P(S > capital), along ``capital``.
 
-    Args:
-        plan: What is spent, as for ``required_capital``.
-        capitals: What the account holds now.
-        methods: As for every measure.
-        conditioning: As for every measure.
-        rtol: The width to work toward, relative to the probability of ruin.
+    Parameters
+    ----------
+    plan
+        What is spent, as for ``required_capital``.
+    capitals
+        What the account holds now.
+    methods, conditioning
+        As for ``Risk.tvar``.
+    rtol
+        The width to work toward, relative to the probability of ruin.
 
-    Examples:
-        >>> import actuarial_bounds as ab
-        >>> retiree = ab.Policy(ab.LifeAnnuity(10_000), 65, ab.GompertzMakeham.belgian("MR"))
-        >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
-        >>> round(float(ruin_probability(plan, 200_000).estimate), 2)
-        0.05
+    Returns
+    -------
+    xarray.Dataset
+        ``lower``, ``estimate`` and ``upper`` for the probability, along ``capital``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> retiree = ab.Policy(ab.LifeAnnuity(10_000), 65, ab.GompertzMakeham.belgian("MR"))
+    >>> plan = ab.Portfolio([retiree], ab.Brownian(0.05, 0.1))
+    >>> round(float(ruin_probability(plan, 200_000).estimate), 2)
+    0.05
     """
     _check_plan(plan)
     question = evolve(
@@ -161,9 +192,9 @@ def _check_plan(plan: Portfolio) -> None:
         least, most = total.payments.limits
         noise = ROUND_OFF * np.maximum(np.abs(least), np.abs(most))
         spent, received = total.times[most > noise], total.times[least < -noise]
-        if spent.size and received.size and received[-1] > spent[0]:
+        if spent.size and received.size and received.max() > spent.min():
             raise InputError(
-                f"plan: money comes in at time {received[-1]:g}, after spending has begun at "
-                f"{spent[0]:g}. The account could run dry in between, which the present value "
+                f"plan: money comes in at time {received.max():g}, after spending has begun at "
+                f"{spent.min():g}. The account could run dry in between, which the present value "
                 "does not show. Net the income against the spending of the same date."
             )

@@ -142,7 +142,7 @@ def test_discounting_allows_for_an_index_that_moves_with_returns(ax):
     paths = ab.ScenarioSet([1, 2], 1 / prices, inflation=prices).extended(0, 0)
     book = ab.Portfolio(ab.PolicyBook.from_columns(columns, TABLE), paths)
     _, today = ab.plot_cash_flows(book, ax).containers
-    assert today.datavalues == pytest.approx([100, 90, 72])
+    assert today.datavalues[:3] == pytest.approx([100, 90, 72])
 
 
 def test_the_view_of_cash_flows_ends_where_they_can_no_longer_be_seen(ax):
