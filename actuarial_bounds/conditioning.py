@@ -20,13 +20,27 @@ _MOST_HORIZONS = 128
 class Summands:
     """The terms of S = Σ Cᵢ·exp(Zᵢ), as a conditioning strategy sees them.
 
-    Attributes:
-        times: The dates.
-        log_mean: E[Zᵢ], where Zᵢ is the log of the discount factor.
-        log_covariance: The matrix Cov(Zᵢ, Zⱼ).
-        probabilities: Those of one life's lifetimes. Any other sum has a single outcome.
-        outcomes: The payments, or their means, by outcome and date.
-        full_amounts: The largest payment possible on each date: for an annuity, that if alive.
+    Attributes
+    ----------
+    times
+        The dates. One may repeat, where a book has both fixed and indexed payments.
+    log_mean
+        E[Zᵢ], where Zᵢ is the log of the discount factor.
+    log_covariance
+        The matrix Cov(Zᵢ, Zⱼ).
+    probabilities
+        Those of one life's lifetimes. Any other sum has a single outcome.
+    outcomes
+        The payments, or their means, by outcome and date.
+    full_amounts
+        The largest payment possible on each date: for an annuity, that if alive.
+
+    Examples
+    --------
+    >>> one = np.ones((1, 2))
+    >>> terms = Summands(np.array([1, 2]), np.zeros(2), 0.01 * np.eye(2), one[0, :1], one, one[0])
+    >>> terms.slopes(np.array([[1, 0]])).round(3)
+    array([[0.1, 0. ]])
     """
 
     times: FloatArray
@@ -47,7 +61,18 @@ class Summands:
         return np.asarray(np.exp(self.log_mean + self.log_covariance.diagonal() / 2))
 
     def slopes(self, weights: FloatArray) -> FloatArray:
-        """Cov(Zᵢ, Λ)/sd(Λ) for each row of weights; 0 where Λ is constant up to round-off."""
+        """How strongly each log discount factor moves with Λ: Cov(Zᵢ, Λ)/sd(Λ).
+
+        Parameters
+        ----------
+        weights
+            A matrix with the weights of one Λ in each row.
+
+        Returns
+        -------
+        ndarray
+            A row for each Λ, which is 0 where that Λ is constant up to round-off.
+        """
         largest = np.abs(weights).max(axis=1, keepdims=True)
         weights = weights / np.where(largest > 0, largest, 1)
         covariances = weights @ self.log_covariance
@@ -64,15 +89,27 @@ class ConditioningStrategy(Model):
 
     Any weights give true bounds. The closer Λ follows the present value, the narrower they are.
 
-    Examples:
-        >>> class LastDate(ConditioningStrategy):
-        ...     def weights(self, terms):
-        ...         return terms.times == terms.times[-1]
+    Examples
+    --------
+    >>> class LastDate(ConditioningStrategy):
+    ...     def weights(self, terms):
+    ...         return terms.times == terms.times[-1]
     """
 
     @abstractmethod
     def weights(self, terms: Summands) -> FloatArray:
-        """One weight for each date."""
+        """Choose the weights of Λ.
+
+        Parameters
+        ----------
+        terms
+            The payments and the law of their discount factors.
+
+        Returns
+        -------
+        ndarray
+            One weight for each date.
+        """
 
     @property
     def linearises(self) -> bool:
@@ -80,7 +117,10 @@ class ConditioningStrategy(Model):
         return False
 
     def weights_by_outcome(self, terms: Summands) -> FloatArray:
-        """The weights as a matrix: one row for all outcomes, or one for each."""
+        """The weights as a matrix: one row for all outcomes, or one for each.
+
+        For the library's own use.
+        """
         name = f"{type(self).__name__}.weights"
         weights = np.asarray(self.weights(terms))
         weights = validation.as_array(weights * 1 if weights.dtype == bool else weights, name)
@@ -99,9 +139,10 @@ class Taylor(ConditioningStrategy):
     Equation 27 of Darkiewicz and others, *Bounds for right tails of deterministic and stochastic
     sums of random variables*.
 
-    Examples:
-        >>> LifetimeDependent(Taylor())
-        LifetimeDependent(base=Taylor())
+    Examples
+    --------
+    >>> LifetimeDependent(Taylor())
+    LifetimeDependent(base=Taylor())
     """
 
     @property
@@ -127,14 +168,17 @@ class MaxVariance(ConditioningStrategy):
     Section 4.1.2 of Hoedemakers, Darkiewicz and Goovaerts, *Approximations for life annuity
     contracts in a stochastic financial environment*.
 
-    Args:
-        horizon: With a number of years, Λ weighs the dates up to then, by the payments if alive
-            rather than by their means. ``"best"`` takes the horizon that gives the lower bound its
-            greatest variance.
+    Parameters
+    ----------
+    horizon
+        With a number of years, Λ weighs the dates up to then, by the payments if alive
+        rather than by their means. ``"best"`` takes the horizon that gives the lower bound its
+        greatest variance.
 
-    Examples:
-        >>> MaxVariance(horizon="best")
-        MaxVariance(horizon='best')
+    Examples
+    --------
+    >>> MaxVariance(horizon="best")
+    MaxVariance(horizon='best')
     """
 
     horizon: float | Literal["best"] | None = field(default=None, validator=_check_horizon)
@@ -169,9 +213,10 @@ class Geometric(ConditioningStrategy):
     Section 4.5 of Darkiewicz and others, *Bounds for right tails of deterministic and stochastic
     sums of random variables*.
 
-    Examples:
-        >>> Geometric() == Geometric()
-        True
+    Examples
+    --------
+    >>> Geometric() == Geometric()
+    True
     """
 
     def weights(self, terms: Summands) -> FloatArray:
@@ -185,12 +230,15 @@ class LifetimeDependent(ConditioningStrategy):
     Section 4.1.3 of Hoedemakers, Darkiewicz and Goovaerts, *Approximations for life annuity
     contracts in a stochastic financial environment*.
 
-    Args:
-        base: The strategy that is applied to the payments of each lifetime.
+    Parameters
+    ----------
+    base
+        The strategy that is applied to the payments of each lifetime.
 
-    Examples:
-        >>> LifetimeDependent()
-        LifetimeDependent(base=MaxVariance(horizon=None))
+    Examples
+    --------
+    >>> LifetimeDependent()
+    LifetimeDependent(base=MaxVariance(horizon=None))
     """
 
     base: ConditioningStrategy = field(

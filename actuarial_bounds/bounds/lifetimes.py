@@ -25,8 +25,10 @@ _MOST_PAIRS = 2**19
 class LifetimeMethod(TailMethod):
     """A method of the papers. A subclass writes ``figures``, which is given a few retentions.
 
-    Attributes:
-        serves_books: Whether it holds for a finite book, and not only for one life.
+    Attributes
+    ----------
+    serves_books
+        Whether it holds for a finite book, and not only for one life.
     """
 
     serves_books: ClassVar[bool] = False
@@ -123,8 +125,10 @@ class Lifetimes:
     def tail(self, sums: OneFactorSums, retentions: FloatArray, side: Side, exact: bool) -> Tail:
         """The mixture of ``sums``, with round-off counted against the side given.
 
-        Args:
-            exact: That each of ``sums`` has the law of S given the lifetime.
+        Parameters
+        ----------
+        exact
+            That each of ``sums`` has the law of S given the lifetime.
         """
         value, error, exceedance, doubt = (
             self.probabilities @ f for f in sums.premiums(retentions)
@@ -145,9 +149,12 @@ class Lifetimes:
 class Conditioned:
     """The lifetimes' sums given Λ.
 
-    Attributes:
-        weights: Those of Λ, by lifetime and date.
-        slopes: Cov(Zᵢ, Λ)/sd(Λ), by lifetime and date.
+    Attributes
+    ----------
+    weights
+        Those of Λ, by lifetime and date.
+    slopes
+        Cov(Zᵢ, Λ)/sd(Λ), by lifetime and date.
     """
 
     lifetimes: Lifetimes
@@ -227,10 +234,14 @@ def strategies_to_try(settings: Settings) -> tuple[ConditioningStrategy | None, 
 class LognormalMethod(LifetimeMethod):
     """A method of the papers for Gaussian returns.
 
-    Attributes:
-        by_default: Whether it joins the default bracket when it is quick.
-        seconds: Its cost for a call, and for each retention and random payment of each lifetime.
-        growth: The power of the number of those payments that the cost grows with.
+    Attributes
+    ----------
+    by_default
+        Whether it joins the default bracket when it is quick.
+    seconds
+        Its cost for a call, and for each retention and random payment of each lifetime.
+    growth
+        The power of the number of those payments that the cost grows with.
     """
 
     by_default: ClassVar[bool] = False
@@ -263,9 +274,11 @@ def thresholds(given: Conditioned, retentions: FloatArray, *, sharp: bool = True
     Π (aᵢ·exp(Zᵢ)/uᵢ)^uᵢ. Equality holds at some Z for each Λ, so no lower level will do. Payments
     of both signs leave the sum unbounded given Λ.
 
-    Args:
-        sharp: If false, and the weights are a gradient of the sum, G is replaced by its tangent
-            where G = Σγ. That is equation 28 of Darkiewicz and others.
+    Parameters
+    ----------
+    sharp
+        If false, and the weights are a gradient of the sum, G is replaced by its tangent
+        where G = Σγ. That is equation 28 of Darkiewicz and others.
     """
     lifetimes, terms = given.lifetimes, given.lifetimes.terms
     allowance = round_off(len(terms.times))

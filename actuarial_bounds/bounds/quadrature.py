@@ -28,10 +28,14 @@ _LEAST_COMMON = 1e-4
 class Basket:
     """T = exp(a·Z − a²/2)·Σᵢ wᵢ·exp(bᵢ·Y − |bᵢ|²/2), for independent standard normals Z and Y.
 
-    Attributes:
-        means: The wᵢ, all positive.
-        common: a.
-        loadings: The bᵢ, a row each.
+    Attributes
+    ----------
+    means
+        The wᵢ, all positive.
+    common
+        a.
+    loadings
+        The bᵢ, a row each.
     """
 
     means: FloatArray

@@ -12,10 +12,14 @@ from actuarial_bounds.numerics.arrays import FloatArray
 class Atoms:
     """Masses at sorted points.
 
-    Attributes:
-        points: In rising order.
-        above: The mass at each point and beyond.
-        premiums: The stop-loss premium at each point.
+    Attributes
+    ----------
+    points
+        In rising order.
+    above
+        The mass at each point and beyond.
+    premiums
+        The stop-loss premium at each point.
     """
 
     points: FloatArray

@@ -33,12 +33,16 @@ def convex_integrals(
 ) -> FloatArray:
     """∫ f·φ from −REACH to each end, by chords on cells that are halved where it pays.
 
-    Args:
-        function: Given problems' indices and a point for each, a stack of values. The first is
-            convex and not negative, and its result is an upper bound. The others are carried along.
-        ends: The upper limit for each problem.
-        tolerance: Given the present bounds on the first integrals, the error that one cell of each
-            problem may keep. It steers the work, and has no part in the proof.
+    Parameters
+    ----------
+    function
+        Given problems' indices and a point for each, a stack of values. The first is
+        convex and not negative, and its result is an upper bound. The others are carried along.
+    ends
+        The upper limit for each problem.
+    tolerance
+        Given the present bounds on the first integrals, the error that one cell of each
+        problem may keep. It steers the work, and has no part in the proof.
     """
     count, cells = len(ends), _first_cells(function, ends)
     problems = np.repeat(np.arange(count), len(_EDGES) - 1)

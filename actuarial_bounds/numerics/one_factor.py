@@ -22,9 +22,12 @@ _MANY_RETENTIONS, _MANY_TERMS = 48, 6
 class OneFactorSums:
     """For each row, the variable g(Z) = Σᵢ wᵢ·exp(bᵢ·Z − bᵢ²/2) with Z standard normal.
 
-    Attributes:
-        weights: The terms' means w, by row and term, of any sign.
-        slopes: The b, of the same shape.
+    Attributes
+    ----------
+    weights
+        The terms' means w, by row and term, of any sign.
+    slopes
+        The b, of the same shape.
     """
 
     weights: FloatArray
@@ -78,8 +81,10 @@ class OneFactorSums:
     def premiums(self, retentions: FloatArray) -> Premiums:
         """E[(g(Z) − d)₊], in closed form between the points where g crosses d.
 
-        Args:
-            retentions: One list for all rows, or a matrix with a list for each row.
+        Parameters
+        ----------
+        retentions
+            One list for all rows, or a matrix with a list for each row.
         """
         shape = len(self.weights), retentions.shape[-1]
         figures = np.zeros((len(Premiums._fields), *shape))

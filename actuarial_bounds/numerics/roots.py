@@ -21,13 +21,19 @@ def rising_roots(
     A step that leaves the bracket, or fails to halve the step before last, becomes a bisection.
     With a slope to hand this needs a third of the calls of ``scipy.optimize.elementwise``.
 
-    Args:
-        function: Given the indices of the problems still open and a point for each, their values
-            and slopes. Infinite values are allowed.
-        low: Points at which the functions are negative.
-        high: Points at which they are positive.
-        start: First guesses.
-        tolerance: The Newton step that ends the search. The error left is about its square.
+    Parameters
+    ----------
+    function
+        Given the indices of the problems still open and a point for each, their values
+        and slopes. Infinite values are allowed.
+    low
+        Points at which the functions are negative.
+    high
+        Points at which they are positive.
+    start
+        First guesses.
+    tolerance
+        The Newton step that ends the search. The error left is about its square.
     """
     roots = np.clip(start, low, high)
     unsolved, points = np.arange(len(roots)), roots.copy()

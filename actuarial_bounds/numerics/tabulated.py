@@ -16,11 +16,16 @@ from actuarial_bounds.numerics.normal import REACH, density
 class Premiums(NamedTuple):
     """Figures of a variable g(Z), by row and retention d.
 
-    Attributes:
-        value: E[(g(Z) − d)·1{Z ∈ A}], where A is the set found for {g > d}.
-        error: The round-off in ``value``. For a monotone row it covers the error in A too.
-        exceedance: P(Z ∈ A).
-        doubt: For a monotone row, how far ``exceedance`` can be from P(g(Z) > d).
+    Attributes
+    ----------
+    value
+        E[(g(Z) − d)·1{Z ∈ A}], where A is the set found for {g > d}.
+    error
+        The round-off in ``value``. For a monotone row it covers the error in A too.
+    exceedance
+        P(Z ∈ A).
+    doubt
+        For a monotone row, how far ``exceedance`` can be from P(g(Z) > d).
     """
 
     value: FloatArray
@@ -42,11 +47,16 @@ def root_doubt(
     Within δ of a point, g′ falls by at most the factor exp(−δ·max|b|). So the true root is within
     δ = 2·miss/g′, provided that δ·max|b| is below log 2.
 
-    Args:
-        roots: The roots found.
-        miss: A bound on |g − d| there.
-        gradient: g′ there.
-        steepest: The largest |b| among the terms.
+    Parameters
+    ----------
+    roots
+        The roots found.
+    miss
+        A bound on |g − d| there.
+    gradient
+        g′ there.
+    steepest
+        The largest |b| among the terms.
     """
     with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
         distance = 2 * miss / np.abs(gradient)

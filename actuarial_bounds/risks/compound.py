@@ -21,16 +21,21 @@ from actuarial_bounds.validation import number
 class SeverityMoments:
     """A claim of which only the range [0, maximum], the mean and perhaps the variance are known.
 
-    Args:
-        maximum: The greatest possible claim.
-        mean: The mean claim.
-        variance: From 0, for a certain claim, to mean·(maximum − mean), for one that is either 0
-            or the maximum.
+    Parameters
+    ----------
+    maximum
+        The greatest possible claim.
+    mean
+        The mean claim.
+    variance
+        From 0, for a certain claim, to mean·(maximum − mean), for one that is either 0
+        or the maximum.
 
-    Examples:
-        >>> SeverityMoments(maximum=3, mean=2, variance=2.5)
-        Traceback (most recent call last):
-        actuarial_bounds.errors.InputError: variance 2.5 is impossible for claims in [0, 3] with \
+    Examples
+    --------
+    >>> SeverityMoments(maximum=3, mean=2, variance=2.5)
+    Traceback (most recent call last):
+    actuarial_bounds.errors.InputError: variance 2.5 is impossible for claims in [0, 3] with \
 mean 2: it can be at most mean·(maximum − mean) = 2.
     """
 
@@ -91,18 +96,22 @@ class CompoundSum(RiskOfDistributions):
     every severity that has those moments (Kaas and Goovaerts, *Bounds on stop-loss premiums for
     compound distributions*).
 
-    Args:
-        count: A scipy.stats distribution on the whole numbers from 0.
-        severity: A non-negative scipy.stats distribution, or ``SeverityMoments``.
+    Parameters
+    ----------
+    count
+        A scipy.stats distribution on the whole numbers from 0.
+    severity
+        A non-negative scipy.stats distribution, or ``SeverityMoments``.
 
-    Examples:
-        >>> from scipy import stats
-        >>> known = CompoundSum(stats.poisson(10), stats.uniform(1, 2)).stop_loss(30)
-        >>> print(f"{known.lower:.4f} {known.upper:.4f}")
-        0.2563 0.2563
-        >>> vague = CompoundSum(stats.poisson(10), SeverityMoments(3, 2, 1 / 3)).stop_loss(30)
-        >>> print(f"{vague.lower:.3f} {vague.upper:.3f}")
-        0.210 0.362
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> known = CompoundSum(stats.poisson(10), stats.uniform(1, 2)).stop_loss(30)
+    >>> print(f"{known.lower:.4f} {known.upper:.4f}")
+    0.2563 0.2563
+    >>> vague = CompoundSum(stats.poisson(10), SeverityMoments(3, 2, 1 / 3)).stop_loss(30)
+    >>> print(f"{vague.lower:.3f} {vague.upper:.3f}")
+    0.210 0.362
     """
 
     count: Distribution = field(converter=freeze, validator=_check_count, eq=identity, repr=label)

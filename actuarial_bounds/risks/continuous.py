@@ -19,6 +19,7 @@ from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.numerics.integration import Function, in_batches
 from actuarial_bounds.returns.base import ReturnModel
 from actuarial_bounds.returns.brownian import Brownian
+from actuarial_bounds.returns.scenarios import ScenarioSet
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.continuous.dates import CutOff
@@ -41,14 +42,20 @@ def describe_continuous(holdings: PolicyList, returns: ReturnModel, diversified:
     if flows or lumps.size:
         breaks = _breaks(flows, math.inf)
         if math.isinf(breaks[-1]):
+            if isinstance(returns, ScenarioSet):
+                raise InputError(
+                    "A perpetuity cannot be valued on a scenario set, whose paths say nothing of "
+                    "the far future. Give the payments a term."
+                )
             horizon = CutOff.of(partial(_rate, flows), breaks[-2], law)
             breaks[-1] = horizon.time
         certain = [Stream(partial(_rate, flows), breaks, discount, lumps=lumps)]
     alone = len(holdings) == 1 and not lumps.size and not scenarios[0]
     exact = _inverse_gamma(flows, returns) if alone else None
+    kinks = returns.times if isinstance(returns, ScenarioSet) else ()
     sums = []
     for scenario, lives in enumerate(scenarios):
-        total = ContinuousSum((*certain, *lives), law, None, horizon, diversified, exact)
+        total = ContinuousSum((*certain, *lives), law, None, horizon, diversified, exact, kinks)
         if len(holdings.continuous) < len(holdings):
             valuation = holdings.valuation()
             payments = valuation.payments[scenario % len(valuation.payments)]

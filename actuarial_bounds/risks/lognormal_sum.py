@@ -49,17 +49,22 @@ class LognormalSum(Risk):
     It gets every method for certain payments under Gaussian returns. Where Z, in the order given,
     has independent increments, it gets the recursion too.
 
-    Args:
-        weights: The wᵢ, of any sign.
-        mean: The mean of Z.
-        covariance: The covariance matrix of Z. It may be singular.
+    Parameters
+    ----------
+    weights
+        The wᵢ, of any sign.
+    mean
+        The mean of Z.
+    covariance
+        The covariance matrix of Z. It may be singular.
 
-    Examples:
-        >>> total = LognormalSum([1, 1], mean=[0, 0], covariance=[[0.04, 0.01], [0.01, 0.09]])
-        >>> round(total.mean(), 4)
-        2.0662
-        >>> round(float(total.stop_loss(2.5, rtol=1e-3).estimate), 2)
-        0.04
+    Examples
+    --------
+    >>> total = LognormalSum([1, 1], mean=[0, 0], covariance=[[0.04, 0.01], [0.01, 0.09]])
+    >>> round(total.mean(), 4)
+    2.0662
+    >>> round(float(total.stop_loss(2.5, rtol=1e-3).estimate), 2)
+    0.04
     """
 
     weights: FloatArray = field(converter=_weights, eq=_contents)

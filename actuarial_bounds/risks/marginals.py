@@ -50,14 +50,17 @@ class MarginalSum(RiskOfDistributions):
     functions*), and the ``estimate`` is that sum's figure, as the prudent choice. ``variance()``
     raises, since the marginals do not fix it.
 
-    Args:
-        marginals: scipy.stats distributions, continuous or discrete.
+    Parameters
+    ----------
+    marginals
+        scipy.stats distributions, continuous or discrete.
 
-    Examples:
-        >>> from scipy import stats
-        >>> premium = MarginalSum([stats.norm(0, 3), stats.norm(0, 1)]).stop_loss(0)
-        >>> print(f"{premium.lower:.4f} {premium.upper:.4f}")  # 2·φ(0) and 4·φ(0)
-        0.7979 1.5958
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> premium = MarginalSum([stats.norm(0, 3), stats.norm(0, 1)]).stop_loss(0)
+    >>> print(f"{premium.lower:.4f} {premium.upper:.4f}")  # 2·φ(0) and 4·φ(0)
+    0.7979 1.5958
     """
 
     marginals: tuple[Distribution, ...] = field(
@@ -102,20 +105,26 @@ class RandomPayments(RiskOfDistributions):
     Dhaene and De Schepper, *Stochastic upper bounds for present value functions*. The other upper
     bounds are sharper, since they use the returns' joint law. ``variance()`` raises.
 
-    Args:
-        times: When each payment is made, in years.
-        payments: A scipy.stats distribution for each payment.
-        returns: The return model.
-        factors: A distribution for a further multiplier of each payment, such as an index of
-            prices. With factors, both they and the payments must be non-negative.
+    Parameters
+    ----------
+    times
+        When each payment is made, in years.
+    payments
+        A scipy.stats distribution for each payment.
+    returns
+        The return model.
+    factors
+        A distribution for a further multiplier of each payment, such as an index of
+        prices. With factors, both they and the payments must be non-negative.
 
-    Examples:
-        >>> from scipy import stats
-        >>> from actuarial_bounds.returns.brownian import Brownian
-        >>> claims = RandomPayments([1, 2, 3], [stats.gamma(100)] * 3, Brownian(0.05, 0.1))
-        >>> tvar = claims.tvar(0.95)
-        >>> print(f"{claims.mean():.0f} {tvar.lower:.0f} {tvar.upper:.0f}")
-        274 352 376
+    Examples
+    --------
+    >>> from scipy import stats
+    >>> from actuarial_bounds.returns.brownian import Brownian
+    >>> claims = RandomPayments([1, 2, 3], [stats.gamma(100)] * 3, Brownian(0.05, 0.1))
+    >>> tvar = claims.tvar(0.95)
+    >>> print(f"{claims.mean():.0f} {tvar.lower:.0f} {tvar.upper:.0f}")
+    274 352 376
     """
 
     times: tuple[float, ...] = field(converter=to_tuples, validator=numbers(at_least=0))

@@ -52,10 +52,24 @@ class _Option(ABC):
         conditioning: ConditioningStrategy | None = None,
         rtol: float | None = None,
     ) -> xr.Dataset:
-        """A bracket on today's price, along ``strike``. The arguments are those of every measure.
+        """A bracket on today's price, along ``strike``.
 
         A put is bracketed as a call on the negated sum, not through parity, so that ``rtol``
         refers to its own price however far out of the money it is.
+
+        Parameters
+        ----------
+        methods
+            None for a good bracket quickly, ``"all"``, or a list of the methods' names.
+        conditioning
+            The choice of the variable that the conditional bounds condition on.
+        rtol
+            The width to work toward, as a share of the price.
+
+        Returns
+        -------
+        xarray.Dataset
+            The proven ``lower`` and ``upper``, and an ``estimate`` between them.
         """
         strikes = np.asarray(self.strike, dtype=float)
         retentions = self._scale() * (strikes - self._known())
@@ -90,21 +104,31 @@ class AsianOption(_Option):
     A call pays (A − strike)₊ and a put (strike − A)₊, where A averages the past fixings and the
     future ones, all with equal weight. The price follows a geometric Brownian motion.
 
-    Args:
-        spot: The price today.
-        strike: One strike, or a list of them.
-        rate: The continuously compounded risk-free rate.
-        volatility: The yearly volatility. It may be 0.
-        fixings: The times of the remaining fixings, in years from today. One at 0 is the spot.
-        dividend: The continuous dividend yield.
-        kind: ``"call"`` or ``"put"``.
-        past_fixings: The prices already fixed.
+    Parameters
+    ----------
+    spot
+        The price today.
+    strike
+        One strike, or a list of them.
+    rate
+        The continuously compounded risk-free rate.
+    volatility
+        The yearly volatility. It may be 0.
+    fixings
+        The times of the remaining fixings, in years from today. One at 0 is the spot.
+    dividend
+        The continuous dividend yield.
+    kind
+        ``"call"`` or ``"put"``.
+    past_fixings
+        The prices already fixed.
 
-    Examples:
-        >>> monthly = [30 * month / 365 for month in range(1, 13)]
-        >>> price = AsianOption(100, 110, 0.04, 0.3, monthly).price(rtol=2e-4)
-        >>> round(float(price.lower), 2), round(float(price.upper), 2)
-        (4.32, 4.32)
+    Examples
+    --------
+    >>> monthly = [30 * month / 365 for month in range(1, 13)]
+    >>> price = AsianOption(100, 110, 0.04, 0.3, monthly).price(rtol=2e-4)
+    >>> round(float(price.lower), 2), round(float(price.upper), 2)
+    (4.32, 4.32)
     """
 
     spot: float = field(validator=number(above=0))
@@ -150,23 +174,34 @@ class BasketOption(_Option):
 
     The prices follow correlated geometric Brownian motions.
 
-    Args:
-        spots: The prices today.
-        weights: How much of each asset the basket holds, of any sign.
-        strike: One strike, or a list of them, of any sign.
-        rate: The continuously compounded risk-free rate.
-        volatilities: The yearly volatility of each asset, or one for all.
-        correlation: The correlation matrix of the log returns, or one correlation for all pairs.
-        maturity: When it pays, in years.
-        dividends: The continuous dividend yield of each asset, or one for all.
-        kind: ``"call"`` or ``"put"``.
+    Parameters
+    ----------
+    spots
+        The prices today.
+    weights
+        How much of each asset the basket holds, of any sign.
+    strike
+        One strike, or a list of them, of any sign.
+    rate
+        The continuously compounded risk-free rate.
+    volatilities
+        The yearly volatility of each asset, or one for all.
+    correlation
+        The correlation matrix of the log returns, or one correlation for all pairs.
+    maturity
+        When it pays, in years.
+    dividends
+        The continuous dividend yield of each asset, or one for all.
+    kind
+        ``"call"`` or ``"put"``.
 
-    Examples:
-        Set S1 of Choi (2018), "Sum of all Black-Scholes-Merton models":
+    Examples
+    --------
+    Set S1 of Choi (2018), "Sum of all Black-Scholes-Merton models":
 
-        >>> spread = BasketOption([100, 96], [1, -1], 2, 0.1, [0.2, 0.1], 0.5, 1, dividends=0.05)
-        >>> round(float(spread.price(rtol=1e-4).estimate), 3)
-        7.542
+    >>> spread = BasketOption([100, 96], [1, -1], 2, 0.1, [0.2, 0.1], 0.5, 1, dividends=0.05)
+    >>> round(float(spread.price(rtol=1e-4).estimate), 3)
+    7.542
     """
 
     spots: tuple[float, ...] = field(

@@ -12,11 +12,16 @@ from actuarial_bounds.sums.base import RandomSum
 class Severity:
     """What is known of one claim, which lies in [0, maximum].
 
-    Attributes:
-        maximum: The greatest claim. It may be infinite if the law is known.
-        mean: The mean claim.
-        variance: Its variance, or None if that is not known.
-        law: Its law, or None if only the moments are known.
+    Attributes
+    ----------
+    maximum
+        The greatest claim. It may be infinite if the law is known.
+    mean
+        The mean claim.
+    variance
+        Its variance, or None if that is not known.
+    law
+        Its law, or None if only the moments are known.
     """
 
     maximum: float
@@ -29,10 +34,14 @@ class Severity:
 class CompoundClaims(RandomSum):
     """S = X₁ + … + X_N, with the claims independent of each other and of their number.
 
-    Attributes:
-        count: The law of N, on the whole numbers from 0.
-        count_variance: Var N, which may be infinite.
-        severity: What is known of a claim.
+    Attributes
+    ----------
+    count
+        The law of N, on the whole numbers from 0.
+    count_variance
+        Var N, which may be infinite.
+    severity
+        What is known of a claim.
     """
 
     count: DiscreteLaw

@@ -64,10 +64,14 @@ _SCORES = (-6.0, 4.0)
 class QuantileSteps(NamedTuple):
     """Scenarios that, with a certain excess, are riskier than any joint law with some marginals.
 
-    Attributes:
-        probabilities: Those of the scenarios.
-        values: Each variable's value, by scenario.
-        excess: For each variable, a mean that the scenarios leave out.
+    Attributes
+    ----------
+    probabilities
+        Those of the scenarios.
+    values
+        Each variable's value, by scenario.
+    excess
+        For each variable, a mean that the scenarios leave out.
     """
 
     probabilities: FloatArray
@@ -82,12 +86,18 @@ class ProductSum(CompositeSum):
     Given V, the sum is at least its mean and at most its comonotonic version, in convex order. Both
     are present values of listed payments, so every method for those serves.
 
-    Attributes:
-        times: The distinct dates, increasing.
-        dates: For each term, the place of its date in ``times``.
-        payments: The law of each X. It may be of any sign if there are no factors.
-        factors: The law of each Z ≥ 0, or None if they are all 1.
-        discounts: The joint law of V on the dates.
+    Attributes
+    ----------
+    times
+        The distinct dates, increasing.
+    dates
+        For each term, the place of its date in ``times``.
+    payments
+        The law of each X. It may be of any sign if there are no factors.
+    factors
+        The law of each Z ≥ 0, or None if they are all 1.
+    discounts
+        The joint law of V on the dates.
     """
 
     times: FloatArray

@@ -24,15 +24,24 @@ _SURE = 50.0
 class Nodes:
     """The nodes k·unit/divisions, and the capped sum that is worked out on them.
 
-    Attributes:
-        unit: A length that is a node exactly.
-        divisions: The steps in that length.
-        cells: Claims are capped at this many steps.
-        counts: The law of the capped number of claims, from 1 up.
-        tilt: The exponential tilt for each step.
-        end: The band's greatest retention.
-        sure: Whether, with more claims than the cap, the sum is all but sure to exceed ``end``.
-        near_zero: Whether the band is one of those that close in on 0.
+    Attributes
+    ----------
+    unit
+        A length that is a node exactly.
+    divisions
+        The steps in that length.
+    cells
+        Claims are capped at this many steps.
+    counts
+        The law of the capped number of claims, from 1 up.
+    tilt
+        The exponential tilt for each step.
+    end
+        The band's greatest retention.
+    sure
+        Whether, with more claims than the cap, the sum is all but sure to exceed ``end``.
+    near_zero
+        Whether the band is one of those that close in on 0.
     """
 
     unit: float

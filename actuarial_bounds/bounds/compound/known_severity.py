@@ -203,12 +203,18 @@ class BandLattice:
 class Lattices:
     """The lattices of all bands, built as they are needed and kept with the sum.
 
-    Attributes:
-        total: The sum that remembers them.
-        count: The law of the number of claims.
-        claim: The law of a claim.
-        points: About how long each transform is.
-        close_in: Whether small retentions get finer lattices of their own.
+    Attributes
+    ----------
+    total
+        The sum that remembers them.
+    count
+        The law of the number of claims.
+    claim
+        The law of a claim.
+    points
+        About how long each transform is.
+    close_in
+        Whether small retentions get finer lattices of their own.
     """
 
     total: RandomSum

@@ -23,11 +23,16 @@ def power_series(
 
     Points are grouped by how many terms they need: most of a Fourier transform is near 0.
 
-    Args:
-        coefficients: Non-negative.
-        first: The lowest power.
-        points: Values of z, in the unit disc but for their noise.
-        noise: A bound on the error of each point.
+    Parameters
+    ----------
+    coefficients
+        Non-negative.
+    first
+        The lowest power.
+    points
+        Values of z, in the unit disc but for their noise.
+    noise
+        A bound on the error of each point.
     """
     # The last coefficients are left out if together they are as small as a series' remainder.
     negligible = math.exp(-_DEPTH) * coefficients.sum()
@@ -76,15 +81,24 @@ class TailSums:
 
     It was computed as q(k) = m(k)·exp(tilt·k − log_scale), on a window that starts at ``start``.
 
-    Attributes:
-        start: The window's first point.
-        tilt: θ ≥ 0.
-        log_scale: The logarithm of the tilted measure's total.
-        beyond: Σ m(k) over k ≥ start + j, for each j, and then 0.
-        noise: A bound on the Euclidean norm of the round-off in q.
-        stray: A bound on the part of q outside the window, which is both missed and wrapped round.
-        overshoot: A bound on how far that part lies beyond the window's end, on average.
-        relative: A further, relative error of every sum.
+    Attributes
+    ----------
+    start
+        The window's first point.
+    tilt
+        θ ≥ 0.
+    log_scale
+        The logarithm of the tilted measure's total.
+    beyond
+        Σ m(k) over k ≥ start + j, for each j, and then 0.
+    noise
+        A bound on the Euclidean norm of the round-off in q.
+    stray
+        A bound on the part of q outside the window, which is both missed and wrapped round.
+    overshoot
+        A bound on how far that part lies beyond the window's end, on average.
+    relative
+        A further, relative error of every sum.
     """
 
     start: int
@@ -123,11 +137,16 @@ class TailSums:
 class TiltedTransform:
     """The transform of T = K₁ + … + K_N, tilted by exp(θT).
 
-    Args:
-        counts: The law of N from 1 up. With no claim T = 0, which no tail sum needs.
-        masses: P(K = k) for k = 0, 1, ….
-        tilt: θ ≥ 0.
-        precision: The relative error of the law of N.
+    Parameters
+    ----------
+    counts
+        The law of N from 1 up. With no claim T = 0, which no tail sum needs.
+    masses
+        P(K = k) for k = 0, 1, ….
+    tilt
+        θ ≥ 0.
+    precision
+        The relative error of the law of N.
     """
 
     def __init__(self, counts: Weights, masses: FloatArray, tilt: float, precision: float) -> None:

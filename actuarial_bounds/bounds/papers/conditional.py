@@ -102,10 +102,14 @@ class Deviations:
     the sum U(z) of the terms' own deviations. As ‖t″‖ ≤ U″, the function ‖t‖ + U is convex. So its
     chords bound it, and the integral of U has a closed form.
 
-    Attributes:
-        nodes: Values of the standardised Λ.
-        heights: ‖t‖ + U, by lifetime and node.
-        separate: U.
+    Attributes
+    ----------
+    nodes
+        Values of the standardised Λ.
+    heights
+        ‖t‖ + U, by lifetime and node.
+    separate
+        U.
     """
 
     nodes: FloatArray

@@ -95,12 +95,18 @@ def split_mixture(
 
     The premiums are exact at ``count`` strikes. They are convex, so chords bound them in between.
 
-    Args:
-        weights: The probabilities of the lognormals.
-        log_means: The logs of their means.
-        deviations: The standard deviations of their logs.
-        scores: The levels, as rising normal scores.
-        count: The number of strikes.
+    Parameters
+    ----------
+    weights
+        The probabilities of the lognormals.
+    log_means
+        The logs of their means.
+    deviations
+        The standard deviations of their logs.
+    scores
+        The levels, as rising normal scores.
+    count
+        The number of strikes.
     """
     deviations = np.maximum(deviations, _LEAST_DEVIATION)
     medians, means = log_means - deviations**2 / 2, weights * np.exp(log_means)

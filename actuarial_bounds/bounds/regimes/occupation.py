@@ -25,9 +25,12 @@ _RESOLUTION = 2.0**-42
 class Groups(NamedTuple):
     """Groups of paths over some of the steps.
 
-    Attributes:
-        moments: The mean and the variance of the log return, by group.
-        chances: By group, and by the regime in which the later steps start.
+    Attributes
+    ----------
+    moments
+        The mean and the variance of the log return, by group.
+    chances
+        By group, and by the regime in which the later steps start.
     """
 
     moments: FloatArray
@@ -175,11 +178,16 @@ def occupations(total: RandomSum) -> Occupations:
 class Horizon(NamedTuple):
     """Lifetimes whose Λ is the log return up to one date.
 
-    Attributes:
-        lifetimes: Their places among the outcomes.
-        probabilities: Theirs.
-        amounts: By lifetime, and date up to the horizon.
-        joints: For each of those dates, the law of the log returns before and after it.
+    Attributes
+    ----------
+    lifetimes
+        Their places among the outcomes.
+    probabilities
+        Theirs.
+    amounts
+        By lifetime, and date up to the horizon.
+    joints
+        For each of those dates, the law of the log returns before and after it.
     """
 
     lifetimes: IntArray
@@ -253,9 +261,12 @@ def in_cells(
 class RegimeMethod(LifetimeMethod):
     """A bound for a Markov chain of normal regimes. It runs only when asked for.
 
-    Attributes:
-        conditions: Whether it conditions on Λ, and so needs joint laws.
-        seconds: Its cost at the least, and for each group of paths.
+    Attributes
+    ----------
+    conditions
+        Whether it conditions on Λ, and so needs joint laws.
+    seconds
+        Its cost at the least, and for each group of paths.
     """
 
     conditions: ClassVar[bool] = True

@@ -32,14 +32,22 @@ class LawFunctions(NamedTuple):
 class ContinuousLaw(Law):
     """A law whose premiums are found by integrating its survival function.
 
-    Attributes:
-        right: The tail of X above its median.
-        left: The tail of −X above its median.
-        right_inverse: An inverse of P(X > x), or None to find roots instead.
-        left_inverse: The same for P(−X > x).
-        limits: The least and the greatest value of X.
-        stated_mean: The mean from another source, or NaN, to check the integration by.
-        stated_error: How far that may be out without being evidence of a fault.
+    Attributes
+    ----------
+    right
+        The tail of X above its median.
+    left
+        The tail of −X above its median.
+    right_inverse
+        An inverse of P(X > x), or None to find roots instead.
+    left_inverse
+        The same for P(−X > x).
+    limits
+        The least and the greatest value of X.
+    stated_mean
+        The mean from another source, or NaN, to check the integration by.
+    stated_error
+        How far that may be out without being evidence of a fault.
     """
 
     right: RightTail

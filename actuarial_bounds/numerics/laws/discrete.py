@@ -19,14 +19,22 @@ NEGLIGIBLE = 1e-280
 class DiscreteLaw(Law):
     """Finitely many atoms. A tail too long to list is lumped into one atom at its mean.
 
-    Attributes:
-        values: Strictly increasing.
-        probabilities: Positive, and adding up to 1.
-        limits: The least and the greatest value of the law that the list stands for.
-        precision: The relative error of the probabilities.
-        listed: The range in which the atoms are the law's own. One outside it is a lump.
-        lump_error: The absolute errors of a lump's probability and of its share of the mean.
-        stated_mean: The mean from a formula that the list bears out, or NaN.
+    Attributes
+    ----------
+    values
+        Strictly increasing.
+    probabilities
+        Positive, and adding up to 1.
+    limits
+        The least and the greatest value of the law that the list stands for.
+    precision
+        The relative error of the probabilities.
+    listed
+        The range in which the atoms are the law's own. One outside it is a lump.
+    lump_error
+        The absolute errors of a lump's probability and of its share of the mean.
+    stated_mean
+        The mean from a formula that the list bears out, or NaN.
     """
 
     values: FloatArray

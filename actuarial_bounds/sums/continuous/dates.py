@@ -32,12 +32,17 @@ def distinct(times: FloatArray) -> FloatArray:
 class Spacing:
     """The need for dates along the time axis, measured once on a coarse grid.
 
-    Attributes:
-        required: The dates that every grid holds, from 0.
-        pilot: The coarse grid.
-        need: Up to each of its times, Σ (a cell's squared error)^⅓. Spending n dates evenly on
-            that scale leaves the least squared error, need³/n².
-        later: The mean absolute present value of the payments after each of its times.
+    Attributes
+    ----------
+    required
+        The dates that every grid holds, from 0.
+    pilot
+        The coarse grid.
+    need
+        Up to each of its times, Σ (a cell's squared error)^⅓. Spending n dates evenly on
+        that scale leaves the least squared error, need³/n².
+    later
+        The mean absolute present value of the payments after each of its times.
     """
 
     required: FloatArray
@@ -103,11 +108,15 @@ _SAME_RATIO = 1e-9
 class CutOff:
     """The time at which a perpetuity is cut off.
 
-    Attributes:
-        time: The cut-off.
-        remainder: The mean present value of what is paid later.
-        variance_decay: The yearly rate at which E[(α·V)²] finally falls. If it does not, the
-            variance is infinite.
+    Attributes
+    ----------
+    time
+        The cut-off.
+    remainder
+        The mean present value of what is paid later.
+    variance_decay
+        The yearly rate at which E[(α·V)²] finally falls. If it does not, the
+        variance is infinite.
     """
 
     time: float

@@ -65,12 +65,18 @@ class JoinedPayments(Payments):
 class Discretisation:
     """The streams' payments, split between the dates on either side so as to keep their mean.
 
-    Attributes:
-        grid: The dates. They hold the streams' own, and those of the other payments.
-        streams: The continuous payments.
-        law: Gives the law of the discount factors at any increasing times.
-        others: The dates and the law of independent discrete payments, if there are any.
-        is_diversified: Whether the streams' payments are replaced by their means.
+    Attributes
+    ----------
+    grid
+        The dates. They hold the streams' own, and those of the other payments.
+    streams
+        The continuous payments.
+    law
+        Gives the law of the discount factors at any increasing times.
+    others
+        The dates and the law of independent discrete payments, if there are any.
+    is_diversified
+        Whether the streams' payments are replaced by their means.
     """
 
     grid: FloatArray

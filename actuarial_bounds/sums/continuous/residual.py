@@ -41,10 +41,14 @@ def has_independent_steps(discounts: Discounts) -> bool:
 class Residual:
     """R = bias + noise, where the noise has mean 0 given the lifetimes and the grid's returns.
 
-    Attributes:
-        bias: A bound on the standard deviation of the first part.
-        noise: One on that of the second.
-        fourth: One on the fourth root of the second's fourth moment.
+    Attributes
+    ----------
+    bias
+        A bound on the standard deviation of the first part.
+    noise
+        One on that of the second.
+    fourth
+        One on the fourth root of the second's fourth moment.
     """
 
     bias: float

@@ -19,15 +19,23 @@ def nearest(times: FloatArray, grid: FloatArray) -> IntArray:
 class Stream:
     """``count`` independent lives, each paid at the rate α(t) until death.
 
-    Attributes:
-        rate: α. It is 0 outside the breaks.
-        breaks: The increasing times at which the rate starts, stops or is known to jump.
-        discount: m(t), the mean discount factor.
-        survival: p(t), which is 1 throughout for payments that need no life.
-        kinks: Times at which p may not be smooth. They only save work.
-        count: The number of lives.
-        lumps: Other payments to the same life, in rows: their times, the times at which it must
-            be alive, and their amounts.
+    Attributes
+    ----------
+    rate
+        α. It is 0 outside the breaks.
+    breaks
+        The increasing times at which the rate starts, stops or is known to jump.
+    discount
+        m(t), the mean discount factor.
+    survival
+        p(t), which is 1 throughout for payments that need no life.
+    kinks
+        Times at which p may not be smooth. They only save work.
+    count
+        The number of lives.
+    lumps
+        Other payments to the same life, in rows: their times, the times at which it must
+        be alive, and their amounts.
     """
 
     rate: Function
@@ -91,14 +99,22 @@ class Stream:
 class CellIntegrals:
     """One life's integrals over each cell of a grid, in which u runs from 0 to 1.
 
-    Attributes:
-        stream: The stream.
-        grid: The dates, from 0.
-        if_alive: ∫ α·m·uʲ dt, with a row for each of j = 0, 1, 2.
-        expected: ∫ α·m·p·uʲ dt likewise.
-        mean_square: ∫ (α·m·p)² dt.
-        variance: ∫ (α·m)²·p·(1 − p) dt.
-        fourth_norm: ∫ (α·m)²·√p dt, which is ∫ √E[c⁴] dt for the rate c that the life is paid.
+    Attributes
+    ----------
+    stream
+        The stream.
+    grid
+        The dates, from 0.
+    if_alive
+        ∫ α·m·uʲ dt, with a row for each of j = 0, 1, 2.
+    expected
+        ∫ α·m·p·uʲ dt likewise.
+    mean_square
+        ∫ (α·m·p)² dt.
+    variance
+        ∫ (α·m)²·p·(1 − p) dt.
+    fourth_norm
+        ∫ (α·m)²·√p dt, which is ∫ √E[c⁴] dt for the rate c that the life is paid.
     """
 
     stream: Stream

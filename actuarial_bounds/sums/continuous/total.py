@@ -35,13 +35,22 @@ _MOST_ENTRIES = 20_000_000
 class ContinuousSum(CompositeSum):
     """S = ∫ c(t)·V(t) dt + Σ Cᵢ·Vᵢ, bounded through discrete sums that get finer with effort.
 
-    Attributes:
-        streams: The continuous payments. If there is a perpetuity, it is in the first.
-        law: Gives the law of the discount factors at any increasing times.
-        others: The dates and the law of independent discrete payments, if there are any.
-        horizon: Where a perpetuity is cut off, if there is one.
-        is_diversified: Whether the streams' payments are replaced by their means.
-        inverse_gamma: If S is known to be scale/G for a gamma variable G, the shape and that scale.
+    Attributes
+    ----------
+    streams
+        The continuous payments. If there is a perpetuity, it is in the first.
+    law
+        Gives the law of the discount factors at any increasing times.
+    others
+        The dates and the law of independent discrete payments, if there are any.
+    horizon
+        Where a perpetuity is cut off, if there is one.
+    is_diversified
+        Whether the streams' payments are replaced by their means.
+    inverse_gamma
+        If S is known to be scale/G for a gamma variable G, the shape and that scale.
+    kinks
+        Times at which every path of the returns may bend, as a scenario set's do.
     """
 
     streams: tuple[Stream, ...]
@@ -50,6 +59,7 @@ class ContinuousSum(CompositeSum):
     horizon: CutOff | None = None
     is_diversified: bool = False
     inverse_gamma: tuple[float, float] | None = None
+    kinks: tuple[float, ...] = ()
 
     def mean(self) -> float:
         return self._mean
@@ -176,11 +186,13 @@ class ContinuousSum(CompositeSum):
     def _spacing(self) -> Spacing:
         ends = [stream.breaks[-1] for stream in self.streams[bool(self.horizon) :]]
         dates = [stream.dates for stream in self.streams]
+        dates.append(np.minimum(self.kinks, self._end))
         required = distinct(np.concatenate([[0.0], ends, *dates, *(self.others or ())[:1]]))
         if len(required) > MOST_REQUIRED_DATES:
             raise InputError(
                 f"A portfolio with continuous payments may have {MOST_REQUIRED_DATES:,} dates on "
-                f"which payments fall due, start, stop or change sign, not {len(required):,}."
+                "which payments fall due, start, stop or change sign, or on which a scenario set "
+                f"has figures, not {len(required):,}."
             )
         return Spacing.of(self.streams, required, self.law)
 

@@ -222,3 +222,33 @@ def test_what_pays_nothing_is_worth_nothing(holding):
     assert (book.mean(), book.variance()) == (0, 0)
     assert_contains(book.stop_loss([-1, 1]), [1, 0])
     assert float(book.tvar(0.9).upper) == pytest.approx(0, abs=1e-12)
+
+
+def test_the_bound_on_the_fourth_moment_of_the_noise():
+    book = ab.Portfolio([ab.ContinuousPayments(term=4)], ab.Brownian(0.05, 0.3))
+    bound = book.description._on(np.arange(5.0)).residual.fourth
+    # Given the yearly returns, the log discount factor is a Brownian bridge within each year.
+    times = np.arange(1, 161) / 40
+    logs = 0.3 * np.random.default_rng(0).normal(0, 40**-0.5, (20_000, 160)).cumsum(axis=1)
+    ends = np.c_[np.zeros(len(logs)), logs[:, 39::40]]
+    share, year = np.tile(np.arange(1, 41) / 40, 4), np.arange(160) // 40
+    given = (1 - share) * ends[:, year] + share * ends[:, year + 1] + 0.045 * share * (1 - share)
+    noise = (np.exp(logs) - np.exp(given)) @ np.exp(-0.05 * times) / 40
+    simulated = np.mean(noise**4) ** 0.25
+    assert simulated < bound < 1.8 * simulated
+
+
+def test_continuous_payments_on_a_scenario_set():
+    returns = np.random.default_rng(0).normal(0.04, 0.1, (50, 10))
+    scenarios = ab.ScenarioSet.from_returns(returns)
+    # Within a year the discount factor is exponential.
+    factors = np.c_[np.ones(50), 1 / np.cumprod(1 + returns, axis=1)]
+    values = (-np.diff(factors) / np.log1p(returns)).sum(axis=1)
+    book = ab.Portfolio([ab.ContinuousPayments(term=10)], scenarios)
+    found = book.stop_loss(9)
+    assert book.mean() == pytest.approx(values.mean(), rel=1e-11)
+    assert found.lower <= np.maximum(values - 9, 0).mean() <= found.upper
+    with pytest.raises(ab.InputError, match="perpetuity cannot be valued on a scenario set"):
+        ab.Portfolio([ab.ContinuousPayments()], scenarios.extended(0.03)).mean()
+    with pytest.raises(ab.InputError, match="scenarios end after 10 years"):
+        ab.Portfolio([ab.ContinuousPayments(term=11)], scenarios).mean()
