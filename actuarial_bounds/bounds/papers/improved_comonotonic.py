@@ -179,8 +179,8 @@ class _SearchTable:
                 self._either_side(t, cells) for t in (self._heights, self._premiums)
             )
         )
-        premium = np.maximum(premium + (height - retention) * chances, 0)
-        return np.array([premium, chances]) @ (_WEIGHTS / _WEIGHTS.sum())
+        figures = np.array([premium + (height - retention) * chances, chances])
+        return np.asarray(np.maximum(figures @ (_WEIGHTS / _WEIGHTS.sum()), 0))
 
     @staticmethod
     def _either_side(table: FloatArray, cells: IntArray) -> tuple[FloatArray, FloatArray]:
