@@ -10,10 +10,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from actuarial_bounds.canvas import ACCENT, GREY
 from actuarial_bounds.extras import require
 from actuarial_bounds.measures.formatting import outward, width_text
 from actuarial_bounds.plots.brackets import plot_bracket
+from actuarial_bounds.canvas import ACCENT, GREY, literal
 from actuarial_bounds.plots.cash_flows import plot_cash_flows
 from actuarial_bounds.plots.sensitivities import (
     base_cell,
@@ -22,7 +22,9 @@ from actuarial_bounds.plots.sensitivities import (
     plot_sensitivities,
 )
 from actuarial_bounds.risks.portfolio import Portfolio
-from actuarial_bounds.studies.report.words import exact, plain
+from actuarial_bounds.studies.report import words
+from actuarial_bounds.errors import BracketWarning
+from actuarial_bounds.studies.storage.layout import SAMPLING_ERROR
 from actuarial_bounds.studies.storage.layout import GROUP, cells_with, records, varied
 
 #: The most rows of a table, and the most cells listed as having trouble.
@@ -56,20 +58,19 @@ class Trouble(NamedTuple):
     listed: Sequence[tuple[str, str]]
 
 
-def describe_cell(labels: Record) -> str:
-    """A cell of a study by its labels."""
-    return ", ".join(f"{name} = {plain(label)}" for name, label in labels.items())
-
-
 def figures(rows: Sequence[Record]) -> Table:
     """Every figure of one cell."""
+    lines, is_sampled = [], SAMPLING_ERROR in rows[0]
+    for row in rows:
+        width = width_text(row["lower"], row["estimate"], row["upper"]) or "n/a"
+        cells = [*_bracket(row), width + " †" * (not row["converged"])]
+        lines.append(Row(_caption(row), cells + [sampling_error(row)] * is_sampled))
+    return Table("", ["Figure", *_BRACKET, "Width", *["Statistical error"] * is_sampled], lines)
 
-    def width(row: Record) -> str:
-        text = width_text(row["lower"], row["estimate"], row["upper"]) or "n/a"
-        return text if row["converged"] else f"{text} †"
 
-    lines = [Row(figure_name(r["measure"], r["at"]), [*_bracket(r), width(r)]) for r in rows]
-    return Table("", ["Figure", *_BRACKET, "Width"], lines)
+def sampling_error(row: Record) -> str:
+    """A scenario set's standard error to two digits, or nothing."""
+    return words.exact(float(f"{row.get(SAMPLING_ERROR, math.nan):.2g}"))
 
 
 def groups(cell: xr.Dataset, figure: str) -> Table | None:
@@ -78,9 +79,9 @@ def groups(cell: xr.Dataset, figure: str) -> Table | None:
         return None
     whole, *others = records(cell.sel(figure=[figure]))
     present = [row for row in others if not math.isnan(row["expected_value"])]
-    lines = [Row("Whole book", [*_bracket(whole), exact(whole["expected_value"])], True)]
+    lines = [Row("Whole book", [*_bracket(whole), words.exact(whole["expected_value"])], True)]
     for row in present[:MOST_ROWS]:
-        lines.append(Row(row[GROUP], [*_bracket(row), exact(row["expected_value"])]))
+        lines.append(Row(row[GROUP], [*_bracket(row), words.exact(row["expected_value"])]))
     headings = ["Group", *_BRACKET, "Expected value"]
     return Table(_caption(whole), headings, lines, max(len(present) - MOST_ROWS, 0))
 
@@ -88,21 +89,20 @@ def groups(cell: xr.Dataset, figure: str) -> Table | None:
 def along(results: xr.Dataset, figure: str, dimension: str) -> Table:
     """The leading figure as one dimension moves and the others stay at the base case."""
     cells = one_at_a_time(results, dimension)
-    return _against_base(cells, figure, dimension, lambda row: plain(row[dimension]))
+    return _against_base(cells, figure, dimension, lambda row: row[dimension])
 
 
-def grid(results: xr.Dataset, figure: str) -> Table:
+def every_case(results: xr.Dataset, figure: str) -> Table:
     """The leading figure in every cell."""
     names = varied(results)
-    return _against_base(
-        results, figure, " / ".join(names), lambda row: " / ".join(plain(row[n]) for n in names)
-    )
+    heading = " / ".join(names)
+    return _against_base(results, figure, heading, lambda row: " / ".join(row[n] for n in names))
 
 
 def troubled(results: xr.Dataset, variable: str) -> Trouble | None:
     """The cells whose ``error`` or ``note`` is not empty."""
     found = cells_with(results, variable)
-    listed = [(describe_cell(labels), text) for labels, text in found[:MOST_LISTED]]
+    listed = [(words.case(labels), text) for labels, text in found[:MOST_LISTED]]
     return Trouble(len(found), listed) if found else None
 
 
@@ -131,7 +131,7 @@ def _against_base(
         lines.append(Row(label(row), cells, is_base))
     left_out = max(len(rows) - MOST_ROWS, 0)
     return Table(
-        f"{_caption(rows[0])}, by {heading}", [heading, *_BRACKET, "Change"], lines, left_out
+        _caption(rows[0]), [heading, *_BRACKET, "Change"], lines, left_out
     )
 
 
@@ -158,10 +158,16 @@ class Picture(NamedTuple):
     narrow: str
 
 
-def of_portfolio(portfolio: Portfolio, headline: xr.Dataset) -> list[Picture]:
-    """The base case's tail and payments. The curves use the default methods, for speed."""
-    quantiles, mean = portfolio.quantile(_LEVELS), headline["expected_value"].item()
-    tvars = portfolio.tvar(_LEVELS)
+def of_portfolio(portfolio: Portfolio, headline: xr.Dataset, rtol: float | None) -> list[Picture]:
+    """The base case's tail and payments, with bounds as narrow as the study asked for."""
+
+    def measured(measure: Callable[..., xr.Dataset], points: Any) -> xr.Dataset:
+        # The shading shows any bounds that stay wide.
+        with warnings.catch_warnings(action="ignore", category=BracketWarning):
+            return measure(points, rtol=rtol)
+
+    quantiles, tvars = measured(portfolio.quantile, _LEVELS), measured(portfolio.tvar, _LEVELS)
+    mean = headline["expected_value"].item()
 
     def levels(ax: Any) -> None:
         plot_bracket(tvars, ax, label="Tail value at risk", color=ACCENT)
@@ -172,17 +178,15 @@ def of_portfolio(portfolio: Portfolio, headline: xr.Dataset) -> list[Picture]:
 
     caption = (
         "The present value at each level of confidence. Lines join estimates and shading joins "
-        "proven bounds; where no shading shows, the bounds are closer than the line is thick. "
-        "Pictures use the default methods, so their bounds can differ from the table's."
+        "proven bounds; where no shading shows, the bounds are closer than the line is thick."
     )
     drawn = [_picture("How much is needed, and how surely", caption, levels)]
     first, last = quantiles["estimate"].values[[0, -1]]
     if last - first > 1e-6 * abs(last):
-        premiums = portfolio.stop_loss(np.linspace(first, last, 25))
+        premiums = measured(portfolio.stop_loss, np.linspace(first, last, 13))
         caption = (
-            "The expected excess of the present value over each retention, on a logarithmic "
-            "scale: the pure price of a cover that pays whatever the retention does not. The line "
-            "hides bounds that are closer than it is thick."
+            "The expected shortfall if a given amount is held, on a logarithmic scale. It is the "
+            "pure price of a cover that pays whatever exceeds that amount, the retention."
         )
         drawn.append(
             _picture("The cost of the tail", caption, lambda ax: plot_bracket(premiums, ax))
@@ -206,18 +210,24 @@ def of_ranking(results: xr.Dataset, figure: str) -> Picture | None:
     )
 
 
-def of_dimension(results: xr.Dataset, figure: str, name: str) -> Picture | None:
+def of_dimension(
+    results: xr.Dataset, worded: xr.Dataset, figure: str, path: str, name: str
+) -> Picture | None:
     """The leading figure along one varied dimension, unless its table says it better."""
-    count = int(one_at_a_time(results, name)["estimate"].sel(figure=figure).count())
-    is_numeric = results[name].dtype.kind in "iuf"
+    count = int(one_at_a_time(worded, name)["estimate"].sel(figure=figure).count())
+    is_numeric = results[path].dtype.kind in "iuf"
     if count < 3 or (count > _MOST_CATEGORIES and not is_numeric):
         return None
-    return _picture(
-        f"The figure as {name} changes",
-        "",
-        lambda ax: plot_sensitivities(results, ax, figure=figure, along=name),
-        height=2.7 if is_numeric else 1.5 + 0.4 * count,
-    )
+
+    def draw(ax: Any) -> None:
+        if not is_numeric:
+            plot_sensitivities(worded, ax, figure=figure, along=name)
+            return
+        plot_sensitivities(results, ax, figure=figure, along=path).set_xlabel(literal(name))
+        ax.xaxis.set_major_formatter(lambda tick, _: words.value(path, float(tick)))
+
+    title = f"The figure as the {words.small(name)} changes"
+    return _picture(title, "", draw, height=2.7 if is_numeric else 1.5 + 0.4 * count)
 
 
 def _picture(title: str, caption: str, draw: Callable[[Any], Any], height: float = 3.2) -> Picture:

@@ -1,129 +1,215 @@
-"""The answer in plain sentences."""
+"""A study's settings in a trustee's words: "volatility of the investments", "8%"."""
 
+import json
 import math
-from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+import re
+from collections.abc import Mapping
+from typing import Any
 
 import xarray as xr
 
-from actuarial_bounds.canvas import percent
-from actuarial_bounds.decisions.allocation import variance_split
-from actuarial_bounds.measures.formatting import outward
-from actuarial_bounds.plots.sensitivities import base_cell, figure_name, one_at_a_time
-from actuarial_bounds.risks.portfolio import Portfolio
+from actuarial_bounds.books.columns import COLUMNS
+from actuarial_bounds.plots.sensitivities import base_cell
 
-_MEANINGS = {
-    "quantile": "To cover the present value with {level} probability takes {range}.",
-    "tvar": "In the worst {rest} of outcomes the present value averages {range}.",
-    "stop_loss": "The expected excess of the present value over {point} is {range}.",
-    "cdf": "The probability that the present value is at most {point} is {range}.",
+#: The settings whose own names will not do. Those of policy columns are in ``COLUMNS``.
+_LABELS = {
+    "age_shift": "age rating",
+    "alpha": "speed of convergence",
+    "close": "closed at its last age",
+    "conditioning": "conditioning variable",
+    "curve": "yield curve",
+    "diversified": "averaging out of chance in lifetimes",
+    "drift": "long-run growth rate",
+    "drifts": "long-run growth rates",
+    "extend": "extension",
+    "fit": "fitted to",
+    "initial": "chances of the first regime",
+    "is_diversified": "averaging out of chance in lifetimes",
+    "max_age": "highest age",
+    "mean": "mean yearly return",
+    "qx": "death rates",
+    "rate": "yearly rate",
+    "returns": "investment returns",
+    "reversion": "speed of mean reversion",
+    "round_to_months": "periods rounded to whole months",
+    "rtol": "width of bounds aimed for",
+    "scale": "size of the book",
+    "scaled": "level",
+    "smith_wilson": "Smith-Wilson extrapolation",
+    "soa": "Society of Actuaries table",
+    "transition": "chances of moving between regimes",
+    "ultimate_rate": "ultimate forward rate",
+    "within_year": "deaths within a year",
+    **dict.fromkeys(["m", "male"], "men"),
+    **dict.fromkeys(["f", "female"], "women"),
 }
-#: The relative width above which the estimate gets a caution.
-_WIDE = 0.2
-_SOURCES = {
-    "investment": "investment returns",
-    "longevity": "the choice among mortality scenarios",
-    "individual": "chance in individual lifetimes",
+_PERCENTAGES = {
+    *("drift", "drifts", "volatility", "volatilities", "mean", "standard_deviation", "rate"),
+    *("rates", "ultimate_rate", "weight", "weights", "initial", "transition", "scaled", "rtol"),
+    *("inflation", "lapses", "surrender_values", "risk_premium", "qx", "scale"),
 }
+_YEARS = {"age_shift", "period", "maturity", "maturities", "horizon", "last_liquid_point", "step"}
+_MODELS = {
+    "asset_mix": "a mix of assets, rebalanced continuously",
+    "belgian": "the Belgian regulatory law",
+    "bond_fund": "a fund of bonds",
+    "brownian": "lognormal returns, independent from year to year",
+    "brownian_annual": "lognormal returns, independent from year to year",
+    "fixed_rate": "a fixed rate of interest",
+    "gaussian_inflation": "a random price index",
+    "gompertz_makeham": "the Gompertz-Makeham law",
+    "gompertz_makeham_sgc": "the Gompertz-Makeham law",
+    "hull_white": "random interest rates round a yield curve (Hull-White)",
+    "markov": "returns that switch between regimes",
+    "markov_regime_mixture": "returns that switch between regimes",
+    "normal_mixture": "returns from a regime drawn afresh each period",
+    "ornstein_uhlenbeck": "returns that revert to their trend (Ornstein-Uhlenbeck)",
+    "scenario_set": "a set of economic scenarios",
+    "scenarios": "a set of economic scenarios",
+    "yield_curve": "certain interest at the rates of a yield curve",
+}
+#: How a file is read is no assumption.
+_UNSPOKEN = {"decimal", "encoding", "day_first"}
+#: A label that the library made of a model: ``Brownian(drift=0.04)``, or a study file's table.
+_MADE_LABEL = re.compile(r"(\w*)\((.*=.*|)\)", re.DOTALL)
 
 
-class Headline(NamedTuple):
-    """A figure to set in large type, and the sentence that explains it."""
-
-    name: str
-    value: str
-    detail: str
-    sentence: str
+def label(key: str) -> str:
+    """One setting's name."""
+    if key in COLUMNS:
+        return str(getattr(COLUMNS[key], "label", key))
+    return _LABELS.get(key.lower(), key.replace("_", " "))
 
 
-def answer(rows: Sequence[Mapping[str, Any]], measure: str, at: float) -> list[Headline]:
-    """The expected value, and the figures at the same point as the leading one."""
-    if not rows:
-        return []
-    mean = rows[0]["expected_value"]
-    kinds = ("quantile", "tvar") if measure in ("quantile", "tvar") else (measure,)
-    leading = [row for row in rows if row["at"] == at and row["measure"] in kinds]
-    sentence = f"The expected present value of the payments is {exact(mean)}."
-    return [
-        Headline("Expected present value", exact(mean), "The mean of all outcomes.", sentence),
-        *(_headline(row, mean) for row in leading),
-    ]
+def name(path: str) -> str:
+    """What a study varies, as a heading.
+
+    Examples
+    --------
+    >>> name("mortality.M.scaled"), name("returns.assets.0.volatility")
+    ('Level of mortality for men', 'Volatility of asset 1 of the investments')
+    """
+    steps = [step for step in path.split(".") if step not in ("policies", "defaults")] or [path]
+    if steps == ["returns", "rate"]:
+        return "Interest rate"
+    owners: list[str] = []
+    for step in steps:
+        if step.isdecimal():
+            own = owners.pop() if owners else "policy"
+            owners.append(f"{re.sub('s$', '', re.sub('ies$', 'y', own))} {int(step) + 1}")
+        elif owners and label(step) in ("men", "women"):
+            owners[-1] += f" for {label(step)}"
+        else:
+            owners.append("the investments" if step == "returns" and steps[1:] else label(step))
+    return capital(" of ".join(reversed(owners)))
 
 
-def _headline(row: Mapping[str, Any], mean: float) -> Headline:
-    lower, estimate, upper = outward(row["lower"], row["estimate"], row["upper"])
-    span = _span(lower, upper)
-    sentence = _MEANINGS[row["measure"]].format(
-        level=percent(row["at"]), rest=percent(1 - row["at"]), point=plain(row["at"]), range=span
-    )
-    if row["measure"] in ("quantile", "tvar") and mean > 0 and row["estimate"] > 1.001 * mean:
-        sentence += f" That is about {row['estimate'] / mean - 1:,.1%} above the expected value."
-    if row["upper"] - row["lower"] > _WIDE * abs(row["estimate"]) > 0:
-        sentence += " These bounds are far apart, so rely on them and not on the estimate."
-    name = figure_name(row["measure"], row["at"])
-    return Headline(name, estimate, f"An estimate. Proven to be {span}.", sentence)
+def value(path: str, given: Any) -> str:
+    """The value of a setting, in its unit.
+
+    Examples
+    --------
+    >>> value("returns.weights", [0.6, 0.4]), value("improvement", {"rate": 0.015})
+    ('60%, 40%', 'yearly rate 1.5%')
+    """
+    key = next((step for step in reversed(path.split(".")) if not step.isdecimal()), path)
+    if isinstance(given, Mapping):
+        return _table(key, given)
+    if isinstance(given, list):
+        nested = any(isinstance(item, Mapping | list) for item in given)
+        return ("; " if nested else ", ").join(value(key, item) for item in given)
+    if isinstance(given, bool):
+        return "yes" if given else "no"
+    if not isinstance(given, int | float):
+        return _text(key, str(given))
+    kind = getattr(COLUMNS.get(key), "kind", "")
+    if key in _PERCENTAGES or kind in ("rate", "share"):
+        return f"{100 * given:,.6g}%"
+    is_years = key in _YEARS or (kind == "years" and not key.endswith("age"))
+    return number(given) + (" year" if abs(given) == 1 else " years") * is_years
 
 
-def sources(portfolio: Portfolio) -> str:
-    """Where the variance comes from, or nothing if it has only one source."""
-    split = variance_split(portfolio)
-    parts = [
-        f"{_share(share)} from {_SOURCES[source]}"
-        for source, share in zip(split["source"].values, split["share"].values, strict=True)
-        if share > 0
-    ]
-    if len(parts) < 2:
-        return ""
-    first = parts[0].replace(" from", " of the variance comes from", 1)
-    return f"{', '.join([first, *parts[1:-1]]).capitalize()} and {parts[-1]}."
+def entries(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
+    """Each setting of a section and its value. A list of tables has a row for each."""
+    rows = []
+    for key, given in settings.items():
+        if isinstance(given, list) and given and all(isinstance(one, Mapping) for one in given):
+            rows += [(name(f"{key}.{at}"), value(key, one)) for at, one in enumerate(given)]
+        elif given is not None and key not in _UNSPOKEN:
+            rows.append((capital(label(key)), value(key, given)))
+    return rows
 
 
-def largest_change(results: xr.Dataset, figure: str) -> str:
-    """The one change from the base case that moves the leading figure most."""
-    chosen, base = results.sel(figure=figure), base_cell(results)
-    centre = chosen["estimate"].sel(base).item()
-    changes = [
-        (estimate - centre, f"{name} = {plain(label)}")
-        for name in base
-        for label, estimate in one_at_a_time(chosen, name)["estimate"].to_series().dropna().items()
-    ]
-    change, cause = max(changes, key=lambda entry: abs(entry[0]), default=(0, ""))
-    if not centre or abs(change / centre) < 0.001:
-        return ""
-    name = figure_name(chosen["measure"].item(), chosen["at"].item())
-    return (
-        f"Of the changes tried one at a time, {cause} matters most: it "
-        f"{'raises' if change > 0 else 'lowers'} the {name[0].lower()}{name[1:]} by about "
-        f"{abs(change / centre):,.1%}."
-    )
+def in_words(results: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
+    """The results with what is varied, and its values, put into words; and each new name."""
+    names: dict[str, str] = {}
+    base = {}
+    for path, own in base_cell(results).items():
+        heading = name(path)
+        while heading in names.values() or (heading != path and heading in results.dims):
+            heading += " again"
+        labels = results[path].values.tolist()
+        texts = [value(path, one) for one in labels]
+        texts = texts if len(set(texts)) == len(texts) else list(map(str, labels))
+        results = results.assign_coords({path: texts})
+        names[path], base[heading] = heading, texts[labels.index(own)]
+    return results.rename(names).assign_attrs(base=json.dumps(base)), names
 
 
-def _share(share: float) -> str:
-    return "under 0.1%" if share < 0.001 else "over 99.9%" if share > 0.999 else f"{share:.1%}"
+def case(labels: Mapping[str, str]) -> str:
+    """A cell of results that are in words."""
+    return "; ".join(f"{small(heading)} {text}" for heading, text in labels.items())
 
 
-def _span(lower: str, upper: str) -> str:
-    match lower == "-inf", upper == "inf":
-        case True, True:
-            return "finite, but no bound was found"
-        case True, False:
-            return f"at most {upper}"
-        case False, True:
-            return f"at least {lower}"
-    return lower if lower == upper else f"between {lower} and {upper}"
-
-
-def exact(value: float) -> str:
+def exact(figure: float) -> str:
     """A figure that has no bracket: whole units if it is large, else six digits."""
-    if math.isnan(value):
+    if math.isnan(figure):
         return ""
-    return f"{value:,.0f}" if 1e5 <= abs(value) < 1e18 else f"{value:,.6g}"
+    return f"{figure:,.0f}" if 1e5 <= abs(figure) < 1e18 else f"{figure:,.6g}"
 
 
-def plain(value: object) -> str:
+def number(given: float) -> str:
     """A setting as its author would write it. Years get no thousands separator."""
-    if isinstance(value, bool):
-        return str(value).lower()
-    if isinstance(value, int | float):
-        return f"{value:,.15g}" if abs(value) >= 10_000 else f"{value:.15g}"
-    return str(value)
+    return f"{given:,.15g}" if abs(given) >= 10_000 else f"{given:.6g}"
+
+
+def capital(text: str) -> str:
+    """With a capital first letter, and the rest as it is."""
+    return text[:1].upper() + text[1:]
+
+
+def small(text: str) -> str:
+    """With a small first letter, for use within a sentence."""
+    return text[:1].lower() + text[1:]
+
+
+def _table(key: str, settings: Mapping[str, Any]) -> str:
+    if settings and all(re.fullmatch(r"[\d.]+", str(year)) for year in settings):  # A glide path.
+        return "; ".join(f"{value(key, one)} at year {year}" for year, one in settings.items())
+    parts = []
+    for inner, given in settings.items():
+        if inner in ("model", "name"):
+            parts.insert(0, value("model", given))
+        elif given is not None and inner not in _UNSPOKEN:
+            text = value(inner, given)
+            parts.append(f"{label(inner)} {f'({text})' if re.search('[,;] ', text) else text}")
+    return ", ".join(parts)
+
+
+def _text(key: str, text: str) -> str:
+    """The library's own words and labels put into English. The user's text stays as it is."""
+    if key in ("model", "name") or text in _MODELS:
+        return _MODELS.get(text, text.replace("_", " "))
+    if key == "file":
+        return re.split(r"[/\\]", text)[-1]
+    if re.fullmatch(r"\[[-\d.,e \[\]]*\]|-?\d+\.?\d*", text) and key not in COLUMNS:
+        try:
+            return value(key, json.loads(text))
+        except ValueError:
+            return text
+    if made := _MADE_LABEL.fullmatch(text):
+        kind = re.sub("(?<=[a-z])(?=[A-Z])", "_", made[1]).lower()
+        pairs = re.findall(r"(\w+)=(\[.*?\]|[^,=()]+(?=[,)]|$))", made[2])
+        return _table(key, {"model": kind} | dict(pairs)).removeprefix(", ")
+    is_keyword = key in ("within_year", "conditioning", "methods", "kind", "status", "product")
+    return text.replace("_", " ") if is_keyword else text

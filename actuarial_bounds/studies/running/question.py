@@ -19,14 +19,10 @@ from actuarial_bounds.validation import Limits, as_array, as_number
 
 @frozen(eq=False)
 class Cell:
-    """One combination of the values that a study varies.
-
-    ``basis`` holds the settings of a study file that took effect in it.
-    """
+    """One combination of the values that a study varies."""
 
     risk: Risk
     conditioning: ConditioningStrategy | None
-    basis: dict[str, Any] | None = None
 
 
 _LEVELS: Limits = {"above": 0, "below": 1}

@@ -3,7 +3,7 @@
 import logging
 import os
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -60,6 +60,8 @@ class Study:
     attributes: dict[str, str] = field(factory=dict)
     #: The checksum of each file read. The first is the study file, if there is one.
     inputs: dict[Path, str] = field(factory=dict)
+    #: The settings that took effect, from a cell's risk and its place on each axis.
+    basis: Callable[[Any, Sequence[Any]], Any] = lambda risk, _: settings_of(risk)
 
     def run(self, executor: Any = None, output: object = None, force: bool = False) -> xr.Dataset:
         """The results. With an output path, cells are saved as they finish and reused."""
@@ -182,7 +184,7 @@ class Study:
             "base": to_json(base),
             "departures": to_json(departures),
             "settings": to_json(settings),
-            "basis": to_json(built and (built.basis or settings_of(built.risk))),
+            "basis": to_json(built and self.basis(built.risk, place)),
             "columns": to_json(used and asdict(used)),
             **self.attributes,
         }
