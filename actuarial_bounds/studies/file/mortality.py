@@ -1,7 +1,6 @@
 """The ``[mortality]`` section of a study file."""
 
 import reprlib
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -31,8 +30,6 @@ SOURCES = ("model", "file", "soa")
 _EXAMPLE = '{ file = "table.xml" }'
 _SEXES = ("m", "f", "male", "female")
 _WITHIN_YEAR = ("uniform_deaths", "constant_force")
-#: A loading this large is likelier to be a percentage.
-_DOUBTFUL_FACTOR = 20
 
 
 def read_mortality(section: dict[str, Any]) -> Mortality:
@@ -65,7 +62,8 @@ def shared_out(section: dict[str, Any]) -> dict[str, Any]:
     shared = {
         key: value
         for key, value in section.items()
-        if key in (*_ADJUSTMENTS, "scenarios") or (has_source and not isinstance(value, dict))
+        if key in (*_ADJUSTMENTS, "scenarios", "fit")
+        or (has_source and not isinstance(value, dict))
     }
     return {
         sex: _merged(shared, entry) if isinstance(entry, dict) else entry
@@ -142,14 +140,6 @@ def _within_year(model: MortalityModel, rule: object) -> MortalityModel:
     return _table(model).with_constant_force() if rule == "constant_force" else _table(model)
 
 
-def _scale(model: MortalityModel, factor: float) -> MortalityModel:
-    scaled = model.scaled(factor)
-    if factor >= _DOUBTFUL_FACTOR:
-        message = f"scaled = {factor} is {factor:,.0%} of the mortality. For {factor}%, write"
-        warnings.warn(f"{message} {factor / 100:g}.", stacklevel=2)
-    return scaled
-
-
 def _improve(model: MortalityModel, given: object) -> MortalityModel:
     table = as_table(given, "it", "{ rate = 0.01, base_year = 2012, valuation_year = 2026 }")
     years, sources = ("base_year", "valuation_year"), ("file", "soa", "rate")
@@ -172,7 +162,7 @@ _ADJUSTMENTS: dict[str, Callable[[MortalityModel, Any], MortalityModel]] = {
     "extend": lambda model, age: _table(model).extended(age),
     "close": _close,
     "within_year": _within_year,
-    "scaled": _scale,
+    "scaled": lambda model, factor: model.scaled(factor),
     "improvement": _improve,
     "age_shift": lambda model, years: model.shifted(years),
 }

@@ -3,11 +3,12 @@
 import hashlib
 import os
 import reprlib
+from collections.abc import Callable
 from contextlib import suppress
-from difflib import get_close_matches
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 from attrs import evolve, field, frozen
 
 from actuarial_bounds.books.book import PolicyBook
@@ -22,64 +23,120 @@ from actuarial_bounds.conditioning import (
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.io.policies import read_policies
-from actuarial_bounds.returns.base import ReturnModel
-from actuarial_bounds.studies.file.mortality import read_mortality
+from actuarial_bounds.io.sheets.files import check_size
+from actuarial_bounds.risks.portfolio import Portfolio
+from actuarial_bounds.studies.file.models import (
+    fitter,
+    read_fit,
+    read_inflation,
+    read_lapses,
+    read_returns,
+)
+from actuarial_bounds.studies.file.mortality import is_one_model, read_mortality
 from actuarial_bounds.studies.running.axes import Once
 from actuarial_bounds.studies.running.parameters import (
     CONDITIONING,
     DIVERSIFIED,
+    SCALE,
     as_table,
+    book_size,
     call,
     check_keys,
     chosen,
     keywords,
     located,
-    plugin_model,
 )
-from actuarial_bounds.studies.running.question import MEASURES, Question
+from actuarial_bounds.studies.running.question import MEASURES, Cell, Question
+from actuarial_bounds.subclassing import parameters_of
 from actuarial_bounds.validation import as_number
 
 POLICY_KEYS = ("file", DIVERSIFIED, *list(keywords(read_policies))[2:], *COLUMNS)
+_SETTINGS = ("methods", "rtol", "groups")
+MEASURE_KEYS = (*MEASURES, *_SETTINGS, CONDITIONING)
+
+_STRATEGIES: dict[str, type[ConditioningStrategy]] = {
+    "taylor": Taylor,
+    "max_variance": MaxVariance,
+    "geometric": Geometric,
+    "lifetime_dependent": LifetimeDependent,
+}
 
 
 @frozen
 class Sections:
-    """Builds models from sections, each distinct one once, and notes the files that they read.
+    """Builds models from sections, each distinct one once, and notes the files that they read."""
 
-    Attributes:
-        folder: Where relative paths start.
-        files: Each file by its name as written, with its path and its SHA-256.
-    """
-
+    #: Where relative paths start.
     folder: Path
+    #: Each file by its name as written, with its path and its SHA-256.
     files: dict[str, tuple[Path, str]] = field(factory=dict)
     _once: Once = field(factory=Once)
     _books: dict[str, PolicyBook] = field(factory=dict)
 
-    def returns(self, section: dict[str, Any]) -> ReturnModel:
-        """The model that ``[returns]`` describes."""
-        with located("[returns]"):
-            return self._once(repr(["returns", section]), self._returns, section)
-
-    def book(self, policies: dict[str, Any], mortality: dict[str, Any], scale: Any) -> PolicyBook:
-        """The book that ``[policies]`` and ``[mortality]`` describe, ``scale`` times over."""
-        with located("[mortality]"):
-            key = repr(["mortality", mortality])
-            models = self._once(key, lambda: read_mortality(self._with_paths(mortality)))
+    def cell(self, document: dict[str, Any]) -> Cell:
+        """The portfolio that a whole document describes."""
+        conditioning = read_conditioning(document["measures"].get(CONDITIONING))
+        returns = self._built("returns", read_returns, document)
+        inflation = self._built("inflation", read_inflation, document)
+        mortality = self._built("mortality", read_mortality, document)
+        policies, scale = dict(document["policies"]), document.get(SCALE, 1)
         with located("[policies]"):
-            book = self._once(repr([policies, mortality]), self._book, policies, models)
-        if as_number(scale, "scale", above=0) == 1:
-            return book
-        return self._once(repr([policies, mortality, scale]), book.scaled, scale)
+            diversified = as_flag(policies.pop(DIVERSIFIED, False), DIVERSIFIED)
+            key = repr([policies, document["mortality"]])
+            book = self._once(key, self._book, policies, mortality)
+        if as_number(scale, "scale", above=0) != 1:
+            book = self._once((key, scale), book.scaled, scale)
+        return Cell(Portfolio(book, returns, inflation, is_diversified=diversified), conditioning)
 
-    def _returns(self, section: dict[str, Any]) -> ReturnModel:
-        arguments = self._with_paths(section)
-        if "model" not in arguments:
-            check_keys(get_close_matches("model", arguments), ["model"])
-        model = call(plugin_model("return_models", arguments.pop("model", None)), arguments)
-        if not isinstance(model, ReturnModel):
-            raise InputError(f"{section['model']} gave {reprlib.repr(model)}, not a ReturnModel.")
-        return model
+    def basis(self, document: dict[str, Any], portfolio: Any) -> dict[str, Any]:
+        """The document's settings that took effect. The book knows which of its defaults did."""
+        book, mortality = portfolio.policies, document["mortality"]
+        read = " ".join(book.columns_used.read)
+        unused = {*COLUMNS, "defaults", "columns", "ignore", "lapses"}
+        unused |= set() if "date" in read else {"valuation_date"}
+        unused |= set() if book.is_indexed else {"inflation", "extend_inflation"}
+
+        def used(table: dict[str, Any], *kept: str) -> dict[str, Any]:
+            return {key: own for key, own in table.items() if key in kept or key not in unused}
+
+        scale = {SCALE: document[SCALE]} if document.get(SCALE, 1) != 1 else {}
+        sections = {
+            "policies": {"size": book_size(book), **used(document["policies"]), **scale},
+            "lapses": book.has_lapses and document["policies"].get("lapses"),
+            "mortality": mortality
+            if is_one_model(mortality)
+            else {sex: mortality[sex] for sex in book.sexes},
+            "returns": used(document["returns"], *COLUMNS),
+            "inflation": book.is_indexed and document["inflation"],
+        }
+        return {name: self.with_fits(table, True) for name, table in sections.items() if table}
+
+    def with_fits(self, value: Any, described: bool = False) -> Any:
+        """A copy in which each ``fit`` gives way to the parameters that its table leaves out.
+
+        If ``described``, it stays, and is joined by the standard errors.
+        """
+        if isinstance(value, list):
+            return [self.with_fits(item, described) for item in value]
+        if not isinstance(value, dict):
+            return value
+        table = {key: self.with_fits(item, described) for key, item in value.items()}
+        if "fit" not in table or not (kind := fitter(table.get("model"))):
+            return table
+        with located("fit"):
+            source = table.pop("fit")
+            fit = self._once(repr([kind, source]), read_fit, kind, self._with_paths(source))
+        parameters = {key: own for key, own in parameters_of(fit.model).items() if key not in table}
+        errors = {key: own for key, own in fit.standard_errors.items() if key in parameters}
+        about = {"fit": source | {"observations": fit.observations}, "standard_errors": errors}
+        return table | _as_lists(parameters | (about if described else {}))
+
+    def _built(self, name: str, read: Callable[[Any], Any], document: dict[str, Any]) -> Any:
+        with located(f"[{name}]"):
+            section = document[name]
+            return self._once(
+                repr([name, section]), lambda: read(self._with_paths(self.with_fits(section)))
+            )
 
     def _book(self, policies: dict[str, Any], mortality: Mortality) -> PolicyBook:
         # Under other tables for the same sexes, the file need not be read again.
@@ -96,6 +153,9 @@ class Sections:
         if twice := [name for name in defaults if name in options and name in COLUMNS]:
             raise InputError(f"{twice[0]} is given twice: here and under defaults.")
         defaults |= {name: options.pop(name) for name in COLUMNS if name in options}
+        if "lapses" in options:
+            with located("lapses"):
+                options["lapses"] = read_lapses(options["lapses"])
         path = options.pop("file")
         self._books[key] = read_policies(path, mortality, defaults=defaults or None, **options)
         return self._books[key]
@@ -121,24 +181,23 @@ class Sections:
 
 
 def _checksum(path: Path) -> str:
+    check_size(path)
+    if not path.is_file():
+        raise InputError(f"{path} cannot be read: it is not an ordinary file.")
     try:
-        if path.exists() and not path.is_file():
-            raise InputError(f"{path} cannot be read: it is not an ordinary file.")
         with path.open("rb") as stream:
             return hashlib.file_digest(stream, "sha256").hexdigest()
     except OSError as error:
         raise InputError(f"{path} cannot be read: {error.strerror}.") from error
 
 
-_SETTINGS = ("methods", "rtol", "groups")
-MEASURE_KEYS = (*MEASURES, *_SETTINGS, CONDITIONING)
-
-_STRATEGIES: dict[str, type[ConditioningStrategy]] = {
-    "taylor": Taylor,
-    "max_variance": MaxVariance,
-    "geometric": Geometric,
-    "lifetime_dependent": LifetimeDependent,
-}
+def _as_lists(value: Any) -> Any:
+    """As a study file would hold it, so that [vary] can reach within."""
+    if isinstance(value, dict):
+        return {key: _as_lists(item) for key, item in value.items()}
+    return (
+        np.asarray(value).tolist() if isinstance(value, tuple | np.ndarray | np.generic) else value
+    )
 
 
 def read_question(section: dict[str, Any]) -> Question:

@@ -1,8 +1,10 @@
 """The ``[vary]`` section of a study file, whose keys are paths to the file's other keys."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
 
+from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.studies.file.mortality import is_one_model
 from actuarial_bounds.studies.running.axes import Axis, check_distinct, labelled_axis
@@ -17,7 +19,7 @@ from actuarial_bounds.studies.running.parameters import (
 
 Document = dict[str, Any]
 
-_MODEL_SECTIONS = ("returns", "mortality", "policies")
+_MODEL_SECTIONS = ("returns", "inflation", "mortality", "policies")
 _SHORT_NAMES = {
     CONDITIONING: ["measures", CONDITIONING],
     DIVERSIFIED: ["policies", DIVERSIFIED],
@@ -27,6 +29,8 @@ _SHORT_NAMES = {
 _UNSAID: dict[str, object] = {
     **dict.fromkeys([SCALE, "scaled", "count", "frequency", "premium_frequency", "period"], 1),
     **dict.fromkeys(["age_shift", "deferral", "duration", "escalation", "guarantee", "premium"], 0),
+    **dict.fromkeys(["revaluation", "lump_sum", "proportion_married", "husband_older_by"], 0),
+    **dict.fromkeys(["expense", "initial_expense", "expense_inflation", "commission"], 0),
     **dict.fromkeys([DIVERSIFIED, "close"], False),
     "product": "annuity",
     "timing": "arrears",
@@ -36,12 +40,16 @@ _UNSAID: dict[str, object] = {
 
 def read_axes(section: dict[str, Any]) -> list[Axis]:
     """An axis for each key. A dotted key means the same with or without quotes."""
-    return [_axis(name, values) for name, values in _leaves(section)]
+    axes = [_axis(name, values) for name, values in _leaves(section)]
+    for name, count in Counter(axis.name for axis in axes).items():
+        if count > 1:
+            raise InputError(f"{name} is given twice, with and without quotes. Vary it once.")
+    return axes
 
 
 def paths_of(axes: Sequence[Axis], document: Document) -> dict[str, list[str]]:
     """Where each axis points in the document, wholes before their parts."""
-    paths = {axis.name: _path(axis.name, document) for axis in axes}
+    paths = {axis.name: _path(axis, document) for axis in axes}
     check_distinct(paths)
     return dict(sorted(paths.items(), key=lambda item: len(item[1])))
 
@@ -55,9 +63,7 @@ def with_value(document: Document, path: Sequence[str], value: object) -> Docume
 
 def value_at(document: Document, path: Sequence[str]) -> object:
     """What the file says there or leaves unsaid: a list if the sexes differ, None if nothing."""
-    defaults = _children(document["policies"].get("defaults"))
-    whole = document | {"policies": defaults | document["policies"]}
-    found = [_get(whole, place) for place in _places(document, path)]
+    found = [_get(document, place) for place in _places(document, path)]
     if any(value != found[0] for value in found):
         return found
     return None if found[0] == {} else found[0]
@@ -96,14 +102,22 @@ def _leaves(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield key, value
 
 
-def _path(name: str, document: Document) -> list[str]:
-    path = name.split(".")
+def _path(axis: Axis, document: Document) -> list[str]:
+    name, path = axis.name, axis.name.split(".")
     if name in _SHORT_NAMES:
         return _SHORT_NAMES[name]
+    if path[0] == "policies" and path[1:-1] in ([], ["defaults"]) and path[-1] in COLUMNS:
+        # A default may stand in either of two places, and is varied where it stands.
+        is_gathered = path[-1] in _children(document["policies"].get("defaults"))
+        return ["policies", *["defaults"] * is_gathered, path[-1]]
+    if path == ["inflation"] and not isinstance(axis.values[0], dict):
+        return ["inflation", "rate"]
     if path[0] in _MODEL_SECTIONS or path == _SHORT_NAMES[CONDITIONING]:
         return path
     if path[0] in document["returns"]:
         return ["returns", *path]
+    if path[0] == "lapses":
+        return ["policies", *path]
     written = _leaves({section: document[section] for section in _MODEL_SECTIONS})
     raise unknown_key("key", name, [*SPECIAL, *(key for key, _ in written)])
 

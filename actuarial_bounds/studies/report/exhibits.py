@@ -10,10 +10,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
+from actuarial_bounds.canvas import ACCENT, GREY
+from actuarial_bounds.errors import BracketWarning
 from actuarial_bounds.extras import require
 from actuarial_bounds.measures.formatting import outward, width_text
 from actuarial_bounds.plots.brackets import plot_bracket
-from actuarial_bounds.canvas import ACCENT, GREY, literal
 from actuarial_bounds.plots.cash_flows import plot_cash_flows
 from actuarial_bounds.plots.sensitivities import (
     base_cell,
@@ -23,9 +24,13 @@ from actuarial_bounds.plots.sensitivities import (
 )
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.report import words
-from actuarial_bounds.errors import BracketWarning
-from actuarial_bounds.studies.storage.layout import SAMPLING_ERROR
-from actuarial_bounds.studies.storage.layout import GROUP, cells_with, records, varied
+from actuarial_bounds.studies.storage.layout import (
+    GROUP,
+    SAMPLING_ERROR,
+    cells_with,
+    records,
+    varied,
+)
 
 #: The most rows of a table, and the most cells listed as having trouble.
 MOST_ROWS = 250
@@ -34,7 +39,7 @@ MOST_LISTED = 20
 Record = Mapping[str, Any]
 
 
-class Row(NamedTuple):
+class ExhibitRow(NamedTuple):
     """A row's label and figures. A failed cell has no figures."""
 
     label: str
@@ -42,12 +47,12 @@ class Row(NamedTuple):
     is_base: bool = False
 
 
-class Table(NamedTuple):
+class Exhibit(NamedTuple):
     """A table, and how many rows it had no room for."""
 
     caption: str
     headings: Sequence[str]
-    rows: Sequence[Row]
+    rows: Sequence[ExhibitRow]
     left_out: int = 0
 
 
@@ -58,14 +63,14 @@ class Trouble(NamedTuple):
     listed: Sequence[tuple[str, str]]
 
 
-def figures(rows: Sequence[Record]) -> Table:
+def figures(rows: Sequence[Record]) -> Exhibit:
     """Every figure of one cell."""
     lines, is_sampled = [], SAMPLING_ERROR in rows[0]
     for row in rows:
         width = width_text(row["lower"], row["estimate"], row["upper"]) or "n/a"
         cells = [*_bracket(row), width + " †" * (not row["converged"])]
-        lines.append(Row(_caption(row), cells + [sampling_error(row)] * is_sampled))
-    return Table("", ["Figure", *_BRACKET, "Width", *["Statistical error"] * is_sampled], lines)
+        lines.append(ExhibitRow(_caption(row), cells + [sampling_error(row)] * is_sampled))
+    return Exhibit("", ["Figure", *_BRACKET, "Width", *["Statistical error"] * is_sampled], lines)
 
 
 def sampling_error(row: Record) -> str:
@@ -73,26 +78,28 @@ def sampling_error(row: Record) -> str:
     return words.exact(float(f"{row.get(SAMPLING_ERROR, math.nan):.2g}"))
 
 
-def groups(cell: xr.Dataset, figure: str) -> Table | None:
+def groups(cell: xr.Dataset, figure: str) -> Exhibit | None:
     """The leading figure for the whole book and for each group on its own."""
     if GROUP not in cell.dims:
         return None
     whole, *others = records(cell.sel(figure=[figure]))
     present = [row for row in others if not math.isnan(row["expected_value"])]
-    lines = [Row("Whole book", [*_bracket(whole), words.exact(whole["expected_value"])], True)]
+    lines = [
+        ExhibitRow("Whole book", [*_bracket(whole), words.exact(whole["expected_value"])], True)
+    ]
     for row in present[:MOST_ROWS]:
-        lines.append(Row(row[GROUP], [*_bracket(row), words.exact(row["expected_value"])]))
+        lines.append(ExhibitRow(row[GROUP], [*_bracket(row), words.exact(row["expected_value"])]))
     headings = ["Group", *_BRACKET, "Expected value"]
-    return Table(_caption(whole), headings, lines, max(len(present) - MOST_ROWS, 0))
+    return Exhibit(_caption(whole), headings, lines, max(len(present) - MOST_ROWS, 0))
 
 
-def along(results: xr.Dataset, figure: str, dimension: str) -> Table:
+def along(results: xr.Dataset, figure: str, dimension: str) -> Exhibit:
     """The leading figure as one dimension moves and the others stay at the base case."""
     cells = one_at_a_time(results, dimension)
     return _against_base(cells, figure, dimension, lambda row: row[dimension])
 
 
-def every_case(results: xr.Dataset, figure: str) -> Table:
+def every_case(results: xr.Dataset, figure: str) -> Exhibit:
     """The leading figure in every cell."""
     names = varied(results)
     heading = " / ".join(names)
@@ -120,7 +127,7 @@ def _caption(row: Record) -> str:
 
 def _against_base(
     results: xr.Dataset, figure: str, heading: str, label: Callable[[Record], str]
-) -> Table:
+) -> Exhibit:
     base, rows = base_cell(results), records(results.sel(figure=[figure]))
     centre = results["estimate"].sel(base).sel(figure=figure).item()
     lines = []
@@ -128,11 +135,9 @@ def _against_base(
         is_base = all(row[name] == value for name, value in base.items())
         change = f"{(row['estimate'] - centre) / abs(centre):+,.1%}" if abs(centre) > 0 else "n/a"
         cells = [] if row["error"] else [*_bracket(row), "base" if is_base else change]
-        lines.append(Row(label(row), cells, is_base))
+        lines.append(ExhibitRow(label(row), cells, is_base))
     left_out = max(len(rows) - MOST_ROWS, 0)
-    return Table(
-        _caption(rows[0]), [heading, *_BRACKET, "Change"], lines, left_out
-    )
+    return Exhibit(_caption(rows[0]), [heading, *_BRACKET, "Change"], lines, left_out)
 
 
 _LEVELS = [0.5, 0.65, 0.8, 0.9, 0.95, 0.975, 0.99, 0.995, 0.9975, 0.999]
@@ -223,7 +228,7 @@ def of_dimension(
         if not is_numeric:
             plot_sensitivities(worded, ax, figure=figure, along=name)
             return
-        plot_sensitivities(results, ax, figure=figure, along=path).set_xlabel(literal(name))
+        plot_sensitivities(results, ax, figure=figure, along=path, names={path: name})
         ax.xaxis.set_major_formatter(lambda tick, _: words.value(path, float(tick)))
 
     title = f"The figure as the {words.small(name)} changes"

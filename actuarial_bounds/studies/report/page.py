@@ -8,17 +8,28 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from actuarial_bounds.canvas import percent
 from actuarial_bounds.decisions.variance import variance_split
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import require
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.measures.formatting import outward
-from actuarial_bounds.canvas import percent
-from actuarial_bounds.plots.sensitivities import base_cell, figure_name, leading_figure, one_at_a_time
+from actuarial_bounds.plots.sensitivities import (
+    base_cell,
+    figure_name,
+    leading_figure,
+    one_at_a_time,
+)
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.report import exhibits, words
 from actuarial_bounds.studies.running.parameters import settings_of
-from actuarial_bounds.studies.storage.layout import GROUP, SAMPLING_ERROR, checked, idle_dimensions, records
+from actuarial_bounds.studies.storage.layout import (
+    GROUP,
+    SAMPLING_ERROR,
+    checked,
+    idle_dimensions,
+    records,
+)
 
 _SIDES = {"lower": "Lower bound", "upper": "Upper bound", "approximation": "Approximation"}
 _MEANINGS = {
@@ -135,7 +146,11 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
         "groups": exhibits.groups(worded.sel(base, drop=True), figure),
         "ranking": exhibits.of_ranking(whole, figure),
         "sensitivities": [
-            (words.small(name), exhibits.of_dimension(results, whole, figure, path, name), exhibits.along(whole, figure, name))
+            (
+                words.small(name),
+                exhibits.of_dimension(results, whole, figure, path, name),
+                exhibits.along(whole, figure, name),
+            )
             for path, name in names.items()
             if whole.sizes[name] > 1
         ],
@@ -170,7 +185,9 @@ def _headline(row: Mapping[str, Any]) -> Headline:
     )
     if row["measure"] in ("quantile", "tvar") and row["estimate"] > mean + 0.001 * abs(mean):
         excess = row["estimate"] - mean
-        size = f"{excess / mean:,.1%}" if excess < 10 * mean else words.exact(float(f"{excess:.3g}"))
+        size = (
+            f"{excess / mean:,.1%}" if excess < 10 * mean else words.exact(float(f"{excess:.3g}"))
+        )
         sentence += f" That is about {size} above the expected value."
     if row["upper"] - row["lower"] > _WIDE * abs(row["estimate"]) > 0:
         sentence += " These bounds are far apart, so rely on them and not on the estimate."
