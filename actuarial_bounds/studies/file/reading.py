@@ -45,7 +45,7 @@ MOST_BYTES = 10_000_000
 _HINTS = [
     (
         r'"[^"]*\\',
-        "A backslash within double quotes is an escape: write the path with forward slashes, or in 'single quotes'.",
+        "A backslash is an escape here. Use forward slashes, or 'single quotes'.",
     ),
     (r"=[^\"'#]*\d\s*%", "Write a percentage as a decimal: 0.04 for 4%."),
     (r"=\s*-?\d+,\d", "Write a number with a decimal point, and no separator for thousands."),

@@ -38,6 +38,7 @@ from actuarial_bounds.studies.running.parameters import (
     CONDITIONING,
     DIVERSIFIED,
     SCALE,
+    as_flag,
     as_table,
     book_size,
     call,

@@ -11,6 +11,8 @@ import pytest
 
 import actuarial_bounds as ab
 from actuarial_bounds.cli import main
+from actuarial_bounds.studies.report import exhibits, words
+from tests.studies.support import write_study
 
 pytest.importorskip("matplotlib")
 pytest.importorskip("jinja2")
@@ -78,7 +80,7 @@ def text_of(page_source):
 
 def test_the_answer_comes_first_and_the_evidence_follows(report):
     sections = re.findall('<section id="(.*?)"', report.read_text(encoding="utf-8"))
-    expected = "answer pictures groups sensitivities failed assumptions inputs methods"
+    expected = "answer pictures groups sensitivities failed assumptions columns inputs methods"
     assert sections == expected.split()
 
 
@@ -88,7 +90,7 @@ def test_it_names_its_inputs_failures_and_version(report):
         assert hashlib.sha256((report.parent / name).read_bytes()).hexdigest() in text
     assert "3 of the 9 cases could not be valued" in text
     assert "volatility must be at least 0" in text
-    assert "Base case: returns.volatility = 0.08, returns.drift = 0.04" in text
+    assert "Base case: volatility of the investments 8%; long-run growth rate" in text
     assert f"actuarial-bounds {ab.__version__}" in text
 
 
@@ -135,8 +137,8 @@ def test_bounds_are_rounded_outward():
 
 def test_a_base_case_that_is_not_the_studys_own_is_said():
     text = text_of(ab.render_report(ab.sweep(PAYMENT, {"drift": [0, 0.04]}, tvar=[0.995])))
-    assert "assumes drift = 0.03, but has no result for that case" in text
-    assert "for the nearest one: drift = 0.04." in text
+    assert "assumes long-run growth rate 3%, but has no result for that case" in text
+    assert "for the nearest one: long-run growth rate 4%." in text
 
 
 def test_an_infinite_bound_and_an_unmet_tolerance_are_said():
@@ -144,7 +146,7 @@ def test_an_infinite_bound_and_an_unmet_tolerance_are_said():
     results["upper"][:], results["converged"][:], results["note"] = np.inf, False, "out of budget"
     text = text_of(ab.render_report(results))
     assert "averages at least" in text
-    assert "† Wider than was asked for: out of budget" in text
+    assert "† Wider than was asked for. out of budget" in text
 
 
 @pytest.mark.parametrize("measure", ["stop_loss", "cdf"])
@@ -163,3 +165,92 @@ def test_a_study_in_which_everything_failed():
     text = text_of(ab.render_report(results, PAYMENT))
     assert "There is no answer, because the calculation failed: out of memory" in text
     assert not re.search(r"\bnan\b", text)
+
+
+def for_trustees(page_source):
+    """The text before the appendices, which name files and methods."""
+    return text_of(re.split('<section id="(?:inputs|methods)"', page_source)[0])
+
+
+def test_it_is_in_words(report):
+    text = for_trustees(report.read_text(encoding="utf-8"))
+    assert (
+        "the choice of volatility of the investments matters most. A change from 8% to 10%" in text
+    )
+    assert not re.search(r"returns\.\w|\w_\w|\w\(\w+=| = ", text)
+
+
+def test_a_sweep_of_pythons_objects_is_in_words_too():
+    male = ab.GompertzMakeham.belgian("MR")
+    book = ab.Portfolio([ab.Policy(ab.LifeAnnuity(term=3), 65, male, 10)], ab.Brownian(0.04, 0.1))
+    vary = {"returns": [book.returns, ab.OrnsteinUhlenbeck(0.04, 0.1, 0.2)], "policies.0.age": [65]}
+    results = ab.sweep(book, vary, tvar=0.9, methods="conditional", conditioning=ab.MaxVariance())
+    text = for_trustees(ab.render_report(results))
+    assert "age of policy 1 65" in text
+    assert "long-run growth rate 4%, volatility 10%, speed of mean reversion 0.2" in text
+    assert not re.search(r"\w_\w|\w\(|=|None|[a-z][A-Z]", text)
+
+
+@pytest.mark.parametrize(
+    ("path", "label", "expected"),
+    [
+        (
+            "mortality.F.improvement.rate",
+            0.015,
+            "Yearly rate of improvement of mortality for women: 1.5%",
+        ),
+        ("returns.weights", "[0.6, 0.4]", "Weights of the investments: 60%, 40%"),
+        (
+            "returns",
+            "fixed_rate(rate=0.03)",
+            "Investment returns: a fixed rate of interest, yearly rate 3%",
+        ),
+        ("returns", "my_own (2024)", "Investment returns: my_own (2024)"),
+        ("mortality.age_shift", -1, "Age rating of mortality: -1 year"),
+        ("lapses.scaled", 1.5, "Level of lapses: 150%"),
+    ],
+)
+def test_names_and_values_in_words(path, label, expected):
+    assert f"{words.name(path)}: {words.value(path, label)}" == expected
+
+
+def test_it_states_only_what_was_used_and_warns_beside_the_answer(tmp_path):
+    book = (
+        "sex,age,amount,escalation,term,Postcode,Lapse loading\nM,65,1,1%,2,A1,3\nM,66,1,2%,,B2,3\n"
+    )
+    (tmp_path / "policies.csv").write_text(book)
+    study = write_study(
+        tmp_path,
+        top="inflation = 0.0777",
+        policies='file = "policies.csv"\nescalation = 0.0333\nterm = 1\ntiming = "advance"',
+        vary="policies.escalation = [0.0333, 0.0444]",
+    )
+    with pytest.warns(ab.InputWarning, match="Lapse loading"):
+        ab.run_study(study, output=tmp_path / "results.csv")
+    page = ab.render_report(ab.read_results(tmp_path / "results.csv"))
+    text = for_trustees(page)
+    assert text.count("Please check") == 1
+    assert re.search("The answer Please check. .*Lapse loading.* Expected present value", text)
+    assert str(tmp_path) not in page
+    assert "Postcode Left out" in text
+    assert "1 year, where the file has a blank (1 of 2 rows)" in text
+    assert "advance" in text
+    assert "no effect, because the policy file's own column “escalation” is used" in text
+    assert not re.search("3.33|4.44|7.77|Belgian|Women|0.0%", text)
+
+
+def test_a_scenario_sets_error_is_called_statistical():
+    paths = ab.ScenarioSet([10], np.linspace(0.5, 0.9, 50)[:, None])
+    text = for_trustees(ab.render_report(ab.sweep(ab.Portfolio(PAYMENT.policies, paths), tvar=0.5)))
+    assert "for these scenarios" in text
+    assert re.search(r"the statistical standard error is about \d\d,000\.", text)
+
+
+def test_the_pictures_are_worked_out_to_the_studys_rtol(monkeypatch):
+    drawn = []
+    monkeypatch.setattr(exhibits, "plot_bracket", lambda result, *_, **__: drawn.append(result))
+    monkeypatch.setattr(exhibits, "plot_cash_flows", lambda *_, **__: None)
+    ab.render_report(ab.sweep(PAYMENT, tvar=0.9, rtol=0.003), PAYMENT)
+    assert {(one.attrs["measure"], one.attrs["rtol"]) for one in drawn} == {
+        (measure, 0.003) for measure in ("quantile", "tvar", "stop_loss")
+    }
