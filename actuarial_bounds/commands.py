@@ -5,12 +5,14 @@ import logging
 import math
 import shlex
 import sys
+import textwrap
 from contextlib import AbstractContextManager, nullcontext
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
 import xarray as xr
+from attrs import evolve
 
 from actuarial_bounds.bounds.base import BoundMethod
 from actuarial_bounds.errors import InputError
@@ -57,8 +59,10 @@ def run(
         raise InputError("--output and --report must be different files.")
     if page:
         _check_report(loaded, page, force)
-    for columns in dict.fromkeys(str(used) for used in map(columns_used, loaded.cells) if used):
-        _log.info("%s", columns)
+    accounts = {id(used): used for used in map(columns_used, loaded.cells) if used}.values()
+    # Their warnings have been given already.
+    for account in dict.fromkeys(str(evolve(used, warnings=())) for used in accounts):
+        _log.info("Columns of the policy file:\n%s", textwrap.indent(account, "  "))
     with cluster as executor:
         results = loaded.run(executor, output, force)
     # Neither a report that cannot be written nor a closed pipe may cost the other.

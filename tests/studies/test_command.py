@@ -17,11 +17,17 @@ import xarray as xr
 import actuarial_bounds as ab
 from actuarial_bounds import commands
 from actuarial_bounds.cli import main
+from actuarial_bounds.hooks import pinned, registered
 from actuarial_bounds.studies.file.reading import read_study
 from tests.studies.support import write_study
 
 ROOT = Path(__file__).parents[2]
 MEASURES = "quantile = [0.9]\ntvar = [0.9]\nstop_loss = [20, 1e9]\ncdf = 25"
+ACCOUNT = """Columns of the policy file:
+  Read: sex, age, amount, group
+  Defaults: none
+  Left out: none
+"""
 WATCHED = """
 import signal, sys
 from pathlib import Path
@@ -36,11 +42,12 @@ with plugged(bound_methods=[Witness(Path(sys.argv[1]))]), vouch_for_tests():
 
 @pytest.fixture
 def command(capsys):
-    """Runs the command in this process, and returns its status, output and messages."""
+    """Runs the command here, and returns its status, its output and any unusual messages."""
 
     def run(*arguments):
         status = main(list(map(str, arguments)))
-        return status, *capsys.readouterr()
+        text, messages = capsys.readouterr()
+        return status, text, messages.replace(ACCOUNT, "")
 
     return run
 
@@ -99,6 +106,40 @@ def test_failed_cells_give_status_one_and_valid_output(command, tmp_path):
 def test_a_key_that_changes_nothing_is_a_warning(command, tmp_path):
     study = write_study(tmp_path, vary="policies.amount = [1, 2]\ndrift = [0, 0.1]")
     assert command("run", study)[2] == "warning: varying policies.amount changes no figure.\n"
+
+
+def test_every_run_says_what_became_of_each_column(command, tmp_path):
+    book = "Gender,Age,Pension,Postcode,Lapse loading\nM,65,10,A1,3\n"
+    (tmp_path / "policies.csv").write_text(book)
+    study = write_study(tmp_path, policies='file = "policies.csv"\nterm = 2\nsex = "F"')
+    warning, _, read, defaults, left_out = command("run", study)[2].splitlines()
+    assert re.match("warning: .*Lapse loading.*ignore", warning)
+    assert read == "  Read: 'Gender' as sex, 'Age' as age, 'Pension' as amount"
+    assert (defaults, left_out) == (
+        "  Defaults: term = 2",
+        "  Left out: 'Postcode', 'Lapse loading'",
+    )
+
+
+def test_a_default_bracket_that_stays_wide_is_said(command, tmp_path):
+    only = {"two_moment_upper": registered("bound_methods")["two_moment_upper"]}
+    with pinned("bound_methods", only):
+        status, _, messages = command("run", write_study(tmp_path, measures="stop_loss = 30"))
+    assert status == 0
+    assert re.fullmatch("warning: The default bracket is true but wide.*rtol.*\n", messages)
+
+
+@pytest.mark.parametrize(("template", "cells"), [("pension-scheme", 6), ("term-book", 6)])
+def test_a_template_reads_without_a_warning_with_every_option_on(
+    command, tmp_path, template, cells
+):
+    assert command("init", tmp_path, "--template", template)[0] == 0
+    study = tmp_path / "study.toml"
+    study.write_text(re.sub(r"(?m)^# (?=\[|[a-z_.]+ =)", "", study.read_text()))
+    loaded = read_study(study)
+    assert [type(cell).__name__ for cell in loaded.cells] == ["Cell"] * cells
+    assert loaded.attributes["warnings"] == "[]"
+    assert not loaded.cells[0].risk.policies.columns_used.left_out
 
 
 def test_groups_stay_text(command, tmp_path):
@@ -203,7 +244,7 @@ def test_a_closed_pipe_ends_quietly(tmp_path):
     os.close(reading)
     done = python("-m", "actuarial_bounds", "run", write_study(tmp_path), stdout=writing)
     os.close(writing)
-    assert (done.returncode, done.stderr) == (141, "")
+    assert (done.returncode, done.stderr) == (141, ACCOUNT)
 
 
 @pytest.mark.slow
@@ -232,7 +273,7 @@ def test_a_stop_while_workers_start_is_quiet(tmp_path, stop, status):
         while len(process.children()) < 2 and process.poll() is None:
             time.sleep(0.02)
         (os.killpg if stop == signal.SIGINT else os.kill)(process.pid, stop)
-        assert process.communicate(timeout=120)[1] == "Interrupted.\n"
+        assert process.communicate(timeout=120)[1] == ACCOUNT + "Interrupted.\n"
         assert process.returncode == status
 
 

@@ -16,6 +16,7 @@ NO_INTEREST = 'model = "fixed_rate"\nrate = 0'
 #: A man of 65 lives 1, 2 and 3 more years with these chances.
 ALIVE = np.array([0.9, 0.72, 0.36])
 CURVE = "{ maturities = [1, 10], rates = [0.02, 0.03] }"
+RATES = "reversion = 0.1, volatility = 0.01"
 EQUITIES = '{ name = "equities", model = "brownian", drift = 0.06, volatility = 0.16 }'
 CASH = '{ model = "fixed_rate", rate = 0 }'
 
@@ -93,7 +94,7 @@ def test_an_asset_mix_and_its_weights(study):
     mix = f'model = "asset_mix"\nassets = [{EQUITIES}, {CASH}]\nweights = [1, 0]'
     path = study(returns=mix, vary="weights = [[1, 0], [0, 1]]")
     assert means(path) == pytest.approx([ALIVE @ np.exp(-0.0472 * np.arange(1, 4)), ALIVE.sum()])
-    bonds = f'{{ model = "bond_fund", curve = {CURVE}, reversion = 0.1, volatility = 0.01, maturity = 9 }}'
+    bonds = f'{{ model = "bond_fund", curve = {CURVE}, {RATES}, maturity = 9 }}'
     mix = f"""model = "asset_mix"\nassets = [{EQUITIES}, {bonds}]\ncorrelation = 0.2
         weights = {{ 0 = [1, 0], 20 = [0, 1] }}"""
     fund = ab.BondFund(ab.HullWhite(ab.YieldCurve([1, 10], [0.02, 0.03]), 0.1, 0.01), 9)

@@ -14,7 +14,7 @@ from typing import Any
 import xarray as xr
 
 from actuarial_bounds.errors import InputError, InputWarning, warn
-from actuarial_bounds.io.sheets.files import decode, read_bytes
+from actuarial_bounds.io.sheets.contents import decode, read_bytes
 from actuarial_bounds.studies.file.mortality import shared_out
 from actuarial_bounds.studies.file.sections import (
     MEASURE_KEYS,

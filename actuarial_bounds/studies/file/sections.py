@@ -23,7 +23,7 @@ from actuarial_bounds.conditioning import (
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.io.policies import read_policies
-from actuarial_bounds.io.sheets.files import check_size
+from actuarial_bounds.io.sheets.contents import check_size
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.file.models import (
     fitter,
@@ -87,7 +87,9 @@ class Sections:
             book = self._once(key, self._book, policies, mortality)
         if as_number(scale, "scale", above=0) != 1:
             book = self._once((key, scale), book.scaled, scale)
-        return Cell(Portfolio(book, returns, inflation, is_diversified=diversified), conditioning)
+        return Cell(
+            Portfolio(book, returns, inflation=inflation, is_diversified=diversified), conditioning
+        )
 
     def basis(self, document: dict[str, Any], portfolio: Any) -> dict[str, Any]:
         """The document's settings that took effect. The book knows which of its defaults did."""

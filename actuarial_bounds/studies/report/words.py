@@ -77,7 +77,7 @@ _MADE_LABEL = re.compile(r"(\w*)\((.*=.*|)\)", re.DOTALL)
 def label(key: str) -> str:
     """One setting's name."""
     if key in COLUMNS:
-        return str(getattr(COLUMNS[key], "label", key))
+        return COLUMNS[key].label
     return _LABELS.get(key.lower(), key.replace("_", " "))
 
 
@@ -122,7 +122,7 @@ def value(path: str, given: Any) -> str:
         return "yes" if given else "no"
     if not isinstance(given, int | float):
         return _text(key, str(given))
-    kind = getattr(COLUMNS.get(key), "kind", "")
+    kind = COLUMNS[key].kind if key in COLUMNS else ""
     if key in _PERCENTAGES or kind in ("rate", "share"):
         return f"{100 * given:,.6g}%"
     is_years = key in _YEARS or (kind == "years" and not key.endswith("age"))
@@ -132,10 +132,10 @@ def value(path: str, given: Any) -> str:
 def entries(settings: Mapping[str, Any]) -> list[tuple[str, str]]:
     """Each setting of a section and its value. A list of tables has a row for each."""
     rows = []
-    for key, given in settings.items():
+    for key, given in _spoken(settings).items():
         if isinstance(given, list) and given and all(isinstance(one, Mapping) for one in given):
             rows += [(name(f"{key}.{at}"), value(key, one)) for at, one in enumerate(given)]
-        elif given is not None and key not in _UNSPOKEN:
+        else:
             rows.append((capital(label(key)), value(key, given)))
     return rows
 
@@ -183,14 +183,21 @@ def small(text: str) -> str:
     return text[:1].lower() + text[1:]
 
 
+def _spoken(settings: Mapping[str, Any]) -> dict[str, Any]:
+    """The settings worth stating. A bond fund's premium is not a policy's."""
+    renamed = {"premium": "risk_premium"} if settings.get("model") == "bond_fund" else {}
+    given = {key: own for key, own in settings.items() if own not in (None, "None")}
+    return {renamed.get(key, key): own for key, own in given.items() if key not in _UNSPOKEN}
+
+
 def _table(key: str, settings: Mapping[str, Any]) -> str:
     if settings and all(re.fullmatch(r"[\d.]+", str(year)) for year in settings):  # A glide path.
         return "; ".join(f"{value(key, one)} at year {year}" for year, one in settings.items())
     parts = []
-    for inner, given in settings.items():
+    for inner, given in _spoken(settings).items():
         if inner in ("model", "name"):
             parts.insert(0, value("model", given))
-        elif given is not None and inner not in _UNSPOKEN:
+        else:
             text = value(inner, given)
             parts.append(f"{label(inner)} {f'({text})' if re.search('[,;] ', text) else text}")
     return ", ".join(parts)
