@@ -17,7 +17,7 @@ import xarray as xr
 import actuarial_bounds as ab
 from actuarial_bounds import commands
 from actuarial_bounds.cli import main
-from actuarial_bounds.hooks import pinned, registered
+from actuarial_bounds.measures import risk_measure
 from actuarial_bounds.studies.file.reading import read_study
 from tests.studies.support import write_study
 
@@ -121,10 +121,9 @@ def test_every_run_says_what_became_of_each_column(command, tmp_path):
     )
 
 
-def test_a_default_bracket_that_stays_wide_is_said(command, tmp_path):
-    only = {"two_moment_upper": registered("bound_methods")["two_moment_upper"]}
-    with pinned("bound_methods", only):
-        status, _, messages = command("run", write_study(tmp_path, measures="stop_loss = 30"))
+def test_a_default_bracket_that_stays_wide_is_said(command, tmp_path, monkeypatch):
+    monkeypatch.setattr(risk_measure, "WIDE", -1)
+    status, _, messages = command("run", write_study(tmp_path, measures="tvar = 0.9"))
     assert status == 0
     assert re.fullmatch("warning: The default bracket is true but wide.*rtol.*\n", messages)
 

@@ -112,8 +112,8 @@ def test_a_scenario_sets_sampling_error_is_kept_apart(study, tmp_path):
     values = np.array([[1, 1, 1], [0.8, 0.64, 0.64], [0.8, 0.8, 0.8]]) @ ALIVE
     assert results.estimate.item() == pytest.approx(values.mean())
     assert (results.upper - results.lower).item() < 1e-6
-    # The standard error of a mean of three, with or without Bessel's correction.
-    assert 0.99 < results.sampling_error.item() / (values.std() / math.sqrt(3)) < 1.23
+    # The standard error of a mean of three. The library's is itself an estimate.
+    assert results.sampling_error.item() == pytest.approx(values.std(ddof=1) / 3**0.5, rel=0.05)
     assert ab.read_results(tmp_path / "results.xlsx").identical(results)
     assert ab.run_study(path, output=tmp_path / "results.xlsx").identical(results)
     assert "statistical" in results.sampling_error.attrs["long_name"]
@@ -182,7 +182,7 @@ def policies(text):
         ({"inflation": "volatility = 0.02"}, "either a rate or a curve"),
         ({"lapses": "rates = [0.1]"}, "[policies.lapses]"),
         (policies("lapses = 0.1"), "lapses: it must be a table"),
-        (policies("lapses = [0.1, 5]"), "lapses: rates must be at most 1"),
+        (policies("lapses = [0.1, 5]"), "lapses: rates: the lapse rate of policy year 2"),
         ({"returns": 'model = "scenarios"'}, "file must be given"),
         ({"returns": f"{SCENARIOS}\nextnd = 0"}, "Did you mean 'extend'"),
         ({"returns": f'{SCENARIOS}\ninflation = "prices.csv"'}, '{ file = "name.csv" }'),
@@ -219,3 +219,29 @@ def test_a_huge_file_is_refused_before_it_is_hashed(study, tmp_path, monkeypatch
 def test_a_compressed_file_is_read(study, tmp_path):
     (tmp_path / "book.csv.gz").write_bytes(gzip.compress(b"sex,age,amount\nM,65,2\n"))
     assert means(study(policies='file = "book.csv.gz"')) == pytest.approx([2 * ALIVE.sum()])
+
+
+def test_two_conventions_account_for_all_the_difference_from_lifelib(tmp_path, samples):
+    """As the tutorial on a term book says. The values are of lifelib 0.17.6, BasicTerm_M."""
+    reference = json.loads((samples.parent / "reference/term-projection.json").read_text())
+    spots = np.array(reference["assumptions"]["spot_rates"])
+    path = write_study(
+        tmp_path,
+        returns=f"""model = "yield_curve"
+            curve = {{ maturities = {list(range(1, 21))}, rates = {spots[1:].tolist()} }}""",
+        mortality=f"file = '{samples}/tables/term-select.xlsx'\nwithin_year = 'constant_force'",
+        policies=f"""file = '{samples}/books/term-with-premiums.csv'
+            product = "insurance"\nfrequency = 12\npremium_frequency = 12\ncommission = 1.0
+            initial_expense = 300\nexpense = 60\nexpense_inflation = 0.01
+            lapses = [0.1, 0.08, 0.06, 0.04, 0.02]
+            [policies.columns]\nage = "age_at_entry"\nterm = "policy_term"\ncount = "policy_count"
+            amount = "sum_assured"\npremium = "monthly_premium" """,
+    )
+    book, theirs = read_study(path).cells[0].risk, reference["results"]["present_value"]
+    flows = book.expected_cash_flows(by="kind")
+    for kind, name, lower_by in [("benefits", "claims", 0.27), ("premiums", "premiums", 0.16)]:
+        amounts, times = abs(flows.sel(kind=kind).values), flows.time.values
+        months = np.rint(12 * times).astype(int) - (kind == "benefits")
+        assert amounts @ (1 + spots[months // 12]) ** (-months / 12) == pytest.approx(theirs[name])
+        ours = amounts @ book.returns.discount_mean(times)
+        assert round(100 * (1 - ours / theirs[name]), 2) == lower_by

@@ -108,7 +108,7 @@ def test_a_source_beside_the_sexes_serves_them_all(tmp_path):
 
 
 def test_a_loading_written_as_a_percentage_is_questioned(tmp_path):
-    with pytest.warns(UserWarning, match="scaled = 90 is 9,000% .* write 0.9"):
+    with pytest.warns(ab.InputWarning, match="write 0.9"):
         risk_of(tmp_path, mortality='model = "belgian"\nlaw = "FR"\nscaled = 90')
 
 

@@ -119,7 +119,7 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
         "version": results.attrs.get("version", ""),
         "base": words.case(base),
         "departures": words.case({words.name(k): words.value(k, v) for k, v in departures.items()}),
-        "warnings": dict.fromkeys([*columns.get("warnings", ()), *stored("warnings")]),
+        "warnings": stored("warnings"),
         "error": error,
         "note": headline["note"].item(),
         "cells": cells,
@@ -273,7 +273,7 @@ def _assumptions(
             sections[words.name(key)] = words.entries(table)
     for key, default in columns.get("defaults", {}).items():
         filled, rows = columns["default_rows"][key], columns["rows"]
-        where = f", where the file has a blank ({filled:,} of {rows:,} rows)" * (filled < rows)
+        where = f" (used on {filled:,} of {rows:,} rows)" * (filled < rows)
         entry = words.capital(words.label(key)), words.value(key, default) + where
         sections.setdefault("Policies", []).append(entry)
     return sections | {"Calculation": words.entries(settings)}

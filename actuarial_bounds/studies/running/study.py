@@ -171,7 +171,7 @@ class Study:
             "methods": self.question.methods,
             "conditioning": built and built.conditioning,
         }
-        used = columns_used(cell)
+        columns = asdict(used) if (used := columns_used(cell)) else {}
         base = {axis.name: axis.labels[at] for axis, at in zip(self.axes, place, strict=True)}
         departures = {
             axis.name: own
@@ -185,7 +185,8 @@ class Study:
             "departures": to_json(departures),
             "settings": to_json(settings),
             "basis": to_json(built and self.basis(built.risk, place)),
-            "columns": to_json(used and asdict(used)),
+            "warnings": to_json(columns.pop("warnings", [])),
+            "columns": to_json(columns),
             **self.attributes,
         }
 

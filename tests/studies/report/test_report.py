@@ -233,10 +233,10 @@ def test_it_states_only_what_was_used_and_warns_beside_the_answer(tmp_path):
     assert re.search("The answer Please check. .*Lapse loading.* Expected present value", text)
     assert str(tmp_path) not in page
     assert "Postcode Left out" in text
-    assert "1 year, where the file has a blank (1 of 2 rows)" in text
+    assert "1 year (used on 1 of 2 rows)" in text
     assert "advance" in text
     assert "no effect, because the policy file's own column “escalation” is used" in text
-    assert not re.search("3.33|4.44|7.77|Belgian|Women|0.0%", text)
+    assert not re.search(r"(3\.33|4\.44|7\.77|\+0\.0)%|Belgian|Women", text)
 
 
 def test_a_scenario_sets_error_is_called_statistical():
