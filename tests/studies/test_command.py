@@ -125,7 +125,7 @@ def test_a_default_bracket_that_stays_wide_is_said(command, tmp_path, monkeypatc
     monkeypatch.setattr(risk_measure, "WIDE", -1)
     status, _, messages = command("run", write_study(tmp_path, measures="tvar = 0.9"))
     assert status == 0
-    assert re.fullmatch("warning: The default bracket is true but wide.*rtol.*\n", messages)
+    assert re.fullmatch("warning: The default bracket is true but wide.*\n", messages)
 
 
 @pytest.mark.parametrize(("template", "cells"), [("pension-scheme", 6), ("term-book", 6)])

@@ -193,7 +193,7 @@ def _spoken(settings: Mapping[str, Any]) -> dict[str, Any]:
 def _table(key: str, settings: Mapping[str, Any]) -> str:
     if settings and all(re.fullmatch(r"[\d.]+", str(year)) for year in settings):  # A glide path.
         return "; ".join(f"{value(key, one)} at year {year}" for year, one in settings.items())
-    parts = []
+    parts: list[str] = []
     for inner, given in _spoken(settings).items():
         if inner in ("model", "name"):
             parts.insert(0, value("model", given))

@@ -72,7 +72,7 @@ def _to_rows(stored: Stored) -> tuple[Rows, dict[str, Any]]:
     """The table under its headings, and what else is needed to rebuild the results."""
     results = stored.results
     if is_study(results):
-        table = records(results)
+        table: list[Any] = records(results)
         about = {"labels": labels_of(results), "figures": figures_of(results)}
         about |= {"attrs": results.attrs, "stamp": stored.stamp}
     else:

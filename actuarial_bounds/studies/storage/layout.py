@@ -42,7 +42,7 @@ def make_results(
     data = {}
     for name in variables_in(variables):
         dims = [dim for dim in sizes if dim not in constant_along(name)]
-        values = np.array(variables[name], object if name in BY_CELL else VARIABLES[name])
+        values: Any = np.array(variables[name], object if name in BY_CELL else VARIABLES[name])
         remark = {"long_name": _STATISTICAL} if name == SAMPLING_ERROR else {}
         data[name] = dims, values.reshape([sizes[dim] for dim in dims]), remark
     coordinates = {

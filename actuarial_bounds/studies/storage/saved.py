@@ -102,7 +102,7 @@ def _attributes(value: Any) -> Iterator[object]:
     yield [getattr(value, one.name) for one in fields if one.init or one.eq]
     if isinstance(value, list | tuple | set | frozenset | dict):
         yield list(value.items() if isinstance(value, dict) else value)
-    state = getattr(value, "__dict__", None) if fields else object.__getstate__(value)
+    state: Any = getattr(value, "__dict__", None) if fields else object.__getstate__(value)
     listed = {CACHE, *(one.name for one in fields)}
     for held in state if isinstance(state, tuple) else [state]:
         for name, own in sorted((held or {}).items()):
