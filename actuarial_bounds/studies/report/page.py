@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import xarray as xr
 
 from actuarial_bounds.canvas import percent
-from actuarial_bounds.decisions.variance import variance_split
+from actuarial_bounds.decisions.allocation import variance_split
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import require
 from actuarial_bounds.hooks import registered
