@@ -41,6 +41,8 @@ nav:
   - Tutorials:
       - tutorials/first-bracket.md
       - tutorials/pension-book.md
+      - tutorials/pension-scheme.md
+      - tutorials/term-book.md
       - tutorials/safe-spending.md
       - tutorials/conditioning.md
       - tutorials/regimes.md
@@ -61,6 +63,7 @@ nav:
       - options.md
       - decisions.md
       - studies.md
+      - studies-reference.md
       - pictures.md
       - plugins.md
   - Methods:

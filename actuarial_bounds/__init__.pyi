@@ -91,7 +91,7 @@ from .risks.marginals import RandomPayments as RandomPayments
 from .risks.options import AsianOption as AsianOption
 from .risks.options import BasketOption as BasketOption
 from .risks.portfolio import Portfolio as Portfolio
-from .studies.file.reading import run_study as run_study
+from .studies.file.study_file import run_study as run_study
 from .studies.report.page import render_report as render_report
 from .studies.running.study import FailedCellWarning as FailedCellWarning
 from .studies.running.sweep import sweep as sweep

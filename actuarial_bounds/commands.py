@@ -20,17 +20,17 @@ from actuarial_bounds.extras import require
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.measures.formatting import aligned
 from actuarial_bounds.measures.results import ResultTable
-from actuarial_bounds.studies.file.reading import read_study
+from actuarial_bounds.studies.file.study_file import read_study
 from actuarial_bounds.studies.report.page import render_report
 from actuarial_bounds.studies.running.study import Study, columns_used, trouble
-from actuarial_bounds.studies.storage.files import as_path, claim_report, store_report
-from actuarial_bounds.studies.storage.formats import csv_text
-from actuarial_bounds.studies.storage.layout import (
+from actuarial_bounds.studies.storage.dataset import (
     SAMPLING_ERROR,
     idle_dimensions,
     labels_of,
     records,
 )
+from actuarial_bounds.studies.storage.files import as_path, claim_report, store_report
+from actuarial_bounds.studies.storage.formats import csv_text
 
 _HEADINGS = {
     "bound_methods": "Bound methods",

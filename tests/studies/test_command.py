@@ -18,7 +18,7 @@ import actuarial_bounds as ab
 from actuarial_bounds import commands
 from actuarial_bounds.cli import main
 from actuarial_bounds.measures import risk_measure
-from actuarial_bounds.studies.file.reading import read_study
+from actuarial_bounds.studies.file.study_file import read_study
 from tests.studies.support import write_study
 
 ROOT = Path(__file__).parents[2]

@@ -9,7 +9,7 @@ import pytest
 import xarray as xr
 
 import actuarial_bounds as ab
-from actuarial_bounds.studies.storage.layout import make_results
+from actuarial_bounds.studies.storage.dataset import make_results
 from tests.studies.support import certain_portfolio
 
 FIXTURES = Path(__file__).with_name("fixtures")

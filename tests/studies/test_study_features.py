@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from actuarial_bounds.studies.file.reading import read_study
+from actuarial_bounds.studies.file.study_file import read_study
 from tests.studies.support import write_study
 
 NO_INTEREST = 'model = "fixed_rate"\nrate = 0'

@@ -8,7 +8,7 @@ import pytest
 import xarray as xr
 
 import actuarial_bounds as ab
-from actuarial_bounds.studies.file.reading import read_study
+from actuarial_bounds.studies.file.study_file import read_study
 from tests.studies.support import SECTIONS, plugged, write_study
 
 TABLE = ab.LifeTable([65, 66, 67, 68], [0.1, 0.2, 0.5, 1])

@@ -32,7 +32,7 @@ from actuarial_bounds.studies.file.models import (
     read_lapses,
     read_returns,
 )
-from actuarial_bounds.studies.file.mortality import is_one_model, read_mortality
+from actuarial_bounds.studies.file.mortality_section import is_one_model, read_mortality
 from actuarial_bounds.studies.running.axes import Once
 from actuarial_bounds.studies.running.parameters import (
     CONDITIONING,

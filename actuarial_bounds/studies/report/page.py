@@ -23,7 +23,7 @@ from actuarial_bounds.plots.sensitivities import (
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.report import exhibits, words
 from actuarial_bounds.studies.running.parameters import settings_of
-from actuarial_bounds.studies.storage.layout import (
+from actuarial_bounds.studies.storage.dataset import (
     GROUP,
     SAMPLING_ERROR,
     checked,

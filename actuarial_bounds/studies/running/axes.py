@@ -13,7 +13,7 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.extras import MissingExtraError
 from actuarial_bounds.studies.running.parameters import Built, UnknownKeyError
 from actuarial_bounds.studies.running.question import Answer, Cell
-from actuarial_bounds.studies.storage.layout import RESERVED
+from actuarial_bounds.studies.storage.dataset import RESERVED
 
 MOST_CELLS = 100_000
 

@@ -17,13 +17,8 @@ from actuarial_bounds.errors import BracketWarning, InputError
 from actuarial_bounds.studies.running.axes import Axis
 from actuarial_bounds.studies.running.parameters import settings_of
 from actuarial_bounds.studies.running.question import Answer, Cell, Question
-from actuarial_bounds.studies.running.workers import Batch, answers, check_executor
-from actuarial_bounds.studies.storage.files import (
-    as_path,
-    claim_results,
-    store_results,
-)
-from actuarial_bounds.studies.storage.layout import (
+from actuarial_bounds.studies.running.workers import Workload, answers, check_executor
+from actuarial_bounds.studies.storage.dataset import (
     BY_CELL,
     BY_FIGURE,
     GROUP,
@@ -32,6 +27,11 @@ from actuarial_bounds.studies.storage.layout import (
     cells_with,
     make_results,
     to_json,
+)
+from actuarial_bounds.studies.storage.files import (
+    as_path,
+    claim_results,
+    store_results,
 )
 from actuarial_bounds.studies.storage.saved import Fingerprints, SavedCells, software
 from actuarial_bounds.version import __version__
@@ -68,9 +68,9 @@ class Study:
         check_executor(executor)
         built = {index: cell for index, cell in enumerate(self.cells) if isinstance(cell, Cell)}
         done = {index: cell for index, cell in enumerate(self.cells) if isinstance(cell, Answer)}
-        batch = Batch(built, self.question)
+        workload = Workload(built, self.question)
         if output is None:
-            return self._finish(batch, executor, done)
+            return self._finish(workload, executor, done)
 
         path, fingerprint = as_path(output, "output"), Fingerprints().of
         cells = {
@@ -81,7 +81,7 @@ class Study:
         claim_results(path, owner, force)
         # What the study file says is in the cells. Its own checksum would only make an added
         # comment or value throw them all away.
-        shared = fingerprint((batch.methods, software(), sorted(list(self.inputs.values())[1:])))
+        shared = fingerprint((workload.methods, software(), sorted(list(self.inputs.values())[1:])))
         keys = {index: fingerprint((cell, shared)) for index, cell in cells.items()}
         if unknown := next((key.unknown for key in keys.values() if key.unknown), ""):
             _log.info("Cells with %s are not saved, since it may change between runs.", unknown)
@@ -90,7 +90,7 @@ class Study:
         found = {index: Answer(**answer) for index, answer in saved.resume().items()}
         if found:
             _log.info("Reusing %d of %d cells from %s.", len(found), len(self.cells), saved.folder)
-        results = self._finish(batch, executor, done | found, saved)
+        results = self._finish(workload, executor, done | found, saved)
         claim_results(path, owner, force)
         store_results(path, results, owner)
         return results
@@ -115,9 +115,15 @@ class Study:
         return cell.risk if isinstance(cell, Cell) else None
 
     def _finish(
-        self, batch: Batch, executor: Any, done: dict[int, Answer], saved: SavedCells | None = None
+        self,
+        workload: Workload,
+        executor: Any,
+        done: dict[int, Answer],
+        saved: SavedCells | None = None,
     ) -> xr.Dataset:
-        waiting = evolve(batch, cells={at: c for at, c in batch.cells.items() if at not in done})
+        waiting = evolve(
+            workload, cells={at: c for at, c in workload.cells.items() if at not in done}
+        )
         total = len(self.cells)
         # disable=None shows the bar on a terminal only.
         hidden = True if total == 1 else None

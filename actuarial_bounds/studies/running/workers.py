@@ -1,8 +1,8 @@
-"""Running cells on an executor, with the batch sent to each worker once.
+"""Running cells on an executor, with the workload sent to each worker once.
 
-A task is only a ticket and a cell's number. The worker finds the batch that the ticket names among
+A task is only a ticket and a cell's number. The worker finds the workload that the ticket names among
 those it has opened, or those a dask scheduler delivered, or in a temporary file. A worker that
-has none of these says so, and its next task carries the batch.
+has none of these says so, and its next task carries the workload.
 """
 
 import copy
@@ -35,11 +35,11 @@ from actuarial_bounds.version import __version__
 
 Answers = Generator[tuple[int, Answer], None, None]
 
-MOST_OPEN_BATCHES = 2
+MOST_OPEN_WORKLOADS = 2
 
 
 @frozen(eq=False)
-class Batch:
+class Workload:
     """The cells to be worked out, by number, with all else that a worker needs.
 
     Cells share their books, so a book is pickled once.
@@ -82,12 +82,12 @@ def installed_versions() -> dict[str, str]:
 
 
 delivered: dict[str, bytes] = {}
-opened: dict[str, Batch] = {}
+opened: dict[str, Workload] = {}
 _one_at_a_time = threading.Lock()
 
 
 class Ticket(NamedTuple):
-    """Names a pickled batch: its checksum, the versions that made it, and a file that has it."""
+    """Names a pickled workload: its checksum, the versions that made it, and a file that has it."""
 
     checksum: str
     versions: dict[str, str]
@@ -95,7 +95,7 @@ class Ticket(NamedTuple):
 
 
 class Unprepared(NamedTuple):
-    """The reply of a worker that does not have the batch."""
+    """The reply of a worker that does not have the workload."""
 
     worker: str
 
@@ -109,20 +109,20 @@ def check_executor(executor: object) -> None:
         )
 
 
-def answers(batch: Batch, executor: Any) -> Answers:
+def answers(workload: Workload, executor: Any) -> Answers:
     """Each cell's number and answer, as they finish. Closing it cancels the rest."""
-    if executor is None or not batch.cells:
+    if executor is None or not workload.cells:
         with steady_process():
-            yield from ((index, batch.answer(index)) for index in batch.cells)
+            yield from ((index, workload.answer(index)) for index in workload.cells)
     elif isinstance(executor, ThreadPoolExecutor):
         with steady_process():
-            yield from _gather(batch, lambda index, _: executor.submit(batch.answer, index))
+            yield from _gather(workload, lambda index, _: executor.submit(workload.answer, index))
     else:
-        parcel = _packed(batch)
+        parcel = _packed(workload)
         ticket = Ticket(hashlib.sha256(parcel).hexdigest(), installed_versions())
         with _shared(executor, ticket, parcel) as (pool, ticket):
             yield from _gather(
-                batch,
+                workload,
                 lambda index, send: pool.submit(work, ticket, index, parcel if send else None),
             )
 
@@ -135,16 +135,16 @@ def work(ticket: Ticket, index: int, parcel: bytes | None) -> Answer | Unprepare
             if parcel is None:
                 return Unprepared(f"{platform.node()} {os.getpid()}")
             _check_versions(ticket.versions)
-            if len(opened) >= MOST_OPEN_BATCHES:
+            if len(opened) >= MOST_OPEN_WORKLOADS:
                 del opened[next(iter(opened))]
             opened[ticket.checksum] = pickle.loads(parcel)
         with steady_process():
             return opened[ticket.checksum].answer(index)
 
 
-def _gather(batch: Batch, submit: Callable[[int, bool], Future[Any]]) -> Answers:
+def _gather(workload: Workload, submit: Callable[[int, bool], Future[Any]]) -> Answers:
     finished: queue.SimpleQueue[Future[Any]] = queue.SimpleQueue()
-    # Each task's cell, and the worker on whose account it carries the batch.
+    # Each task's cell, and the worker on whose account it carries the workload.
     running: dict[Future[Any], tuple[int, str | None]] = {}
     held_back: dict[str, list[int]] = {}
 
@@ -158,7 +158,7 @@ def _gather(batch: Batch, submit: Callable[[int, bool], Future[Any]]) -> Answers
         future.add_done_callback(finished.put)
 
     try:
-        for index in batch.cells:
+        for index in workload.cells:
             start(index)
         while running:
             future = finished.get()
@@ -187,17 +187,17 @@ def _reply(future: Future[Any]) -> Answer | Unprepared:
     return Answer.failure(error) if error else future.result()
 
 
-def _packed(batch: Batch) -> bytes:
+def _packed(workload: Workload) -> bytes:
     # Unlike pickle, cloudpickle carries the classes that a script or a notebook defines.
     try:
-        return bytes(cloudpickle.dumps(batch))
+        return bytes(cloudpickle.dumps(workload))
     except (TypeError, pickle.PicklingError) as error:
         raise InputError(f"The study cannot be sent to workers: {error}.") from error
 
 
 @contextmanager
 def _shared(executor: Any, ticket: Ticket, parcel: bytes) -> Iterator[tuple[Executor, Ticket]]:
-    """Put the batch where the executor's workers will find it."""
+    """Put the workload where the executor's workers will find it."""
     if _is_dask_client(executor):
         from actuarial_bounds.studies.running.cluster import delivering
 
@@ -206,7 +206,7 @@ def _shared(executor: Any, ticket: Ticket, parcel: bytes) -> Iterator[tuple[Exec
             yield executor.get_executor(pure=False), ticket
     else:
         with tempfile.TemporaryDirectory(prefix="study-", ignore_cleanup_errors=True) as folder:
-            path = Path(folder, "batch")
+            path = Path(folder, "workload")
             path.write_bytes(parcel)
             yield executor, ticket._replace(path=path)
 

@@ -18,8 +18,8 @@ from pathlib import Path
 import xarray as xr
 
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.studies.storage.dataset import checked, is_study, records
 from actuarial_bounds.studies.storage.formats import FORMATS, Format, Stored
-from actuarial_bounds.studies.storage.layout import checked, is_study, records
 
 #: A results file larger than this is none of ours: a workbook's million rows take a tenth of it.
 MOST_BYTES = 2_000_000_000

@@ -19,7 +19,7 @@ from openpyxl.cell import WriteOnlyCell
 from openpyxl.utils import get_column_letter
 
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.studies.storage.layout import (
+from actuarial_bounds.studies.storage.dataset import (
     FIGURE,
     SAMPLING_ERROR,
     VARIABLES,

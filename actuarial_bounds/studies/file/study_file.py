@@ -15,14 +15,14 @@ import xarray as xr
 
 from actuarial_bounds.errors import InputError, InputWarning, warn
 from actuarial_bounds.io.sheets.contents import decode, read_bytes
-from actuarial_bounds.studies.file.mortality import shared_out
+from actuarial_bounds.studies.file.mortality_section import shared_out
 from actuarial_bounds.studies.file.sections import (
     MEASURE_KEYS,
     POLICY_KEYS,
     Sections,
     read_question,
 )
-from actuarial_bounds.studies.file.vary import (
+from actuarial_bounds.studies.file.vary_section import (
     Document,
     paths_of,
     read_axes,
@@ -36,8 +36,8 @@ from actuarial_bounds.studies.running.parameters import (
     located,
 )
 from actuarial_bounds.studies.running.study import Study, raise_if_all_bad, warn_of_trouble
+from actuarial_bounds.studies.storage.dataset import to_json
 from actuarial_bounds.studies.storage.files import as_path
-from actuarial_bounds.studies.storage.layout import to_json
 
 _NEEDED = ("returns", "mortality", "policies", "measures")
 #: The size of the largest study file. A results file or a policy file given in its place is larger.
