@@ -175,14 +175,18 @@ def _has_curves(sheet: Sheet) -> bool:
 def _maturities_across(sheet: Sheet) -> Row | None:
     """The row that heads each column with a maturity, if the curves lie in rows."""
     found = None
-    for row, below in itertools.pairwise(row for row in sheet.head if not row.is_title):
+    for row, below in itertools.pairwise(
+        row
+        for row in sheet.head
+        if not (row.is_title or (row.is_units and not _is_maturity(row.words[0])))
+    ):
         corner, *others = row.words
         is_data = row.figures and (is_date(corner) or (is_number(corner) and row.cells[0] != ""))
         if is_data or (found and not _is_maturity(corner)):
             break
         has_tenors = sum(_tenor_in(word)[0] is not None for word in row.words) > 1
         has_numbers = len(others) > 1 and all(map(is_number, others))
-        if _is_maturity(corner):
+        if _is_maturity(corner) or (has_tenors and _tenor_in(corner)[0] is None):
             is_header = (has_tenors or has_numbers) and _years(below.words[0]) is None
         else:
             is_header = has_tenors or (has_numbers and is_date(below.words[0]))
@@ -237,7 +241,7 @@ def _on_date(
     """Which of the usable rows are of the day asked for, given the column of dates."""
     if name is None:
         if date is not None:
-            raise InputError(f"{table.source} has no dates. Leave date out.")
+            raise InputError(f"{table.source} has no dates such as 2025-12-31. Leave date out.")
         return usable
     if date is None and len(set(table.text(name)[usable])) < 2:
         return usable
@@ -276,7 +280,8 @@ def _has_eiopa_parameters(sheet: Sheet) -> bool:
 def _header_down(sheet: Sheet) -> int | None:
     if _has_eiopa_parameters(sheet):
         return sheet.find_header(lambda heading: heading == "euro")
-    found = sheet.header_above_numbers(lambda cell: _years(cell) is not None or is_date(cell))
+    found = sheet.header_above_numbers(lambda cell: _years(cell) is not None)
+    found = sheet.header_above_numbers(is_date) if found is None else found
     if not found:
         return found
     # A first row whose maturity cannot be read, such as "O/N", must not pass for the header.
@@ -345,8 +350,12 @@ def _stated_kind(table: Table, name: str, is_plain: bool) -> str:
     """The kind that a heading or title names first, in the order of ``_KINDS``."""
     kinds = evolve(table, title=()).stated_kind(name, _KINDS)
     if not kinds:
-        # A title speaks of prices and discounting in other senses too.
-        titled = {**_KINDS, "discount_factors": "^(?!.*(spot|zero)).*discount.?factors"}
+        # A title may speak of prices, discounting and swaps in passing.
+        titled = {
+            **_KINDS,
+            "discount_factors": "^(?!.*(spot|zero)).*discount.?factors",
+            "swap": "(?<!from )(?<!on )swap(?!.based)",
+        }
         kinds = table.stated_kind(name, titled)
         if kinds[:1] == ["swap"] and not re.search("(?i)swap (rate|quote)", " ".join(table.title)):
             kinds, is_plain = [], False

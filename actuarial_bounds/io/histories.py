@@ -1,8 +1,10 @@
 """Past experience to fit models to: returns or prices, and deaths with their exposures."""
 
 import datetime as dt
+import itertools
 import re
 from collections.abc import Iterable
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.io.life_tables.layout import AgeColumns, chosen_table
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.sheets import units
-from actuarial_bounds.io.sheets.cells import as_text, is_date, is_number
+from actuarial_bounds.io.sheets.cells import as_text, is_date, is_number, key
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Row, Sheet
@@ -20,6 +22,7 @@ from actuarial_bounds.io.sheets.table import Table, matching
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 _KINDS = {"returns": r"^(?!.*(index|price)).*return", "prices": r"price|index|level|close|\bnav\b"}
+_DATE = re.compile(r"(observation)?date|datum|month|quarter|year|(time)?period")
 _YEAR = r"(1[6-9]\d\d|20\d\d)"
 _MONTH = re.compile(rf"{_YEAR}[-/:]? ?M?(0[1-9]|1[0-2])|{_YEAR}[-/:M](\d)", re.IGNORECASE)
 _QUARTER = re.compile(rf"{_YEAR}[- ]?Q([1-4])", re.IGNORECASE)
@@ -80,7 +83,7 @@ def read_history(
     Parameters
     ----------
     path : str or path
-        Text, a workbook or Parquet. Its first column has dates, months such as ``198710`` or
+        Text, a workbook or Parquet. It has a column of dates, months such as ``198710`` or
         ``1987.10``, quarters or years.
     column : str or list of str, optional
         The heading of the series, if there are several. The returns under a list of headings are
@@ -129,7 +132,7 @@ def read_history(
     wanted = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
     names = [found.choose(one, figures) for one in wanted] or [found.choose(None, figures)]
     known = units.convention(found.title, found.names)
-    kinds = [kind] if kind else found.stated_kind(names[0], _KINDS) or [known.kind]
+    kinds = [kind] if kind else found.stated_kind(names[0], _KINDS) or [known.kind or ""]
     if kinds not in (["returns"], ["prices"]):
         raise InputError(
             f"{found.source} does not say what {names[0]!r} holds. Set kind to 'returns' or "
@@ -158,25 +161,30 @@ def _is_period(cell: object) -> bool:
     return any(form.fullmatch(text) for form in (_DECIMAL_YEAR, _MONTH, _QUARTER)) or is_date(cell)
 
 
-def _is_dated(row: Row) -> bool:
-    return len(row.cells) > 1 and _is_period(row.cells[0])
+def _header(sheet: Sheet) -> tuple[int, int] | None:
+    """The number of the row of headings above the first date, and the place of the dates."""
+    rows = [row for row in sheet.head if not row.is_title and not row.is_units]
+    for header, row in itertools.pairwise(rows):
+        named = (at for at, cell in enumerate(header.cells) if _DATE.fullmatch(key(cell)))
+        at = next(named, row.indent)
+        if _is_dated(at, row):
+            return header.number, at
+    return None
 
 
-def _header(sheet: Sheet) -> int | None:
-    """The number of the row of headings above the first date."""
-    first = next((row.number for row in sheet.head if _is_dated(row)), 0)
-    above = [row for row in sheet.head if row.number < first and not row.is_units]
-    return next((row.number for row in reversed(above) if not row.is_title), None)
+def _is_dated(at: int, row: Row) -> bool:
+    return len(row.cells) > max(at, 1) and _is_period(row.cells[at])
 
 
 def _chosen_history(
     sheet: Sheet, request: TableRequest, day_first: bool | None
 ) -> tuple[Table, pd.Index, float | None]:
-    header = _header(sheet)
-    if header is None:
-        raise InputError(f"{sheet.source} needs a row of headings, and dates in its first column.")
-    sections = sheet.sections(header, _is_dated, lambda row: False)
-    histories = [(table, *_dates(table, day_first)) for _, table in sections]
+    if (found := _header(sheet)) is None:
+        raise InputError(f"{sheet.source} needs a row of headings above a column of dates.")
+    header, at = found
+    sections = sheet.sections(header, partial(_is_dated, at), lambda row: False)
+    tables = [_dates_first(table) for _, table in sections]
+    histories = [(table, *_dates(table, day_first)) for table in tables]
     labels = [
         f"{_in_words(step or 1 / 365)}, {dates.min()} to {dates.max()}: {name}"
         for (name, _), (_, dates, step) in zip(sections, histories, strict=True)
@@ -191,12 +199,19 @@ def _chosen_history(
     return histories[choose_table(request, labels)]
 
 
+def _dates_first(table: Table) -> Table:
+    name = next((name for name in table.names if _DATE.fullmatch(key(name))), table.names[0])
+    return evolve(table, columns={name: table.columns[name], **table.columns})
+
+
 def _dates(table: Table, day_first: bool | None) -> tuple[pd.Index, float | None]:
     """The first column as periods with their step in years, or as days with none."""
     name = table.names[0]
     texts = table.text(name)
     table.reject(
-        np.array([not _is_period(cell) for cell in table.columns[name]]), name, "it is no date"
+        np.array([not _is_period(cell) for cell in table.columns[name]]),
+        name,
+        "it is no date, such as 2025-12-31",
     )
     months = _months(texts)
     if months is None:
@@ -231,7 +246,7 @@ def _within(dates: pd.Index, start: object, end: object) -> slice:
     places = pd.Series(np.arange(len(dates)), dates)
     first, last = (None if given is None else str(given) for given in (start, end))
     try:
-        kept = places.loc[first:last]  # type: ignore[misc]
+        kept = places.loc[first:last]
     except (KeyError, TypeError, ValueError):
         raise InputError(f"start and end must be like '1990-07', not {start!r}, {end!r}.") from None
     if kept.empty:
@@ -341,7 +356,7 @@ def _by_age(
     request: TableRequest,
     pattern: str,
     column: str | None,
-    years: list[int | None],
+    years: Iterable[int | None],
     is_shared: bool,
 ) -> "pd.Series[float]":
     grid = chosen_table(request)
@@ -355,12 +370,12 @@ def _by_age(
     if column is not None and not matching(column, names):
         raise InputError(f"{request.source}: {unknown_name('column', column, names)}")
     name = grid.table.choose(column, names)
-    by_year: dict[int | None, AgeColumns] = {**grid.by_year()} if grid.year else {None: grid}
+    by_year = grid.by_year()
     parts = []
     for year in dict.fromkeys(years):
         part = choose_year(evolve(request, year=year), by_year)
         single = np.array(
-            [bool(re.fullmatch(r"\d+( \w+)?", age)) for age in part.table.text(part.age)]
+            [bool(re.fullmatch(r"\d+([.,]0+| \w+)?", age)) for age in part.table.text(part.age)]
         )
         part.table.reject(~single & (part.ages < part.ages.max()), part.age, "it is not one age")
         counts = AgeColumns(part.table.select(single), part.age).counts(name).filled()

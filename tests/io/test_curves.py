@@ -41,6 +41,7 @@ def read(tmp_path):
         "Maturity,0.5,1,10\nSpot rate,0.02,0.025,0.031\n",
         "Spot rates (%)\nDate,10Y,6M,1Y,2Y\n31 Jan 2025,3.1,2,2.5,N/A\n",
         "Zero curve\n6M,1Y,10Y\n2%,2.5%,3.1%\n",
+        "31/12/2025,Derived from swap rates\nterm,rate\n0.5,0.02\n1,0.025\n10,0.031\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
     ],
 )
@@ -58,6 +59,7 @@ def test_discount_factors_and_continuous_rates_are_converted(read):
 
 def test_arguments_settle_what_is_ambiguous(read):
     assert read("t,EUR,Swiss franc\n1,0.03,0.01\n", "swiss FRANC").rates == (0.01,)
+    assert read("Pillar,3M basis,6M basis\n1,0.03,0.01\n", "6M basis").rates == (0.01,)
     assert read("t,rate\n1,3.5\n", unit="percent").rates == (0.035,)
     assert read("t,rate\n1,0.45\n", unit="decimal").rates == (0.45,)
 

@@ -31,6 +31,7 @@ def test_dates_give_the_step(saved, dates, step, order):
     ("text", "options"),
     [
         ("year,Return\n2000,\n2001,0.1\n2002,-0.05\n2003,\nSource: us\n", {}),
+        ("fund,Return,Year\nA,0.1,2001\nA,-0.05,2002\n", {}),
         ("year,Return\n,%\n2001,10\n2002,-5\n", {}),
         ("Total returns in percent\nyear,a\n2001,10\n2002,-5\n", {}),
         ("year,a,b\n2001,9,1\n2002,-6,1\n", {"column": ["a", "b"], "kind": "returns", "unit": "%"}),
@@ -56,7 +57,7 @@ def test_returns_in_many_forms(saved, text, options):
         ("year,price\n2001,1\n20O2,1\n2003,1\n", "row 3.*no date"),
         ("year,price\n2001,1\n", "no returns"),
         ("A\nyear,price\n2001,1\n2002,1\nB\n2001,1\n2002,1\n", "several tables"),
-        ("a,b\n1,2\n", "dates in its first column"),
+        ("a,b\n1,2\n", "a column of dates"),
     ],
 )
 def test_refusals_say_where(saved, text, message):

@@ -38,7 +38,7 @@ _AGE = re.compile(
     r"(?:x|years|inyears|injahren|yrs|exact|group|interval|anb|alb|(?:last|nearest|next)(?:birthday)?"
     r"|at(?:entry|issue|selection))?"
 )
-_YEAR = re.compile(r"(?:calendar|birth)?years?|period|cohort|yearofbirth|jahr|année")
+_YEAR = re.compile(r"(?:calendar|birth)?years?|(?:time)?period|cohort|yearofbirth|jahr|année")
 _DURATION = re.compile(r"(?:select|policy)?dur(?:ation)?|(?:policy|select)year|yearssinceselection")
 _LABELS = {"sex", "gender", "smoker", "country", "table"}
 # A life table's other columns, and the commutation functions.
@@ -134,7 +134,7 @@ def whole_label(text: str) -> str:
 
 
 def _is_label(cell: object) -> bool:
-    return is_number(whole_label(as_text(cell)))
+    return is_number(label := whole_label(as_text(cell))) and not label.startswith("(")
 
 
 def _heads_ages(row: Row) -> bool:
@@ -153,7 +153,7 @@ def find_tables(sheet: Sheet) -> list[tuple[str, Table]]:
         raise InputError(f"{sheet.source} holds no table of numbers.")
     if at is None:
         first = next((row for row in sheet.head if row.number > header and row.figures), None)
-        at = list(map(as_text, first.cells)).index(first.words[0]) if first else 0
+        at = first.indent if first else 0
 
     def is_data(row: Row) -> bool:
         label = row.texts(at + 1)[at]
@@ -292,9 +292,11 @@ class AgeColumns:
     def _indices(self) -> list[str]:
         return [name for name in (self.age, self.year, self.duration) if name]
 
-    def by_year(self) -> dict[int, "AgeColumns"]:
-        """The rows of each year in the column of years."""
-        years = self.whole_numbers(str(self.year)).astype(int)
+    def by_year(self) -> dict[int | None, "AgeColumns"]:
+        """The rows of each year, or all of them under None if there is no column of years."""
+        if self.year is None:
+            return {None: self}
+        years = self.whole_numbers(self.year).astype(int)
         distinct = np.unique(years).tolist()
         return {year: AgeColumns(self.table.select(years == year), self.age) for year in distinct}
 
@@ -324,8 +326,11 @@ class AgeColumns:
 
     def improvements(self, name: str, unit: str | None) -> Series:
         """A column of yearly improvements."""
-        rates = self.table.rates(name, unit, lambda r: 5e-4 < np.nanmax(abs(r), initial=0) <= 0.2)
-        return self._series(name, rates)
+
+        def is_plausible(rates: FloatArray) -> bool:
+            return bool(5e-4 < np.nanmax(abs(rates), initial=0) <= 0.2)
+
+        return self._series(name, self.table.rates(name, unit, is_plausible))
 
     def survivors(self, name: str) -> Series:
         """A column of survivors. Their never rising shows what ``99,112`` means."""

@@ -98,17 +98,14 @@ class PlainFile:
             across = zip(years, candidates, strict=True)
             return {int(y): Place(grid.narrowed(name), name, int(y)) for [y], name in across}
         column = grid.table.choose(None, candidates)
-        grid = grid.narrowed(column)
-        if grid.year is None:
-            return {None: Place(grid, column, None)}
-        return {year: Place(part, column, year) for year, part in grid.by_year().items()}
+        parts = grid.narrowed(column).by_year()
+        return {year: Place(part, column, year) for year, part in parts.items()}
 
     def select_table(self) -> SelectTable:
         """The select table of a file that has a row for each age and duration."""
         grid, request = self.grid, self.request
         column = grid.table.choose(None, self._candidates(scale=False))
-        if grid.year:
-            grid = choose_year(request, {**grid.by_year()})
+        grid = choose_year(request, grid.by_year())
         table = grid.table
         index = pd.MultiIndex.from_arrays([grid.ages, table.text(str(self.grid.duration))])
         table.reject(index.duplicated(), grid.age, "this age and duration come twice")
@@ -153,14 +150,14 @@ class PlainFile:
     def _candidates(self, scale: bool) -> list[str]:
         """The columns that the request may mean."""
         source, wanted, figures = self.request.source, self.request.column, self.grid.figures
+        if key(wanted) in map(key, filter(None, (self.grid.age, self.grid.year))):
+            raise InputError(f"{source}: column must name figures, not {wanted!r}.")
         if wanted is not None:
             candidates = _columns_called(wanted, figures) or [self.grid.table.require(wanted)]
         else:
             candidates = figures if scale else _mortality_columns(figures)
         if not candidates:
             raise InputError(f"{source} has no column of figures beside its ages.")
-        if candidates[0] in (self.grid.age, self.grid.year):
-            raise InputError(f"{source}: column must name figures, not {candidates[0]!r}.")
         unnamed = [name for name in _possible(figures) if not kind_of(name)]
         if wanted is None and len(candidates) == 1 and set(unnamed) - set(candidates):
             others = ", ".join(map(repr, unnamed))

@@ -17,6 +17,7 @@ from actuarial_bounds.io.sheets.cells import (
     is_calendar_year,
     is_date,
     is_number,
+    is_remark,
     key,
     parse_number,
     split_unit,
@@ -73,13 +74,14 @@ class PathGrid:
     @property
     def is_marked(self) -> bool:
         """Whether the cells or their heading have a percent sign, which is applied already."""
-        heading = self.columns.flat[-1]
+        heading = str(self.columns.flat[-1])
         signs = (split_unit(cell)[1] for cell in self.table.columns[heading][:20])
         return bool(units.unit_places(heading)) or any(signs)
 
     def after_today(self) -> Self:
         """The grid without its first time."""
-        rows, columns = (np.broadcast_to(a, self.values.shape) for a in (self.rows, self.columns))
+        rows = np.broadcast_to(self.rows, self.values.shape)
+        columns = np.broadcast_to(self.columns, self.values.shape)
         counts = self.clock.counts
         clock = self.clock._replace(counts=None if counts is None else counts[1:])
         return evolve(
@@ -113,7 +115,7 @@ class LongLayout:
             name
             for name, cells in self.table.columns.items()
             if name not in (self.path, self.weight, *_ROW_LABELS)
-            and not _TIME.fullmatch(key(name))
+            and not (_TIME.fullmatch(key(name)) or is_remark(name))
             and any(map(is_number, cells[:1000]))
         ]
 
@@ -181,7 +183,9 @@ class WideLayout:
         if (self.paths or self._direction(table, names[0], values)) == "columns":
             if self.weight:
                 raise InputError(f"{table.source}: with a column for each path, pass the weights.")
-            label = _column(table, _TIME) or next(iter(self.labels[-1:]), None)
+            label = _column(table, _TIME) or next(
+                (n for n in self.labels if not is_remark(n)), None
+            )
             clock = _clock(table, table.columns[label].tolist(), label) if label else Clock()
             return PathGrid(table, name, values.T, rows.T, columns.T, clock)
         if serial := _column(table, _PATH):
@@ -229,13 +233,13 @@ def find_layout(
     path, time = _column(table, _PATH), _column(table, _TIME)
     if path and time:
         return LongLayout(table, path, time, weight)
-    labels, variable = [], None
-    for name in (name for name in table.names[:5] if name != weight):
+    labels, variable = [n for n in table.names if n in (path, time) or is_remark(n)], None
+    for name in (name for name in table.names[:5] if name not in (weight, *labels)):
         cells = table.columns[name]
         is_text = not any(map(is_number, cells[:50])) and any(map(as_text, cells[:50]))
-        if is_text and name not in (path, time) and len(set(cells)) < len(cells):
+        if is_text and len(set(cells)) < len(cells):
             variable = name
-        elif name in (path, time) or is_text or (name in _ROW_LABELS and _is_serial(table, name)):
+        elif is_text or (name in _ROW_LABELS and _is_serial(table, name)):
             labels.append(name)
         else:
             break

@@ -121,7 +121,9 @@ def read_scenarios(
     if inflation is not None and rises is None:
         other = find_layout(inflation, None, paths, None, decimal, encoding)
         rises = other.grid(other.table.choose(None, other.variables, "variables"))
-    index = rises and _price_index(rises, times, len(growth), kinds[0], times_a_year, unit)
+    index = None
+    if rises is not None:
+        index = _price_index(rises, times, len(growth), kinds[0], times_a_year, unit)
     shares = grid.weights if weights is None or heading else weights
     try:
         return ScenarioSet(times, np.exp(-growth, out=growth), shares, index)
@@ -218,7 +220,7 @@ def _log_returns(
         if compounding == math.inf or (compounding is None and units.is_logarithm(grid.words)):
             return values
         grid.require(values > -1, "{:g} is a loss of 100% or more. If it is in percent, set unit")
-        return np.log1p(values, out=values)
+        return np.asarray(np.log1p(values, out=values))
     compounding = compounding or units.stated_compounding(source, "", [grid.words])
     if compounding is None:
         warn(f"{source}: the rates are taken as annually compounded. Set compounding to confirm.")

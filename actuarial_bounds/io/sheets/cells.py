@@ -22,7 +22,7 @@ _SPACES = " \u00a0\u202f\u2009'’"
 _DRESSED = re.compile(
     r"(?P<sign>[-+−]?)(?:[$€£¥]\s*)?(?P<late_sign>[-−]?)"
     rf"(?P<digits>[.,]?\d(?:[\d.,{_SPACES}]*[\d.,])?)(?P<exponent>[eE][-+]?\d{{1,3}})?"
-    r"\s*(?P<suffix>[%‰$€£¥]?)"
+    r"\s*(?P<suffix>[%‰$€£¥]?)(?: ?p\.?a\.?)?"
 )
 _WORDED = re.compile(r"([-+−$€£¥]?[\d.,]*\d)[ -]?([^\W\d][^\d%‰]*)")
 _DIGITS = {

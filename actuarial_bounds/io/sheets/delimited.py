@@ -5,6 +5,7 @@ import io
 import itertools
 import re
 from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -70,7 +71,7 @@ class DelimitedSheet(Sheet):
             yield "\0"
 
         for cells in _split(noted(), self.delimiter):
-            if cells == ["\0"]:
+            if not taken:
                 return
             if cells and cells[-1].endswith("\0"):
                 raise csv.Error("unexpected end of data")
@@ -93,6 +94,10 @@ class DelimitedSheet(Sheet):
             check_limit(self.source, len(line), _LONGEST_LINE, "characters in a row")
             yield line
 
+    @cached_property
+    def _aligned_lines(self) -> list[str]:
+        return self.data.decode().expandtabs().split("\n")
+
     @property
     def _comma_separated(self) -> bool:
         return self.delimiter == ","
@@ -107,7 +112,7 @@ class DelimitedSheet(Sheet):
 
     def _headings(self, header: Row, under: list[Row]) -> list[str]:
         if self.delimiter == " " and under and header.cells:
-            lines = self.data.decode().expandtabs().split("\n")
+            lines = self._aligned_lines
             middles = np.array([sum(w.span()) for w in _WORD.finditer(lines[header.number - 1])])
             under = [_under_nearest(row.number, lines[row.number - 1], middles) for row in under]
         return super()._headings(header, under)
@@ -147,17 +152,25 @@ class DelimitedSheet(Sheet):
 
     def _by_position(self, written: Row, header: Row, rows: list[Row]) -> tuple[Row, list[Row]]:
         """In aligned text a blank leaves no mark, so a cell belongs to the column it stands in."""
-        width = max(len(row.cells) for row in rows)
-        if all(len(row.cells) == width >= len(header.cells) for row in rows):
-            return header, rows
-        lines = self.data.decode().expandtabs().split("\n")
+        lines = self._aligned_lines
         top = lines[written.number - 1] if written.cells else ""
-        phrases = [*_PHRASE.finditer(top)]
-        heads = phrases if len(phrases) >= width else [*_WORD.finditer(top)]
+        # Two spaces part the columns, and one the words of a cell, if that makes the rows fit.
+        phrases = [_PHRASE.findall(lines[row.number - 1]) for row in rows[:HEAD_ROWS]]
+        has_phrases = max(map(len, phrases)) == len(_PHRASE.findall(top)) > 1 and not any(
+            Row(0, phrase.split()).figures > 1 or '"' in phrase for row in phrases for phrase in row
+        )
+        form = _PHRASE if has_phrases else _WORD
+        if has_phrases:
+            rows = [Row(row.number, form.findall(lines[row.number - 1])) for row in rows]
+        width = max(len(row.cells) for row in rows)
+        heads = [*_PHRASE.finditer(top)]
+        heads = heads if len(heads) >= width else [*_WORD.finditer(top)]
         if len(heads) != len(written.cells):
-            header = Row(header.number, [head[0] for head in heads])
+            header = Row(header.number, [head[0].strip('"') for head in heads])
         width = len(heads) or width
-        cells = {row.number: [*_WORD.finditer(lines[row.number - 1])] for row in rows}
+        if all(len(row.cells) >= width for row in rows):
+            return header, rows
+        cells = {row.number: [*form.finditer(lines[row.number - 1])] for row in rows}
         full = [found for found in (heads, *cells.values()) if len(found) == width]
         spans = np.array([[cell.span() for cell in found] for found in full])
         left, right = spans[..., 0].min(axis=0), spans[..., 1].max(axis=0)

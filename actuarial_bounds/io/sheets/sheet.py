@@ -42,6 +42,11 @@ class Row(NamedTuple):
         return sum(map(is_number, self.cells))
 
     @property
+    def indent(self) -> int:
+        """How many blank cells it starts with."""
+        return next(at for at, cell in enumerate(self.cells) if as_text(cell))
+
+    @property
     def is_units(self) -> bool:
         """Whether it holds nothing but units, as under the header of a printed table."""
         return all(map(is_unit, self.words))
@@ -200,7 +205,9 @@ class Sheet(ABC):
             return row.words == first.words or is_header(row)
 
         def is_text(row: Row) -> bool:
-            return not is_data(row) and (row.is_note or row.is_wording or heads(row))
+            return not is_data(row) and (
+                row.is_note or row.is_wording or row.is_units or heads(row)
+            )
 
         rest = self.all_rows[len(title) :]
         last = next((row.number for row in rest[::-1] if row.figures and not row.is_note), 0)
@@ -294,12 +301,13 @@ def _has_blank_corner(row: Row, below: Row | None = None) -> bool:
     """Whether a row of whole numbers heads a grid, with nothing above the labels of its rows."""
     if below is None or not all(word.rstrip("+").isdecimal() for word in row.words):
         return False
-    return not row.texts(len(below.cells))[below.texts(len(below.cells)).index(below.words[0])]
+    return row.indent > below.indent
 
 
 def _spread(cells: list[str]) -> list[str]:
     """Each blank as the cell on its left, since a heading over several columns stands once."""
-    return list(itertools.accumulate(cells, lambda left, cell: cell or left))
+    spread: Iterator[str] = itertools.accumulate(cells, lambda left, cell: cell or left)
+    return list(spread)
 
 
 def _joined(heading: str, labels: Sequence[str]) -> str:
@@ -325,7 +333,8 @@ def _with_rows_above(headings: list[str], header: Row, above: list[Row]) -> list
         is_enough = len({own[at] for at in twins if any(own[at])}) == count
         for at in twins if count > 1 or not heading else ():
             labels = own[at] if is_enough or not heading else spread[at]
-            named[at] = _joined(heading, labels if upper or not heading else [f"column {at + 1}"])
+            is_alike = heading and len({spread[twin] for twin in twins}) == 1
+            named[at] = _joined(heading, [f"column {at + 1}"] if is_alike else labels)
     return named
 
 

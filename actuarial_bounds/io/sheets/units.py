@@ -66,6 +66,8 @@ _ADVERBS = {
     2.0: r"half.?year(?:ly)?|semi.?annual(?:ly)?",
     4.0: r"quarterly",
     12.0: r"mo?n?thly|monatlich|pcm|p\.?m\.?",
+    # Having "monthly" in them, these state two frequencies, and so are always asked about.
+    6.0: r"(?:bi|semi|two|three|six|\b\d).?monthly",
     13.0: r"(?:four|4).?weekly",
     26.0: r"fortnight(?:ly)?|bi.?weekly",
     52.0: r"(?<!four.)(?<!4.)(?<!bi.)weekly|p\.?w\.?",
@@ -76,7 +78,7 @@ _FREQUENCY_LETTERS = {"a": 1, "y": 1, "h": 2, "hy": 2, "s": 2, "sa": 2, "q": 4, 
 _PAID = re.compile(r"(?:paid|payable) (?:half |semi )?\w+", re.IGNORECASE)
 _PER_PAYMENT = re.compile(r"per (?:payment|period)|instal+ment|modal", re.IGNORECASE)
 _COMPOUNDED = re.compile(r"compound|convertible|\bcomp\b", re.IGNORECASE)
-_CONTINUOUS = re.compile(r"continuous|\bcont\b|\bcts\b|force of interest", re.IGNORECASE)
+_CONTINUOUS = re.compile(r"continuous|\bcont\b|\bcts\b|\bc\.?c\b|force of interest", re.IGNORECASE)
 _SAYS_NOTHING = re.compile(rf"years?|yrs|{_CURRENCY}|p\.?a\.?|-", re.IGNORECASE)
 _ALL_AMOUNTS = re.compile(r"\b(?:all|amounts|figures|values)\b|^\W*in ", re.IGNORECASE)
 
@@ -117,8 +119,9 @@ def convention(title: Sequence[str], headings: Sequence[str]) -> Convention:
 
 
 def _spaced(text: str) -> str:
-    """``GuaranteeMths`` and ``guarantee_mths`` as words."""
-    return re.sub(r"(?<=[a-z]{2})(?=[A-Z])|[_-]", " ", text)
+    """``GuaranteeMths``, ``guarantee_mths`` and ``TERMMONTHS`` as words."""
+    joints = r"(?<=[a-z]{2})(?=[A-Z])|[_-]|(?i:(?<=[a-z])(?=mo?n?ths|monthly)|(?<=thly)(?=[a-z]))"
+    return re.sub(joints, " ", re.sub("(?i)monats", "monthly", text.replace('"', "")))
 
 
 def _stated(text: str, *vocabularies: Mapping[float, re.Pattern[str]]) -> set[float]:
@@ -134,7 +137,7 @@ def unit_places(text: str) -> int:
     >>> [unit_places(heading) for heading in ("qx", "Rate (%)", "1000 qx", "AM92 at 4%")]
     [0, 2, 3, 0]
     """
-    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text)
+    words = re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text.replace('"', ""))
     return next((places for places, unit in _PLACES.items() if unit.search(words)), 0)
 
 
@@ -175,12 +178,14 @@ def is_unit(cell: str) -> bool:
         for word in known.values():
             rest = word.sub("", rest)
     rest = _SAYS_NOTHING.sub("", rest)
-    return cell == "-" or (rest != whole and not re.sub(r"(?i)\b(?:in|per|a)\b|\W", "", rest))
+    return changes_nothing(cell) or (
+        rest != whole and not re.sub(r"(?i)\b(?:in|per|a)\b|\W", "", rest)
+    )
 
 
 def changes_nothing(unit: str) -> bool:
-    """Whether a unit leaves figures as they are, as years and euros do."""
-    return bool(_SAYS_NOTHING.fullmatch(unit.strip("()[]")))
+    """Whether a unit leaves figures as they are, as years, euros and a column's number do."""
+    return bool(_SAYS_NOTHING.fullmatch(unit.strip("()[]")) or re.fullmatch(r"\(\d\d?\)", unit))
 
 
 def periods_a_year(text: str) -> float | None:
@@ -358,7 +363,7 @@ def stated_unit(text: str, quantity: Quantity) -> Unit:
     if quantity in _USUAL_YEARS:
         return Unit(periods=_only(_lengths(text, initials=quantity != "age")))
     multiple = None if quantity in _USUAL_RATES else _only(_stated(text, _MULTIPLES))
-    named = _lengths(text, initials=False) | ({12.0} if re.search(r"(?i)\(m\)", text) else set())
+    named = _lengths(text, initials=quantity.startswith("money") and not multiple)
     if quantity == "number" and named - {1.0}:
         raise InputError("give a number, such as the payments in a year, and not a length of time")
     if quantity in ("number", "share"):
@@ -412,9 +417,9 @@ def _units_in_title(phrase: str, is_money: bool) -> list[str]:
         return re.findall(rf"(?i)\bin (?:{periods})\b(?! \d)", phrase)
     amounts = r"\b\w+ly(?= (?:amount|pension|premium|benefit|annuit|payment))"
     found = re.findall(rf"(?i)\bper (?:{periods})\b|{amounts}|(?<=are )\w+ly\b", phrase)
-    if re.search(r"[1-9][\d.]* ?(?:thousand|mi|mn|k\b)", phrase):
-        return found
-    return found + [match[0] for word in _MULTIPLES.values() if (match := word.search(phrase))]
+    in_words = r"\bin (?:\S{1,3} )?(?:thousands|millions|1?[,.]?000s?\b)"
+    in_signs = rf"(?:{_CURRENCY}) ?(?:['’]?000s?|k|mn?|thousands?|millions?)\b|['’(]000s?\b"
+    return found + re.findall(rf"(?i){in_signs}|{in_words}|\((?:thousands|millions)\)", phrase)
 
 
 def doubts(values: FloatArray, quantity: Quantity, stated: bool) -> tuple[BoolArray, str]:

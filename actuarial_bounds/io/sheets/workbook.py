@@ -89,8 +89,8 @@ def read_workbook(data: bytes, source: str, decimal: DecimalMark | None) -> list
             contents = _xlsx(data, archive)
     several = len(contents) > 1
     return [
-        WorkbookSheet(f"{source}, sheet {name!r}" if several else source, decimal, name, *rest)
-        for name, *rest in contents
+        WorkbookSheet(f"{source}, sheet {name!r}" if several else source, decimal, name, hidden, parse)
+        for name, hidden, parse in contents
     ]
 
 
@@ -139,6 +139,7 @@ def _cell(value: Any, number_format: str | None = None) -> Any:
 
 def _xlsx(data: bytes, archive: zipfile.ZipFile) -> Contents:
     import openpyxl  # Slow to import, and most runs read no workbook.
+    from openpyxl.utils.cell import coordinate_to_tuple
 
     def opened(values: bool) -> Any:
         file = io.BytesIO(data)
@@ -146,9 +147,9 @@ def _xlsx(data: bytes, archive: zipfile.ZipFile) -> Contents:
 
     def parse(sheet: Any, merged: list[Merged]) -> Iterator[Row]:
         xml = archive.read(sheet._worksheet_path)  # In read-only mode openpyxl skips the ranges.
-        for cells in _MERGED.findall(xml):
-            left, top, right, bottom = openpyxl.utils.range_boundaries(cells.decode())
-            merged.append((top, bottom, left - 1, right - 1))  # type: ignore[arg-type, operator]
+        for corners in _MERGED.findall(xml):
+            (top, left), (bottom, right) = map(coordinate_to_tuple, corners.decode().split(":"))
+            merged.append((top, bottom, left - 1, right - 1))
         formulas: Iterator[Any] = itertools.repeat(())
         if (_FORMULA if uncalculated else _VALUELESS_FORMULA).search(xml):
             (written := opened(False)[sheet.title]).reset_dimensions()

@@ -82,6 +82,7 @@ LAYOUTS = {
     "a dated line": ("age,qx\n" + ROWS + "Last updated,2021\n(1) Provisional data\n", {}),
     "units in words": ("age,qx\ncompleted years,probability\n" + ROWS, {}),
     "units with a scale": ("Age,Rate\n(x),deaths per 1000\n98,270\n99,300\n100,1000\n", {}),
+    "numbered columns": ("age,qx\n(1),(2)\n" + ROWS, {}),
     "remarks": ("age,rate,Remarks\n98,0.27,\n99,0.3,1\n100,1,set to 1\n", {}),
     "remarks left off": ("age,rate,note\n98,0.27,a\n99,0.3\n100,1,b\n", {}),
     "a blank column": ("age,rate,checked\n98,0.27,\n99,0.3,\n100,1,\n", {}),

@@ -20,6 +20,9 @@ def measure(heading, cell, quantity, *title):
     [
         ("few years", 60, 5, "guarantee_mths|GuaranteeMonths|Guar. (mos)|gtee in months|gtee_m"),
         ("years", 260, 5, "Term (weeks)|term_wks"),
+        ("years", 60, 5, "termmonths|TERMMTHS|term_month|Laufzeit Monate"),
+        ("money a year", 10, 120, "MONTHLYPENSION|Monatsrente|Pension 2025 monthly"),
+        ("growth", "2.5 % p.a.", 0.025, "escalation"),
         ("years", "60 months", 5, "term|Term (years)"),
         ("years", "5y", 5, "Term (months)"),
         ("years", 240, 240, "Term (years)"),
@@ -56,6 +59,8 @@ def test_a_unit_is_converted(quantity, cell, value, headings):
         ("Term (years and months)", 5, "years", "two units"),
         ("Amount paid monthly", 5, "money a year", "per year"),
         ("Premium per instalment", 5, "money a year", "per year"),
+        ("amount_m", 5, "money a year", "per year"),
+        ("Six-monthly premium", 5, "money a year", "two units"),
         ("pension_month", 5, "money a year", "per year"),
         ("Monthly increase", 0.002, "growth", "per year"),
         ("Frequency (months)", 1, "number", "not a length of time"),
@@ -72,6 +77,8 @@ def test_a_doubtful_unit_is_asked_about(heading, cell, quantity, message):
     ("title", "value"),
     [
         ("All amounts in £000", 1e4),
+        ("Amounts in thousands", 1e4),
+        ("Book K of Minneapolis MN, with 000 as prefix", 10),
         ("Pensions per month", 120),
         ("Monthly report on 1,000 members, assets of £2.5 million", 10),
         ("Scheme 2000, 12 months to June", 10),
@@ -84,7 +91,7 @@ def test_a_title_gives_a_unit_to_the_columns_that_it_is_about(title, value):
 @pytest.mark.parametrize(
     ("title", "quantity", "choices"),
     [
-        ("Cover in thousands", "money a year", {"thousands": 12e3, "in full per year": 12}),
+        ("Cover in thousands", "money a year", {"in thousands": 12e3, "in full per year": 12}),
         ("Periods in months", "years", {"in months": 1, "years": 12}),
     ],
 )
