@@ -24,6 +24,7 @@ from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.io.policies import read_policies
 from actuarial_bounds.io.sheets.contents import check_size
+from actuarial_bounds.returns.scenarios import ScenarioSet
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.file.models import (
     fitter,
@@ -103,13 +104,18 @@ class Sections:
             return {key: own for key, own in table.items() if key in kept or key not in unused}
 
         scale = {SCALE: document[SCALE]} if document.get(SCALE, 1) != 1 else {}
+        returns, paths = portfolio.returns, {}
+        if isinstance(returns, ScenarioSet):
+            paths = {
+                "size": f"{len(returns.discount_factors):,} paths of {returns.times[-1]:g} years"
+            }
         sections = {
             "policies": {"size": book_size(book), **used(document["policies"]), **scale},
             "lapses": book.has_lapses and document["policies"].get("lapses"),
             "mortality": mortality
             if is_one_model(mortality)
             else {sex: mortality[sex] for sex in book.sexes},
-            "returns": used(document["returns"], *COLUMNS),
+            "returns": used(document["returns"], *COLUMNS) | paths,
             "inflation": book.is_indexed and document["inflation"],
         }
         return {name: self.with_fits(table, True) for name, table in sections.items() if table}

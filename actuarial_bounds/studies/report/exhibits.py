@@ -5,6 +5,7 @@ import io
 import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -190,14 +191,18 @@ def of_portfolio(portfolio: Portfolio, headline: xr.Dataset, rtol: float | None)
     if last - first > 1e-6 * abs(last):
         premiums = measured(portfolio.stop_loss, np.linspace(first, last, 13))
         caption = (
-            "The expected shortfall if a given amount is held, on a logarithmic scale. It is the "
-            "pure price of a cover that pays whatever exceeds that amount, the retention."
+            "How much is expected to be lacking if a given amount is held, on a logarithmic scale. "
+            "It is the pure price of a cover that pays whatever exceeds that amount, the retention."
         )
         drawn.append(
             _picture("The cost of the tail", caption, lambda ax: plot_bracket(premiums, ax))
         )
     caption = "The expected payments of each year. The dark bars add up to the expected value."
     drawn.append(_picture("When it is paid", caption, lambda ax: plot_cash_flows(portfolio, ax)))
+    if portfolio.expected_cash_flows(by="kind").any("time").sum() > 1:
+        caption = "The expected payments of each year, by kind. What comes in is below the line."
+        by_kind = partial(plot_cash_flows, portfolio, by="kind")
+        drawn.append(_picture("What is paid and received", caption, by_kind))
     return drawn
 
 

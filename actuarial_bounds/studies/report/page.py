@@ -20,6 +20,7 @@ from actuarial_bounds.plots.sensitivities import (
     leading_figure,
     one_at_a_time,
 )
+from actuarial_bounds.returns.inflation import GaussianInflation
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.report import exhibits, words
 from actuarial_bounds.studies.running.parameters import settings_of
@@ -29,6 +30,7 @@ from actuarial_bounds.studies.storage.dataset import (
     checked,
     idle_dimensions,
     records,
+    varied,
 )
 
 _SIDES = {"lower": "Lower bound", "upper": "Upper bound", "approximation": "Approximation"}
@@ -105,13 +107,16 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
     failed, cells = exhibits.troubled(words.in_words(results)[0], "error"), results["error"].size
     # What changes no figure was not used, so it is neither an assumption nor a sensitivity.
     idle, figure = idle_dimensions(results), leading_figure(results)
+    columns, settings = stored("columns"), stored("settings")
+    idle += [
+        path for path in varied(results) if results.sizes[path] == 1 and _overriding(path, columns)
+    ]
     results = results.sel({name: base_cell(results)[name] for name in idle}, drop=True)
     worded, names = words.in_words(results)
     base, whole = base_cell(worded), worded.isel({GROUP: 0}, drop=True, missing_dims="ignore")
     headline = whole.sel(base, drop=True)
     rows = [] if (error := headline["error"].item()) else records(headline)
     departures = {path: own for path, own in stored("departures").items() if path not in idle}
-    columns, settings = stored("columns"), stored("settings")
     basis = stored("basis") or (settings_of(portfolio) if portfolio else stored("assumptions"))
     contents = {
         "title": _title(results.attrs),
@@ -218,7 +223,9 @@ def _sources(portfolio: Portfolio) -> str:
     sources = dict(_SOURCES)
     if getattr(portfolio.policies, "has_lapses", False):
         sources["individual"] += " and lapses"
-    if getattr(portfolio.policies, "is_indexed", False):
+    paths = getattr(portfolio.returns, "inflation", None)
+    is_random = paths is not None or isinstance(portfolio.inflation, GaussianInflation)
+    if is_random and getattr(portfolio.policies, "is_indexed", False):
         sources["investment"] += " and inflation"
     parts = [
         f"{_share(share)} from {sources.get(source, source)}"
@@ -255,8 +262,15 @@ def _largest_change(results: xr.Dataset, figure: str) -> str:
     )
 
 
+def _overriding(path: str, columns: Mapping[str, Any]) -> str:
+    """The heading of the file's own column, if that leaves this default unused."""
+    section, _, column = path.replace(".defaults.", ".").partition(".")
+    is_unused = section == "policies" and column not in columns.get("defaults", ())
+    return str(columns.get("read", {}).get(column, "")) if is_unused else ""
+
+
 def _why_idle(path: str, columns: Mapping[str, Any]) -> str:
-    heading = path.startswith("policies.") and columns.get("read", {}).get(path.split(".")[-1])
+    heading = _overriding(path, columns)
     reason = f", because the policy file's own column “{heading}” is used" if heading else ""
     return f"The study also varied the {words.small(words.name(path))}. That has no effect{reason}."
 

@@ -68,6 +68,8 @@ _MODELS = {
     "scenarios": "a set of economic scenarios",
     "yield_curve": "certain interest at the rates of a yield curve",
 }
+#: These say what is being adjusted, so they come first.
+_SOURCES = {"model", "size", "file", "soa", "column", "sheet", "table", "year", "law"}
 #: How a file is read is no assumption.
 _UNSPOKEN = {"decimal", "encoding", "day_first"}
 #: A label that the library made of a model: ``Brownian(drift=0.04)``, or a study file's table.
@@ -110,21 +112,24 @@ def value(path: str, given: Any) -> str:
     Examples
     --------
     >>> value("returns.weights", [0.6, 0.4]), value("improvement", {"rate": 0.015})
-    ('60%, 40%', 'yearly rate 1.5%')
+    ('60% and 40%', 'yearly rate 1.5%')
     """
     key = next((step for step in reversed(path.split(".")) if not step.isdecimal()), path)
     if isinstance(given, Mapping):
         return _table(key, given)
     if isinstance(given, list):
         nested = any(isinstance(item, Mapping | list) for item in given)
-        return ("; " if nested else ", ").join(value(key, item) for item in given)
+        *first, last = [value(key, item) for item in given] or ["none"]
+        if nested or not first:
+            return "; ".join([*first, last])
+        return ", ".join(first) + (" to " if key == "ages" and len(given) == 2 else " and ") + last
     if isinstance(given, bool):
         return "yes" if given else "no"
     if not isinstance(given, int | float):
         return _text(key, str(given))
     kind = COLUMNS[key].kind if key in COLUMNS else ""
     if key in _PERCENTAGES or kind in ("rate", "share"):
-        return f"{100 * given:,.6g}%"
+        return f"{100 * given:,.5g}%"
     is_years = key in _YEARS or (kind == "years" and not key.endswith("age"))
     return number(given) + (" year" if abs(given) == 1 else " years") * is_years
 
@@ -186,7 +191,8 @@ def small(text: str) -> str:
 def _spoken(settings: Mapping[str, Any]) -> dict[str, Any]:
     """The settings worth stating. A bond fund's premium is not a policy's."""
     renamed = {"premium": "risk_premium"} if settings.get("model") == "bond_fund" else {}
-    given = {key: own for key, own in settings.items() if own not in (None, "None")}
+    order = sorted(settings, key=lambda key: key not in _SOURCES)
+    given = {key: settings[key] for key in order if settings[key] not in (None, "None")}
     return {renamed.get(key, key): own for key, own in given.items() if key not in _UNSPOKEN}
 
 
@@ -207,6 +213,8 @@ def _text(key: str, text: str) -> str:
     """The library's own words and labels put into English. The user's text stays as it is."""
     if key in ("model", "name") or text in _MODELS:
         return _MODELS.get(text, text.replace("_", " "))
+    if key == "timing" and text in ("advance", "arrears"):
+        return f"in {text}"
     if key == "file":
         return re.split(r"[/\\]", text)[-1]
     if re.fullmatch(r"\[[-\d.,e \[\]]*\]|-?\d+\.?\d*", text) and key not in COLUMNS:

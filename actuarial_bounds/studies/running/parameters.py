@@ -181,8 +181,8 @@ def settings_of(model: Any) -> Any:
 
 
 def book_size(book: PolicyBook) -> str:
-    """How many policies there are, and of what ages."""
-    return repr(book).removeprefix("PolicyBook(").removesuffix(")")
+    """How many policies there are, and of what ages last birthday."""
+    return re.sub(r"^PolicyBook\(|\.\d+|\)$", "", repr(book))
 
 
 def _has(model: object, path: Sequence[str]) -> bool:

@@ -1,8 +1,8 @@
 """Running cells on an executor, with the workload sent to each worker once.
 
-A task is only a ticket and a cell's number. The worker finds the workload that the ticket names among
-those it has opened, or those a dask scheduler delivered, or in a temporary file. A worker that
-has none of these says so, and its next task carries the workload.
+A task is only a ticket and a cell's number. The worker finds the workload that the ticket names
+among those it has opened, or those a dask scheduler delivered, or in a temporary file. A worker
+that has none of these says so, and its next task carries the workload.
 """
 
 import copy

@@ -199,7 +199,7 @@ def test_a_sweep_of_pythons_objects_is_in_words_too():
             0.015,
             "Yearly rate of improvement of mortality for women: 1.5%",
         ),
-        ("returns.weights", "[0.6, 0.4]", "Weights of the investments: 60%, 40%"),
+        ("returns.weights", "[0.6, 0.4]", "Weights of the investments: 60% and 40%"),
         (
             "returns",
             "fixed_rate(rate=0.03)",
