@@ -152,8 +152,9 @@ COLUMNS = {column.name: column for column in (
            "Rows with the same value are tranches on one life, wherever they stand.",
            headings="member no, member id, member number, member ref, member reference, "
                     "membership no, membership number",
-           hints="memberid, memberno, member key, member code, mem no, mem id"),
-    Column("tranche", "text", "tranche", "Your name for a part of a member's pension."),
+           hints="member, mem, employee, person, client, customer, life id, nino, ni number"),
+    Column("tranche", "text", "tranche", "Your name for a part of a member's pension.",
+           headings="tranche id, tranche no, tranche name"),
     Column("status", "choice", "status",
            "Whether a member waits for retirement or is in payment, or how two lives are paid.",
            hints="status", words=_choices(

@@ -72,7 +72,11 @@ def read_lapse_table(
             f"for each year. Its columns are {', '.join(map(repr, table.names[:30]))}."
         )
     values = [name for name in table.names if _SURRENDER_VALUE.search(key(name))]
-    others = [name for name in table.names if name not in (*years, *values)]
+    others = [
+        name
+        for name in table.names
+        if name not in (*years, *values) and re.match(r"[-.,]?\d", table.text(name)[0])
+    ]
     heading = table.choose(column, others, "columns of rates")
     try:
         stated_unit(heading, "growth")

@@ -24,9 +24,11 @@ _OTHER_NAMES = {
     for name, column in COLUMNS.items()
     for heading in column.headings
 }
-_NOT_MISSPELT = {"county", "country", "producer", "team", "states", "trancheid", "trancheno"}
+_NOT_MISSPELT = {"county", "country", "producer", "team", "states", "valuation", "evaluation"}
 #: A hint with this many letters counts even inside a word, as in "ANNUALPREMIUM".
 _LONG_HINT = 6
+#: How many of a column's cells are looked at, and the most rows that a member usually has.
+_SAMPLED, _MOST_TRANCHES = 5000, 8
 _ADVICE = "Use it with columns={{{0!r}: {1!r}}}, or leave it out with ignore=[{1!r}].".format
 
 
@@ -103,13 +105,16 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
         return f"the column {heading!r} is not used, since no valuation_date is given."
     present = {*found, *(age for age, date in DATES.items() if date in found)}
     present |= {date for age, date in DATES.items() if age in found}
+    cells = [as_text(cell) for cell in table.columns[heading][:_SAMPLED]]
     # A second column of money or of rates may add to the first: a scheme's other tranche, say.
-    has_figures = any(re.search(r"\d", as_text(cell)) for cell in table.columns[heading][:1000])
+    has_figures = any(re.search(r"\d", cell) for cell in cells)
     open_names = [
         name
         for name, column in COLUMNS.items()
         if name not in present or (has_figures and column.kind in ("money", "rate"))
     ]
+    if "member" in open_names and not len(cells) / _MOST_TRANCHES <= len(set(cells)) < len(cells):
+        open_names.remove("member")  # Only a reference that repeats a few times can join rows.
     if name:
         is_doubtful = _rank(heading) == 1 and name in open_names
     else:

@@ -206,3 +206,40 @@ def test_too_many_dates_are_refused_with_a_remedy():
 def test_bad_arguments_are_named(build, named):
     with pytest.raises(ab.InputError, match=named):
         build()
+
+
+@pytest.mark.parametrize("hold", [lambda book: book, lambda book: [book, MAN]])
+def test_a_changed_mortality_model_never_gives_a_stale_figure(hold):
+    class Constant(ab.MortalityModel):
+        force = 0.05
+
+        def survival(self, age, times):
+            return np.exp(-self.force * times)
+
+    def figures(portfolio):
+        return portfolio.mean(), portfolio.variance(), portfolio.groups()["a"].mean()
+
+    def build(model):
+        book = PolicyBook.from_columns({"age": 60, "amount": 1, "group": "a"}, model)
+        return Portfolio(hold(book), RETURNS)
+
+    model = Constant()
+    portfolio = build(model)
+    before = figures(portfolio)
+    model.force = 0.1
+    assert figures(portfolio) == figures(build(model)) != before
+
+
+def test_a_changed_cash_flow_never_gives_a_stale_figure():
+    class Bonus(ab.CashFlow):
+        def __init__(self, amount):
+            self.amount = amount
+
+        def schedule(self, horizon):
+            return ab.Schedule.certain(1, self.amount)
+
+    bonus = Bonus(3)
+    portfolio = Portfolio([Policy(2 * bonus, 65, MALE), bonus], ab.Brownian(0, 0))
+    assert portfolio.mean() == 9
+    bonus.amount = 5
+    assert portfolio.mean() == portfolio.expected_cash_flows().sum() == 15

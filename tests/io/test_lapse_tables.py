@@ -18,6 +18,7 @@ def read(tmp_path):
         ("policy_year,lapse_rate\n1,0.1\n2,0.08\n3,0.05\n", {}),
         ("Lapse basis\n\nDuration;Lapses (%)\n0;10\n1;8,0\n2+;5\n", {}),
         ("Rate,Year\n10%,1\n8%,2\n5%,3 and over\n", {}),
+        ("year,rate,remarks\n1,0.1,new\n2,0.08,\n3,0.05,from 2020\n", {}),
         ("year,rate\n1,10\n2,8\n3,5\n", {"unit": "percent"}),
         ("year,term,endowment\n1,0.1,0\n2,0.08,0\n3,0.05,0\n", {"column": "term"}),
     ],

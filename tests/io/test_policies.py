@@ -396,3 +396,10 @@ def test_a_default_gives_a_dependant_no_spouse(read):
     book = read(text, defaults={"survivor_share": "50%", "husband_older_by": 3})
     assert [policy.spouse_age for policy in book] == [None, 73]
     assert book[1].spouse_mortality == MALE
+
+
+def test_a_reference_that_repeats_may_be_a_member(read):
+    text = "sex,age,amount,Employee No,Name,Section,Valuation\nF,70,1,7,Jo,A,x\nF,70,1,{},Jo,A,x\n"
+    assert read(text.format(8)).columns_used.warnings == ()
+    with pytest.warns(ab.InputWarning, match="'Employee No' is not used, but may hold the member"):
+        read(text.format(7))
