@@ -379,20 +379,18 @@ class CheckedColumns:
     def _members(self) -> tuple[IntArray | None, IntArray]:
         """A number for each row's member, if any has two rows; and each row's member's first."""
         named = np.broadcast_to(self("member"), self.length)
-        if "member" not in self.given or len(self.labels["member"]) >= (named >= 0).sum():
+        if "member" not in self.given or named.max() + 1 >= (named >= 0).sum():
             return None, np.zeros(1, int)
         members = pd.factorize(np.where(named < 0, -1 - np.arange(self.length), named))[0]
-        return members, np.unique(members, return_index=True)[1][members]
+        return members, _first_rows(members, np.arange(self.length))
 
     def _shared(self, name: str) -> NDArray[Any]:
         """The column with each member's value on all the member's rows, which must not differ."""
         values = self._values[name]
         if len(values) == 1 or self.members is None:
             return values
-        stated, source = np.flatnonzero(self.stated(name)), self._first.copy()
-        members, first = np.unique(self.members[stated], return_index=True)
-        source[np.unique(self._first)[members]] = stated[first]
-        source = source[self._first]
+        stated = np.flatnonzero(self.stated(name))
+        source = self._first if len(stated) == self.length else _first_rows(self.members, stated)
         why = "a member is in one group" if name == "group" else "they are on one life"
         self._disagree(self.stated(name) & (values != values[source]), source, name, why)
         return np.asarray(values[source])
@@ -431,6 +429,13 @@ class CheckedColumns:
 _Faults = list[tuple[BoolArray, str]]
 
 
+def _first_rows(members: IntArray, among: IntArray) -> IntArray:
+    """For each row, its member's first among these rows, or itself if the member has none."""
+    first = np.full(len(members), len(members))
+    np.minimum.at(first, members[among], among)
+    return np.where(first[members] < len(members), first[members], np.arange(len(members)))
+
+
 def _as_arrays(columns: Mapping[str, ArrayLike]) -> dict[str, NDArray[Any]]:
     if not hasattr(columns, "items"):
         raise InputError(f"columns must map names to arrays, not {reprlib.repr(columns)}.")
@@ -454,6 +459,8 @@ def _as_words(column: Column, cells: NDArray[Any], labels: list[str]) -> tuple[I
     if column.name == "id":
         return np.array([-1]), []
     codes, distinct = pd.factorize(cells)
+    if column.name == "member" and cells.dtype.kind in "iuf":
+        return codes, []  # There may be a million, and nothing needs their names.
     texts = [str(value).strip() for value in distinct.tolist()]
     if column.words:
         texts = [text and column.words.get(plain_word(text), "?") for text in texts]

@@ -5,6 +5,7 @@ from functools import lru_cache
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
+import pandas as pd
 from attrs import cmp_using, evolve, field, fields, frozen
 
 from actuarial_bounds.books.cohorts import sort_into_runs
@@ -74,20 +75,13 @@ class PolicyTable:
         """One policy for each member, numbered from 0, with the legs of all the member's rows."""
         legs: Numbering[Leg] = Numbering()
         listed = _padded([legs.positions(one.legs) for one in self.products], -1)
-        row, column = np.nonzero((listed >= 0)[self.rows["product"]])
-        leg, share = listed[self.rows["product"][row], column], self.shares[row, column]
-        order, starts = sort_into_runs([members[row], leg, share])
-        first = order[starts]
-        owner = members[row[first]]
-        place = owner, np.arange(len(owner)) - np.searchsorted(owner, owner)
-        shape = owner[-1] + 1, place[1].max() + 1
-        weights, shares, held = np.zeros(shape), np.zeros(shape), np.full(shape, -1, np.int32)
-        weights[place] = np.add.reduceat(self.weights[row, column][order], starts)
-        shares[place], held[place] = share[first], leg[first]
+        held, weights, shares = _gathered(self, listed.astype(np.int32), members)
 
         # A member's rows agree on the lives, except that those with no share name no spouse.
-        order, starts = sort_into_runs([members], self.rows["spouse_mortality"] == NO_SPOUSE)
-        rows = self.rows.take(order[starts])
+        chosen = np.empty(len(held), np.intp)
+        for own in np.arange(len(members)), np.flatnonzero(self.rows["spouse_mortality"] >= 0):
+            chosen[members[own]] = own
+        rows = self.rows.take(chosen)
         tables = Numbering[Any]().positions(one.lapses for one in self.products)
         numbers, first = number_rows([np.take(tables, rows["product"]), *held.T])
         products = tuple(
@@ -157,10 +151,35 @@ class Numbering(Generic[Item]):
 
 def number_rows(keys: Sequence[Any]) -> tuple[IntArray, IntArray]:
     """A number for each row, the same for rows with the same keys; and a row with each number."""
-    order, starts = sort_into_runs(keys)
-    numbers = np.empty(len(order), dtype=np.intp)
-    numbers[order] = np.repeat(np.arange(len(starts)), np.diff(starts, append=len(order)))
-    return numbers, order[starts]
+    numbers = np.zeros(max(map(len, keys)), np.intp)
+    for key in keys:
+        if (key != key[0]).any():
+            codes, distinct = pd.factorize(key, sort=True)
+            numbers = pd.factorize(numbers * len(distinct) + codes, sort=True)[0]
+    examples = np.empty(numbers.max() + 1, np.intp)
+    examples[numbers] = np.arange(len(numbers))
+    return numbers, examples
+
+
+def _gathered(
+    table: PolicyTable, legs: IntArray, members: IntArray
+) -> tuple[IntArray, FloatArray, FloatArray]:
+    """By member, the numbers of their legs in order (then −1), the weights and the shares."""
+    numbers = legs[table.rows["product"]]
+    cells = np.flatnonzero(numbers >= 0)
+    keys = (members[:, None] * (legs.max() + 1) + numbers).take(cells)
+    cells = cells[np.argsort(keys)]
+    keys.sort()
+    # A member's legs are added together if they are the same, and so are the spouse's shares.
+    is_new = np.diff(keys, prepend=-1) != 0
+    is_new[1:] |= np.diff(table.shares.take(cells)) != 0
+    totals = np.add.reduceat(table.weights.take(cells), np.flatnonzero(is_new))
+    cells, widths = cells[is_new], np.bincount(keys[is_new] // (legs.max() + 1))
+    is_held = np.arange(widths.max()) < widths[:, None]
+    held, (weights, shares) = np.full(is_held.shape, -1, np.int32), np.zeros((2, *is_held.shape))
+    held[is_held], weights[is_held] = numbers.take(cells), totals
+    shares[is_held] = table.shares.take(cells)
+    return held, weights, shares
 
 
 def tabulate(policies: Sequence[Policy]) -> PolicyTable:

@@ -26,7 +26,7 @@ from actuarial_bounds.cashflows.life import LifeAnnuity, LifeInsurance, PureEndo
 from actuarial_bounds.cashflows.schedule import SAME_TIME
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 
 #: The most products in a book. Policies that differ only in their amounts have the same one.
 MOST_PRODUCTS = 50_000
@@ -87,25 +87,30 @@ def tabulate_columns(
     sexes: list[str] = []
     _choose_models(cells, rows, "", cells("sex"), cells.labels["sex"], mortality, sexes)
     share = _read_spouses(cells, rows, mortality, sexes)
-    design, holdings = _read_products(cells, share, lapses)
-    cells.problems.check()
-
-    weights, shares, held = _by_leg(holdings, cells.length)
-    rows["product"], first = number_rows([*design, held])
-    _check_products(len(first))
-    kinds = zip(
-        *(np.take(key, first, mode="clip").tolist() for key in (held, *design)), strict=True
-    )
-    products = tuple(
-        _product([name for n, name in enumerate(holdings) if bits >> n & 1], _Design(*one), lapses)
-        for bits, *one in kinds
-    )
+    rows["product"], products, weights, shares = _products(cells, share, lapses)
     models = tuple(model_for(sex, mortality) for sex in sexes)
     table = PolicyTable(rows, weights, shares, products, models, (None, *cells.labels["group"]))
     if cells.members is not None:
         table = table.merged(cells.members)
         _check_products(len(table.products))
     return table, tuple(sexes)
+
+
+def _products(
+    cells: CheckedColumns, share: FloatArray, lapses: LapseTable | None
+) -> tuple[IntArray, tuple[Product, ...], FloatArray, FloatArray]:
+    """Each row's position among the distinct products; those; and the rows' weights and shares."""
+    design, holdings = _read_products(cells, share, lapses)
+    cells.problems.check()
+    weights, shares, held = _by_leg(holdings, cells.length)
+    numbers, examples = number_rows([*design, held])
+    _check_products(len(examples))
+    keys = (np.take(key, examples, mode="clip").tolist() for key in (held, *design))
+    products = tuple(
+        _product([name for n, name in enumerate(holdings) if bits >> n & 1], _Design(*one), lapses)
+        for bits, *one in zip(*keys, strict=True)
+    )
+    return numbers, products, weights, shares
 
 
 def model_for(sex: str, mortality: Mortality) -> MortalityModel:

@@ -1,5 +1,6 @@
 """The present value of a book of policies."""
 
+from collections.abc import Sequence
 from typing import Literal, Self
 
 import numpy as np
@@ -11,15 +12,23 @@ from actuarial_bounds.books.products import KINDS
 from actuarial_bounds.books.valuation import Valuation
 from actuarial_bounds.cashflows.schedule import locate, merge_times
 from actuarial_bounds.errors import InputError, unknown_name
+from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.base import ReturnModel
-from actuarial_bounds.returns.inflation import GaussianInflation, inflation_of, mean_growth
+from actuarial_bounds.returns.inflation import (
+    GaussianInflation,
+    Indexation,
+    inflation_of,
+    mean_growth,
+)
 from actuarial_bounds.returns.interest import YieldCurve
+from actuarial_bounds.returns.scenarios import ScenarioSet
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.continuous import describe_continuous, expected_payments
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.subclassing import cached_until_changed, replace
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import Discounts
 from actuarial_bounds.sums.mixture import MixtureSum
 from actuarial_bounds.sums.payments import certain_payments
 from actuarial_bounds.validation import instance_of
@@ -78,7 +87,7 @@ class Portfolio(Risk):
             return describe_continuous(self.policies, self.returns, self.is_diversified)
         valuation = self.valuation()
         times = valuation.times
-        discounts = describe_discounts(self.returns, times, valuation.indexations, self.inflation)
+        discounts = self.discounts(times, valuation.indexations)
         sums = tuple(
             DiscountedSum(
                 times,
@@ -92,6 +101,21 @@ class Portfolio(Risk):
     def valuation(self) -> Valuation:
         """The dates and the law of the payments that fall on dates. For the library's own use."""
         return self.policies.valuation(inflation_of(self.returns, self.inflation))
+
+    def discounts(self, times: FloatArray, indexations: Sequence[Indexation] | None) -> Discounts:
+        """The law of the factors that value payments on these dates. For the library's own use."""
+        end = self.returns.times[-1] if isinstance(self.returns, ScenarioSet) else np.inf
+        if times[-1] > end and not getattr(self.policies, "continuous", ()):
+            # A set of scenarios need not reach the last dates if nobody can be alive for them.
+            valuation = self.valuation()
+            is_paid = np.any([one.limits for one in valuation.payments], axis=(0, 1))
+            last = max(end, valuation.times[is_paid].max(initial=0))
+            indexations = indexations and [
+                one if time <= last else Indexation()
+                for one, time in zip(indexations, times, strict=True)
+            ]
+            times = np.minimum(times, last)
+        return describe_discounts(self.returns, times, indexations, self.inflation)
 
     def mean(self) -> float:
         # The mean needs none of the payments' covariances.

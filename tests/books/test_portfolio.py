@@ -243,3 +243,12 @@ def test_a_changed_cash_flow_never_gives_a_stale_figure():
     assert portfolio.mean() == 9
     bonus.amount = 5
     assert portfolio.mean() == portfolio.expected_cash_flows().sum() == 15
+
+
+def test_scenarios_need_only_reach_the_last_date_that_can_be_paid():
+    policy = Policy(LifeAnnuity(timing="advance"), 60, ab.LifeTable([60, 61, 62], [0.1, 0.2, 1]))
+    portfolio = Portfolio(policy, ab.ScenarioSet([1, 2], [[0.5, 0.25]]))
+    assert portfolio.mean() == pytest.approx(1 + 0.9 * 0.5 + 0.72 * 0.25)
+    assert portfolio.tvar(0.5).estimate == pytest.approx(1.75, rel=1e-6)
+    with pytest.raises(ab.InputError, match="go on for 2"):
+        Portfolio(policy, ab.ScenarioSet([1], [[0.5]])).mean()
