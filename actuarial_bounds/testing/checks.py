@@ -1,5 +1,6 @@
 """The checks: of return models, mortality models, cash flows, conditioning and bounds."""
 
+import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 
@@ -13,7 +14,7 @@ from actuarial_bounds.cashflows.base import CashFlow, schedule_of
 from actuarial_bounds.cashflows.fixed import FixedPayments
 from actuarial_bounds.cashflows.schedule import SAME_TIME, Schedule
 from actuarial_bounds.conditioning import ConditioningStrategy, Summands
-from actuarial_bounds.errors import CrossedBoundsError, InputError, PluginError
+from actuarial_bounds.errors import BracketWarning, CrossedBoundsError, InputError, PluginError
 from actuarial_bounds.measures.applied_method import AppliedMethod
 from actuarial_bounds.mortality.base import MortalityModel
 from actuarial_bounds.mortality.makeham import GompertzMakeham
@@ -48,7 +49,9 @@ def demand(holds: ArrayLike, complaint: str | Callable[..., str]) -> None:
 def checking(subject: str) -> Iterator[None]:
     """Name the subject in a failure. The library's own refusals count as failures too."""
     try:
-        yield
+        # A bracket that is wide is not wrong.
+        with warnings.catch_warnings(action="ignore", category=BracketWarning):
+            yield
     except (CheckError, CrossedBoundsError, InputError, PluginError) as error:
         raise CheckError(f"{subject}: {error}") from error
 

@@ -52,7 +52,8 @@ def test_capital_layers_and_their_sources(case):
     assert split == pytest.approx([investment, 0, individual])
     cut = quantile(values, chances, 0.9)
     tvar = cut + (np.maximum(values - cut, 0) @ chances).mean() / 0.1
-    assert ab.allocate_tvar(book, 0.9, samples=1000).estimate.item() == pytest.approx(tvar, 0.1)
+    shares = ab.allocate_tvar(book, 0.9, samples=1000)
+    assert holds(shares.rename(total_lower="lower", total_upper="upper"), tvar)
 
 
 def test_spending_that_follows_inflation():
