@@ -50,7 +50,7 @@ def freeze(given: Any) -> Any:
     return copy.copy(given) if _is_classic(given) and hasattr(given, "freeze") else given
 
 
-def identity(given: Any, depth: int = 0) -> Hashable:
+def identity(given: Any, depth: int = 0) -> Any:
     """A key that is equal only for distributions that are certainly the same.
 
     Those are of one class and hold equal data. Anything else that they hold, such as a function,

@@ -61,8 +61,8 @@ class CompoundClaims(RandomSum):
             return 0.0
         if self.severity.variance is None:
             raise InputError("The variance is not fixed unless SeverityMoments has a variance.")
-        claim = self.severity
-        return self.count.mean * claim.variance + self.count_variance * claim.mean * claim.mean
+        mean = self.severity.mean
+        return self.count.mean * self.severity.variance + self.count_variance * mean * mean
 
     def support(self) -> tuple[float, float]:
         if not self.mean():

@@ -156,13 +156,19 @@ def _tabulate(total: RandomSum, given: Conditioned) -> Deviations:
     for row in np.flatnonzero(~given.exact if lives is None else [True]):
         dates = np.flatnonzero(paying[row])
         slopes, amounts = given.slopes[row, dates], values[row, dates] / unit
-        volatilities, pairs = given.lifetimes.volatilities[dates], np.ix_(dates, dates)
-        growth = np.expm1(terms.log_covariance[pairs] - np.outer(slopes, slopes))
-        matrix = growth * np.outer(amounts, amounts)
+        volatilities = given.lifetimes.volatilities[dates]
+        # In place, since each temporary of a monthly life's size is a trip to memory.
+        is_run = len(dates) and dates[-1] - dates[0] < len(dates)
+        pairs = (slice(dates[0], dates[-1] + 1),) * 2 if is_run else np.ix_(dates, dates)
+        matrix = np.outer(-slopes, slopes)
+        matrix += terms.log_covariance[pairs]
+        np.expm1(matrix, out=matrix)
+        discounts = terms.discounts[dates] / unit
+        added = 0 if lives is None else lives[pairs] * np.outer(discounts, discounts) * (1 + matrix)
+        matrix *= amounts
+        matrix *= amounts[:, None]
+        matrix += added
         sizes = np.abs(amounts) * volatilities
-        if lives is not None:
-            discounts = terms.discounts[dates] / unit
-            matrix += lives[pairs] * np.outer(discounts, discounts) * (1 + growth)
         means = np.exp(slopes[:, None] * (nodes - slopes[:, None] / 2))
         allowance = round_off(2 * len(dates))
         separate = np.sqrt(np.abs(matrix.diagonal()) + allowance * sizes**2)

@@ -77,8 +77,11 @@ class Spacing:
         best = self.pilot[np.where(allowed, cost, np.inf).argmin()]
         return float(best if allowed.any() else self.required[-1])
 
-    def grid(self, size: int, end: float) -> FloatArray:
-        """The required dates and ``end``, with about ``size`` cells between them."""
+    def grid(self, size: int, end: float, in_runs: bool = False) -> FloatArray:
+        """The required dates and ``end``, with about ``size`` cells between them.
+
+        With ``in_runs``, neighbouring cells have one length, and share work in the recursion.
+        """
         fixed = distinct(np.r_[self.required, end])
         total = np.interp(end, self.pilot, self.need)
         scale = self.pilot / min(end, self.pilot[-1])
@@ -88,8 +91,7 @@ class Spacing:
         counts = np.maximum(np.round(np.diff(marks)), 1).astype(int)
         added = []
         for k in np.flatnonzero(counts > 1):
-            # Cells come in runs of one length, which share their work in the recursion.
-            places = np.r_[0 : counts[k] : max(size // _RUNS, 1), counts[k]]
+            places = np.r_[0 : counts[k] : max(in_runs * size // _RUNS, 1), counts[k]]
             wanted = marks[k] + (marks[k + 1] - marks[k]) * places / counts[k]
             times = np.interp(wanted, size * scale, self.pilot)
             added.append(np.interp(np.arange(1, counts[k]), places, times))

@@ -138,7 +138,7 @@ class ContinuousSum(CompositeSum):
 
         def build() -> Discretisation:
             end = self._spacing.cut_off(size) if self.horizon else self._end
-            return self._on(self._spacing.grid(size, end))
+            return self._on(self._spacing.grid(size, end, self._has_random_steps))
 
         return self.memo("grid", size, build)
 
@@ -195,6 +195,11 @@ class ContinuousSum(CompositeSum):
                 f"has figures, not {len(required):,}."
             )
         return Spacing.of(self.streams, required, self.law)
+
+    @cached_property
+    def _has_random_steps(self) -> bool:
+        discounts = self.law(self._spacing.pilot)
+        return has_independent_steps(discounts) and not discounts.certain.all()
 
     @cached_property
     def _most_cells(self) -> int:
