@@ -46,7 +46,10 @@ def as_array(values: object, name: str, **limits: Unpack[Limits]) -> FloatArray:
 
     def demand(holds: Any, rule: str) -> None:
         if not np.all(holds):
-            raise InputError(f"{name} must be {rule}, not {array[~holds].flat[0]:.15g}.")
+            wrong = array[~holds].flat[0]
+            is_percentage = rule in ("below 1", "at most 1") and 1 < wrong < 100
+            advice = f" {_as_decimal(wrong)}" if is_percentage else ""
+            raise InputError(f"{name} must be {rule}, not {wrong:.15g}.{advice}")
 
     demand(np.isfinite(array), "finite")
     for rule, limit in limits.items():
@@ -88,9 +91,12 @@ def warn_if_percentage(value: object, name: str, *, above: float = 1.0) -> None:
         largest = float(array.flat[np.abs(array).argmax()])
     if abs(largest) > above:
         warn(
-            f"{name} is {largest:.15g}, which means {100 * largest:,.15g}%. "
-            f"If you meant {largest:.15g}%, write {largest / 100:.15g}."
+            f"{name} is {largest:.15g}, which means {100 * largest:,.15g}%. {_as_decimal(largest)}"
         )
+
+
+def _as_decimal(percentage: float) -> str:
+    return f"If you meant {percentage:.15g}%, write {percentage / 100:.15g}."
 
 
 def not_a_percentage(above: float = 1.0) -> Validator:

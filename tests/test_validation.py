@@ -27,3 +27,8 @@ def test_decimals_and_derived_figures_pass_in_silence():
             warn_if_percentage(value, "rate")
         without_warnings(warn_if_percentage, 4, "rate")
     assert caught == []
+
+
+def test_a_level_given_as_a_percentage_is_refused_with_the_decimal():
+    with pytest.raises(ab.InputError, match=r"below 1, not 99\.5\. If you .* write 0\.995\.$"):
+        ab.LognormalSum([1], [0], [[1]]).tvar([0.9, 99.5])

@@ -19,7 +19,6 @@ from actuarial_bounds.measures.risk_measure import TVAR
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.returns.inflation import Indexation
 from actuarial_bounds.risks.continuous import scenarios_of
-from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.continuous.total import ContinuousSum
@@ -208,7 +207,7 @@ def _simulate(
     dates = Dates.of(*map(np.concatenate, zip(*chain(*terms), strict=True)))
     times, listed = dates.times, list(known)
     indexations = [listed[index] for index in dates.indices]
-    discounts = describe_discounts(portfolio.returns, times, indexations, portfolio.inflation)
+    discounts = portfolio.discounts(times, indexations)
     places = [[dates.positions(*one) for one in own] for own in terms]
     draws = [_affordable_draws(group) / len(groups) for group in groups]
     batch, values = max(_MOST_FACTORS // len(times), 1), []
