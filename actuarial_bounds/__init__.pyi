@@ -32,9 +32,9 @@ from .errors import BracketWarning as BracketWarning
 from .errors import CrossedBoundsError as CrossedBoundsError
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
+from .errors import MissingExtraError as MissingExtraError
 from .errors import PluginError as PluginError
 from .errors import PluginWarning as PluginWarning
-from .extras import MissingExtraError as MissingExtraError
 from .fitting.fit import Fit as Fit
 from .hooks import hookimpl as hookimpl
 from .hooks import register as register

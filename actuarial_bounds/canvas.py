@@ -7,8 +7,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 from scipy.special import expit, logit
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import InputError, require
 from actuarial_bounds.numerics.arrays import FloatArray
 
 if TYPE_CHECKING:

@@ -12,8 +12,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import NoReturn
 
-from actuarial_bounds.errors import CrossedBoundsError, InputError, PluginError
-from actuarial_bounds.extras import MissingExtraError
+from actuarial_bounds.errors import CrossedBoundsError, InputError, MissingExtraError, PluginError
 from actuarial_bounds.version import __version__
 
 PROGRAM = "actuarial-bounds"

@@ -15,8 +15,7 @@ import xarray as xr
 from attrs import evolve
 
 from actuarial_bounds.bounds.base import BoundMethod
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import InputError, require
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.measures.formatting import aligned
 from actuarial_bounds.measures.results import ResultTable

@@ -1,11 +1,12 @@
 """The errors and warnings that the library raises."""
 
+import importlib
 import sys
 import warnings
 from collections.abc import Callable, Iterable
 from contextvars import ContextVar
 from difflib import get_close_matches
-from types import FrameType
+from types import FrameType, ModuleType
 from typing import Any, TypeVar
 
 Built = TypeVar("Built")
@@ -24,6 +25,10 @@ class CrossedBoundsError(RuntimeError):
 
 class PluginError(RuntimeError):
     """A plugin broke its contract, for instance by reusing a name."""
+
+
+class MissingExtraError(ImportError):
+    """An optional dependency is not installed. The message gives the command that installs it."""
 
 
 class BracketWarning(UserWarning):
@@ -70,3 +75,14 @@ def without_warnings(kind: Callable[..., Built], *arguments: Any, **named: Any) 
         return kind(*arguments, **named)
     finally:
         _derived.reset(token)
+
+
+def require(module: str, extra: str) -> ModuleType:
+    """Import a module that the given extra installs, or raise ``MissingExtraError``."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise MissingExtraError(
+            f"This needs {module.partition('.')[0]}, from the {extra!r} extra. Install it with "
+            f'pip install "actuarial-bounds[{extra}]", or pip install ".[{extra}]" in a checkout.'
+        ) from error

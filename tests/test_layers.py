@@ -7,7 +7,7 @@ import actuarial_bounds
 
 PACKAGE = Path(actuarial_bounds.__file__).parent
 LAYERS = [
-    "version errors extras numerics problems validation subclassing canvas",
+    "version errors numerics problems validation subclassing canvas",
     "fitting",
     "returns mortality cashflows",
     "conditioning",

@@ -8,7 +8,7 @@ import numpy as np
 
 from actuarial_bounds import canvas
 from actuarial_bounds.decisions.derived import discrete_sums
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import require
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.risks.continuous import scenarios_of
 from actuarial_bounds.risks.portfolio import Portfolio

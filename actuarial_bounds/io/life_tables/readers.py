@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from pathlib import Path
 
-from actuarial_bounds.errors import InputError, PluginError, unknown_name
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import InputError, PluginError, require, unknown_name
 from actuarial_bounds.hooks import hookimpl, registered
 from actuarial_bounds.io.life_tables.layout import chosen_table
 from actuarial_bounds.io.life_tables.plain import PlainFile, PlainReader, SelectGridReader

@@ -7,8 +7,7 @@ from typing import Any
 
 from attrs import evolve, field, frozen
 
-from actuarial_bounds.errors import InputError, unknown_name, warn
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import InputError, require, unknown_name, warn
 from actuarial_bounds.io.sheets.cells import DecimalMark, as_text
 from actuarial_bounds.io.sheets.contents import (
     MAX_CELLS,

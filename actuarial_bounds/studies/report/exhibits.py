@@ -12,8 +12,7 @@ import numpy as np
 import xarray as xr
 
 from actuarial_bounds.canvas import ACCENT, GREY
-from actuarial_bounds.errors import BracketWarning
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import BracketWarning, require
 from actuarial_bounds.measures.formatting import outward, width_text
 from actuarial_bounds.plots.brackets import plot_bracket
 from actuarial_bounds.plots.cash_flows import plot_cash_flows

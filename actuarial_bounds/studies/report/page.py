@@ -10,8 +10,7 @@ import xarray as xr
 
 from actuarial_bounds.canvas import percent
 from actuarial_bounds.decisions.allocation import variance_split
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import InputError, require
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.measures.formatting import outward
 from actuarial_bounds.plots.sensitivities import (

@@ -9,8 +9,7 @@ from contextlib import ExitStack, contextmanager, suppress
 from multiprocessing import resource_tracker
 from typing import Any
 
-from actuarial_bounds.errors import InputError
-from actuarial_bounds.extras import require
+from actuarial_bounds.errors import InputError, require
 
 distributed = require("distributed", "dask")
 WorkerPlugin: Any = distributed.WorkerPlugin
