@@ -16,6 +16,7 @@ from actuarial_bounds.io.sheets.cells import (
     MISSING,
     as_text,
     date_argument,
+    holds_figures,
     is_date,
     is_number,
     is_remark,
@@ -207,7 +208,7 @@ def _one_row(
     labels = [name for name in others if name not in dated and not is_remark(name)]
     rows = np.full(len(table.rows), "", dtype=object)
     for name in labels:
-        if any(map(is_number, table.columns[name][:5])):
+        if holds_figures(table.columns[name][:5]):
             warn(f"{table.source}: the column {name!r} names no maturity, and is left out.")
         else:
             rows += table.text(name) + " "
@@ -311,7 +312,7 @@ def _one_column(
     names = [
         name
         for name, cells in table.columns.items()
-        if name not in [term, dated, *labels] and not is_remark(name) and any(map(is_number, cells))
+        if name not in [term, dated, *labels] and not is_remark(name) and holds_figures(cells)
     ]
     if not names:
         raise InputError(f"{table.source} needs a column of maturities and a column of rates.")

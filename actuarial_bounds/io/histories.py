@@ -14,7 +14,7 @@ from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.io.life_tables.layout import AgeColumns, chosen_table
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table, choose_year
 from actuarial_bounds.io.sheets import units
-from actuarial_bounds.io.sheets.cells import as_text, is_date, is_number, key
+from actuarial_bounds.io.sheets.cells import as_text, holds_figures, is_date, key
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Row, Sheet
@@ -128,7 +128,7 @@ def read_history(
     order = order[_within(dates[order], start, end)]
     found, dates = found.select(order), dates[order]
 
-    figures = [name for name in found.names[1:] if any(map(is_number, found.columns[name]))]
+    figures = [name for name in found.names[1:] if holds_figures(found.columns[name])]
     wanted = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
     names = [found.choose(one, figures) for one in wanted] or [found.choose(None, figures)]
     known = units.convention(found.title, found.names)

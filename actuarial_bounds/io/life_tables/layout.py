@@ -13,6 +13,7 @@ from actuarial_bounds.io.life_tables.request import TableRequest, choose_table
 from actuarial_bounds.io.life_tables.series import Series
 from actuarial_bounds.io.sheets.cells import (
     as_text,
+    holds_figures,
     is_calendar_year,
     is_number,
     is_remark,
@@ -134,7 +135,8 @@ def whole_label(text: str) -> str:
 
 
 def _is_label(cell: object) -> bool:
-    return is_number(label := whole_label(as_text(cell))) and not label.startswith("(")
+    label = whole_label(as_text(cell))
+    return label.isdecimal() or (is_number(label) and not label.startswith("("))
 
 
 def _heads_ages(row: Row) -> bool:
@@ -157,7 +159,7 @@ def find_tables(sheet: Sheet) -> list[tuple[str, Table]]:
 
     def is_data(row: Row) -> bool:
         label = row.texts(at + 1)[at]
-        return _is_label(label) and not (len(row.words) == 1 and is_calendar_year(label[:4]))
+        return _is_label(label) and not (is_calendar_year(label[:4]) and len(row.words) == 1)
 
     sections = sheet.sections(header, is_data, _heads_ages)
     names, tables = zip(*sections, strict=True)
@@ -351,4 +353,4 @@ class AgeColumns:
 
     def _is_text(self, name: str) -> bool:
         is_only_rate = [other for other in self.table.names if kind_of(other)] == [name]
-        return not is_only_rate and not any(map(is_number, self.table.columns[name]))
+        return not is_only_rate and not holds_figures(self.table.columns[name])

@@ -30,40 +30,41 @@ def read_life_table(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> MortalityModel:
-    r"""Read a life table from XTbML, CSV, aligned text or xlsx. The contents show the format.
+    r"""Read a life table from text, a workbook, Parquet or XTbML. The contents show the format.
 
     Only ``path`` is needed unless the file is ambiguous, and then the error names the argument
     that settles it.
 
     Parameters
     ----------
-    path
+    path : str or path
         The file.
-    column
-        The heading of one of several tables that lie side by side.
-    year
+    column : str, optional
+        One of several tables that lie side by side: its heading, or words of it.
+    year : int, optional
         One of several years.
-    table
-        One of several tables that follow each other: its number from 1, or words of its
-        name. ``"ultimate"`` leaves out the select rates of an SOA file.
-    values
-        What the figures are: one-year death rates ``"qx"``, rates up to the next age
-        ``"nqx"``, survival probabilities ``"px"``, central rates ``"mx"``, survivors ``"lx"``.
-    unit
+    table : str or int, optional
+        One of several tables that follow each other: its number from 1, or words of its name.
+        ``"ultimate"`` leaves out the select rates of an SOA file.
+    values : str, optional
+        What the figures are: one-year death rates ``"qx"``, rates up to the next age ``"nqx"``,
+        survival probabilities ``"px"``, central rates ``"mx"`` or survivors ``"lx"``.
+    unit : str, optional
         ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
-    select_by
-        Whether a select grid's rows are by ``"selection_age"`` or ``"attained_age"``.
-    format
+    select_by : {"selection_age", "attained_age"}, optional
+        Which age the rows of a select table are by.
+    format : str, optional
         The name of the reader to use.
-    sheet
+    sheet : str, optional
         One of a workbook's sheets.
-    decimal
+    decimal : str, optional
         The decimal mark, ``"."`` or ``","``.
-    encoding
+    encoding : str, optional
         The code page of text that is neither Unicode nor Windows-1252.
 
     Returns
     -------
+    MortalityModel
         A ``LifeTable``, a ``SelectTable``, or whatever model a plugin's reader makes.
 
     Examples
@@ -94,13 +95,26 @@ def read_period_tables(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> dict[int, LifeTable]:
-    """Read every year of a text file or workbook, such as the Human Mortality Database's.
+    r"""Read every year of a file, such as the Human Mortality Database's.
 
-    The arguments are those of ``read_life_table``.
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    column, table, values, unit, sheet, decimal, encoding : optional
+        As for ``read_life_table``.
 
     Returns
     -------
+    dict of int to LifeTable
         The table of each year, in order.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "rates.csv"
+    >>> _ = path.write_text("Age,2020,2021\n99,0.4,0.3\n100,1,1\n")
+    >>> {year: table.qx for year, table in read_period_tables(path).items()}
+    {2020: (0.4, 1.0), 2021: (0.3, 1.0)}
     """
     request = TableRequest(path, column, None, table, values, unit, None, sheet, decimal, encoding)
     if _reader(request, None)[0] != "plain":
@@ -123,27 +137,28 @@ def read_improvement_scale(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> ImprovementScale:
-    """Read yearly improvement rates by age, or by age and year, from XTbML, CSV or xlsx.
+    r"""Read yearly improvement rates by age, or by age and year.
 
     Parameters
     ----------
-    path
-        The file.
-    column
-        The heading of one of several scales that lie side by side.
-    table
-        One of several scales that follow each other.
-    negated
-        Whether the file writes a fall in mortality as a negative figure. It is needed
-        only if no figure is positive.
-    unit
-        ``"decimal"``, ``"percent"`` or ``"per mille"``, where the file does not say.
-    sheet
-        One of a workbook's sheets.
-    decimal
-        The decimal mark, ``"."`` or ``","``.
-    encoding
-        The code page of text that is neither Unicode nor Windows-1252.
+    path : str or path
+        Text, a workbook, Parquet or XTbML.
+    negated : bool, optional
+        Whether the file writes a fall in mortality as a negative figure. It is needed only if no
+        figure is positive.
+    column, table, unit, sheet, decimal, encoding : optional
+        As for ``read_life_table``.
+
+    Returns
+    -------
+    ImprovementScale
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "scale.csv"
+    >>> _ = path.write_text("Age,Improvement (%)\n60,1.5\n61,1.25\n")
+    >>> read_improvement_scale(path).rates
+    (0.015, 0.0125)
     """
     if negated not in (None, True, False):
         raise InputError(f"negated must be true or false, not {negated!r}.")
@@ -168,6 +183,11 @@ def read_soa_table(
     year
         One of several years.
 
+    Returns
+    -------
+    MortalityModel
+        A ``LifeTable`` or a ``SelectTable``.
+
     Examples
     --------
     >>> read_soa_table(2585)
@@ -185,6 +205,10 @@ def read_soa_scale(number: int, *, negated: bool | None = None) -> ImprovementSc
         The scale's number in the repository.
     negated
         As for ``read_improvement_scale``.
+
+    Returns
+    -------
+    ImprovementScale
 
     Examples
     --------

@@ -10,7 +10,7 @@ from attrs import field, frozen, validators
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets.cells import as_text, key, words_of
-from actuarial_bounds.io.sheets.contents import FilePath, decode, read_bytes
+from actuarial_bounds.io.sheets.contents import FilePath, decode, read_bytes, unpacked
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Sheet
 from actuarial_bounds.io.sheets.units import unit_argument
@@ -27,7 +27,24 @@ Item = TypeVar("Item")
 
 @frozen(slots=False)
 class TableRequest:
-    """A file, with the arguments that ``read_life_table`` was given. Those left out are None."""
+    """What a ``TableReader`` is asked: a file, and the arguments of ``read_life_table``.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+    column, year, table, values, unit, select_by, sheet, decimal, encoding : optional
+        As for ``read_life_table``. Those that it was not given are None.
+
+    Examples
+    --------
+    >>> path = getfixture("tmp_path") / "rates.txt"
+    >>> _ = path.write_text("0.4 1")
+    >>> request = TableRequest(path, year=2020)
+    >>> request.allow("year")
+    >>> request.text, request.year
+    ('0.4 1', 2020)
+    """
 
     path: FilePath
     column: str | None = None
@@ -51,16 +68,27 @@ class TableRequest:
 
     @cached_property
     def data(self) -> bytes:
-        """The file's contents."""
+        """The file's bytes, as they are stored."""
         return read_bytes(self.path, MAX_TABLE_BYTES)
+
+    @cached_property
+    def contents(self) -> bytes:
+        """The file's contents, unpacked if it is compressed."""
+        return unpacked(self.data, self.source, MAX_TABLE_BYTES)
 
     @cached_property
     def text(self) -> str:
         """The file's contents, decoded. It is an ``InputError`` if they are not text."""
-        return decode(self.data, self.source, self.encoding)
+        return decode(self.contents, self.source, self.encoding)
 
     def allow(self, *names: str) -> None:
-        """Refuse every choice but those named, so that none is ignored silently."""
+        """Refuse every choice but those named, so that none is ignored silently.
+
+        Parameters
+        ----------
+        *names : str
+            The arguments, such as ``"column"`` and ``"year"``, that this format has a use for.
+        """
         for name in _CHOICES:
             if name not in names and getattr(self, name) is not None:
                 raise InputError(
@@ -80,13 +108,46 @@ class TableReader(Protocol):
 
     Readers are asked from the last registered to the first, so a plugin's comes before the
     built-in ones.
+
+    Examples
+    --------
+    >>> from actuarial_bounds import LifeTable
+    >>> class RatesFromBirth:
+    ...     def recognises(self, request):
+    ...         return request.source.endswith(".rates")
+    ...
+    ...     def read(self, request):
+    ...         rates = [float(word) for word in request.text.split()]
+    ...         return LifeTable(range(len(rates)), rates)
+    >>> isinstance(RatesFromBirth(), TableReader)
+    True
     """
 
     def recognises(self, request: TableRequest) -> bool:
-        """Whether the file is in this format. It is asked of every file, text or not."""
+        """Whether a file is in this format. It is asked of every file, text or not.
+
+        Parameters
+        ----------
+        request : TableRequest
+            The file.
+
+        Returns
+        -------
+        bool
+        """
 
     def read(self, request: TableRequest) -> MortalityModel:
-        """The table asked for, or an ``InputError`` that says what is wrong and where."""
+        """The table asked for, or an ``InputError`` that says what is wrong and where.
+
+        Parameters
+        ----------
+        request : TableRequest
+            The file, and the choices among its tables.
+
+        Returns
+        -------
+        MortalityModel
+        """
 
 
 def choose_table(request: TableRequest, labels: Sequence[str]) -> int:

@@ -244,7 +244,7 @@ class XtbmlReader:
     """Reads XTbML. Entities are refused, never expanded."""
 
     def recognises(self, request: TableRequest) -> bool:
-        return bool(_XML.match(request.data))
+        return bool(_XML.match(request.contents))
 
     def read(self, request: TableRequest) -> RateTable:
         return self.parse(request).mortality(request)
@@ -267,9 +267,9 @@ class XtbmlReader:
 
 
 def _root(request: TableRequest) -> Element:
-    declared = _DECLARED.match(request.data)
+    declared = _DECLARED.match(request.contents)
     encoding = request.encoding or (declared[1].decode() if declared else None)
-    text = decode(request.data, request.source, encoding)
+    text = decode(request.contents, request.source, encoding)
     try:
         # An editor that re-encodes a file leaves the old declaration in place.
         return fromstring(_DECLARATION.sub("", text, count=1))

@@ -14,9 +14,9 @@ from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.io.sheets import units
 from actuarial_bounds.io.sheets.cells import (
     as_text,
+    holds_figures,
     is_calendar_year,
     is_date,
-    is_number,
     is_remark,
     key,
     parse_number,
@@ -116,7 +116,7 @@ class LongLayout:
             for name, cells in self.table.columns.items()
             if name not in (self.path, self.weight, *_ROW_LABELS)
             and not (_TIME.fullmatch(key(name)) or is_remark(name))
-            and any(map(is_number, cells[:1000]))
+            and holds_figures(cells[:1000])
         ]
 
     def grid(self, name: str) -> PathGrid:
@@ -236,7 +236,7 @@ def find_layout(
     labels, variable = [n for n in table.names if n in (path, time) or is_remark(n)], None
     for name in (name for name in table.names[:5] if name not in (weight, *labels)):
         cells = table.columns[name]
-        is_text = not any(map(is_number, cells[:50])) and any(map(as_text, cells[:50]))
+        is_text = not holds_figures(cells[:50]) and any(map(as_text, cells[:50]))
         if is_text and len(set(cells)) < len(cells):
             variable = name
         elif is_text or (name in _ROW_LABELS and _is_serial(table, name)):

@@ -4,6 +4,7 @@ import datetime as dt
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 from decimal import Decimal
 from numbers import Real
 from typing import Literal
@@ -146,6 +147,11 @@ def is_number(cell: object) -> bool:
     cell = cell.strip().removesuffix("+") if isinstance(cell, str) else cell
     values = parse_number(cell, "."), parse_number(cell, ",")
     return any(value is not None and not math.isnan(value) for value in values)
+
+
+def holds_figures(cells: Iterable[object]) -> bool:
+    """Whether a column has a number, or a formula or an error that stands where one should be."""
+    return any(is_number(cell) or str(cell).startswith(("=", "#")) for cell in cells)
 
 
 def is_calendar_year(text: str) -> bool:

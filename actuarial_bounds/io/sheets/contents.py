@@ -26,6 +26,8 @@ MAX_EXPANSION = 100
 _SMALL = 10_000_000
 
 ZIP = b"PK\x03\x04"
+#: Every .xlsx workbook has a member of this name.
+XLSX_PART = "[Content_Types].xml"
 _GZIP = b"\x1f\x8b"
 _OTHER_FORMATS = {
     b"BZh9": "a bzip2 archive",
@@ -66,13 +68,12 @@ def check_size(path: FilePath, limit: int = MAX_BYTES) -> int:
 
 
 def read_bytes(path: FilePath, limit: int = MAX_BYTES) -> bytes:
-    """The contents of a file that is neither empty nor too large, unpacked if it is compressed."""
+    """The contents of a file that is neither empty nor too large."""
     size, source = check_size(path, limit), os.fspath(path)
     try:
         with Path(path).expanduser().open("rb") as file:
             data = file.read(size or limit + 1)  # A pipe reports no size.
-        data = _unpacked(data, source, limit)
-    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+    except OSError as error:
         raise _unreadable(path, error) from None
     check_limit(source, len(data), limit, "bytes")
     if not data or data.isspace():
@@ -90,17 +91,26 @@ def _unreadable(path: FilePath, error: Exception) -> InputError:
     return InputError(f"{source} cannot be read: {reason}.")
 
 
-def _unpacked(data: bytes, source: str, limit: int) -> bytes:
-    """What gzip holds, or a zip archive of one file. A workbook is left packed."""
-    if data.startswith(_GZIP):
-        most = min(limit, _most_unpacked(data))
-        data = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
-        check_limit(source, len(data), most, "bytes, once unpacked")
-    elif data.startswith(ZIP) and zipfile.is_zipfile(io.BytesIO(data)):
-        with open_archive(data, source) as archive:
+def unpacked(data: bytes, source: str, limit: int = MAX_BYTES) -> bytes:
+    """What gzip holds, or a zip archive of one file. Anything else is left as it is."""
+    most = min(limit, _most_unpacked(data))
+    try:
+        if data.startswith(_GZIP):
+            inner = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
+        elif (
+            data.startswith(ZIP)
+            and XLSX_PART.encode() not in data
+            and zipfile.is_zipfile(io.BytesIO(data))
+        ):
+            archive = open_archive(data, source)
             members = [member for member in archive.infolist() if not member.is_dir()]
-            return archive.read(members[0]) if len(members) == 1 else data
-    return data
+            inner = archive.read(members[0]) if len(members) == 1 else data
+        else:
+            return data
+    except (OSError, EOFError, RuntimeError, zlib.error, zipfile.BadZipFile) as error:
+        raise _unreadable(source, error) from None
+    check_limit(source, len(inner), most, "bytes, once unpacked")
+    return inner
 
 
 def _most_unpacked(data: bytes) -> int:

@@ -18,6 +18,7 @@ from actuarial_bounds.io.sheets.contents import (
     check_limit,
     decode,
     read_bytes,
+    unpacked,
 )
 from actuarial_bounds.io.sheets.delimited import DelimitedSheet
 from actuarial_bounds.io.sheets.sheet import Row, Sheet
@@ -42,6 +43,7 @@ def load_sheet(
     a sheet holds what is sought, which by default is any table of numbers.
     """
     data, source, mark = read_bytes(path), os.fspath(path), as_decimal_mark(decimal)
+    data = unpacked(data, source)
     loaded: Sheet
     if data.startswith((ZIP, OLD_EXCEL)):
         sheets = [evolve(one, max_columns=max_columns) for one in read_workbook(data, source, mark)]

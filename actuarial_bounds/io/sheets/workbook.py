@@ -24,6 +24,7 @@ from actuarial_bounds.io.sheets.cells import DecimalMark, Formatted, is_number
 from actuarial_bounds.io.sheets.contents import (
     MAX_ROWS,
     MAX_SHEET_CELLS,
+    XLSX_PART,
     ZIP,
     check_limit,
     open_archive,
@@ -83,13 +84,15 @@ def read_workbook(data: bytes, source: str, decimal: DecimalMark | None) -> list
             contents = _ods(archive)
         elif "xl/workbook.bin" in archive.namelist():
             raise InputError(f"{source} is an .xlsb workbook. Save it as .xlsx or CSV.")
-        elif "[Content_Types].xml" not in archive.namelist():
+        elif XLSX_PART not in archive.namelist():
             raise InputError(f"{source} is an archive of several files. Unpack the one to read.")
         else:
             contents = _xlsx(data, archive)
     several = len(contents) > 1
     return [
-        WorkbookSheet(f"{source}, sheet {name!r}" if several else source, decimal, name, hidden, parse)
+        WorkbookSheet(
+            f"{source}, sheet {name!r}" if several else source, decimal, name, hidden, parse
+        )
         for name, hidden, parse in contents
     ]
 

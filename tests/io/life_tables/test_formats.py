@@ -1,5 +1,6 @@
 """XTbML, the SOA's CSV export, and a plugin's format."""
 
+import gzip
 import json
 
 import pytest
@@ -42,6 +43,10 @@ RATES = part({60: 0.25, 61: 1})
 def test_xtbml_in_any_encoding(saved, declared, encoding):
     table = ab.read_life_table(saved("\n" + xtbml(RATES, declared=declared), encoding))
     assert (table, table.name) == (TABLE, "Génération")
+
+
+def test_xtbml_may_be_compressed(saved):
+    assert ab.read_life_table(saved(gzip.compress(xtbml(RATES).encode()))) == TABLE
 
 
 def test_a_namespace(saved):

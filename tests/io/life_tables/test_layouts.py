@@ -126,6 +126,14 @@ def test_merged_headings(saved, form):
     assert ab.read_life_table(saved(WORKBOOKS[form](rows, merged)), "women") == WOMEN
 
 
+def test_a_column_of_formulas_that_were_never_calculated_is_still_a_table(saved):
+    path = saved(WORKBOOKS["xlsx"]([["age", "men", "women"], [99, 0.4, "=B2*0.9"], [100, 1, "=1"]]))
+    with pytest.raises(ab.InputError, match="several columns"):
+        ab.read_life_table(path)
+    with pytest.raises(ab.InputError, match="never calculated"):
+        ab.read_life_table(path, "women")
+
+
 def test_a_select_grid_under_a_spanning_heading(saved):
     text = "Issue age,Duration,,\n,0,1,2+\n60,0.1,0.25,0.5\n61,0.2,0.35,1\n"
     assert ab.read_life_table(saved(text)).survival(60, 3) == pytest.approx(0.3375)
