@@ -58,6 +58,8 @@ nav:
       - fitting.md
       - tables.md
       - files.md
+      - curves.md
+      - formats.md
       - schemes.md
       - lapses.md
       - options.md
