@@ -45,7 +45,7 @@ class Mine(ab.GaussianReturnModel):
 
 risk = ab.Portfolio([ab.FixedPayments([10], [1])], Mine())
 """
-FIXTURES = Path(__file__).with_name("fixtures")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 each_format = pytest.mark.parametrize("name", ["results.nc", "results.csv", "results.xlsx"])
 
 

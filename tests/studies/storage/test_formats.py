@@ -12,7 +12,7 @@ import actuarial_bounds as ab
 from actuarial_bounds.studies.storage.dataset import make_results
 from tests.studies.support import certain_portfolio
 
-FIXTURES = Path(__file__).with_name("fixtures")
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 AWKWARD = ["=1+1", "<script>", "'quoted", "-1", "@a", " =2", "007", "NA", "", " ", "true", "#N/A"]
 AWKWARD += ['a,"b"\nc\r\nd\re', "Zürich 東京 😀", "bell\x07", "_x0041_", "tab\t", "inf"]
 

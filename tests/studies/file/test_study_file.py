@@ -328,5 +328,5 @@ def test_bad_input_is_named_with_its_place(tmp_path, changes, message):
 
 @pytest.mark.parametrize("name", ["study.toml", "sensitivities.toml"])
 def test_the_examples_are_valid(name):
-    study = read_study(Path(__file__).parents[2] / "examples/annuity-book" / name)
+    study = read_study(Path(__file__).parents[3] / "examples/annuity-book" / name)
     assert all(len(cell.risk.policies) == 5000 for cell in study.cells)
