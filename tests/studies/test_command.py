@@ -19,6 +19,7 @@ from actuarial_bounds import commands
 from actuarial_bounds.cli import main
 from actuarial_bounds.measures import risk_measure
 from actuarial_bounds.studies.file.study_file import read_study
+from actuarial_bounds.studies.storage.saved import Fingerprints
 from tests.studies.support import write_study
 
 ROOT = Path(__file__).parents[2]
@@ -139,6 +140,7 @@ def test_a_template_reads_without_a_warning_with_every_option_on(
     assert [type(cell).__name__ for cell in loaded.cells] == ["Cell"] * cells
     assert loaded.attributes["warnings"] == "[]"
     assert not loaded.cells[0].risk.policies.columns_used.left_out
+    assert not Fingerprints().of(loaded.cells).unknown
 
 
 def test_groups_stay_text(command, tmp_path):

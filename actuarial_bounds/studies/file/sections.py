@@ -109,6 +109,7 @@ class Sections:
             paths = {
                 "size": f"{len(returns.discount_factors):,} paths of {returns.times[-1]:g} years"
             }
+        has_own_inflation = isinstance(returns, ScenarioSet) and returns.inflation is not None
         sections = {
             "policies": {"size": book_size(book), **used(document["policies"]), **scale},
             "lapses": book.has_lapses and document["policies"].get("lapses"),
@@ -116,7 +117,7 @@ class Sections:
             if is_one_model(mortality)
             else {sex: mortality[sex] for sex in book.sexes},
             "returns": used(document["returns"], *COLUMNS) | paths,
-            "inflation": book.is_indexed and document["inflation"],
+            "inflation": book.is_indexed and not has_own_inflation and document["inflation"],
         }
         return {name: self.with_fits(table, True) for name, table in sections.items() if table}
 

@@ -149,10 +149,12 @@ def _recorded_warnings() -> Iterator[list[str]]:
         with warnings.catch_warnings(record=True, action="always") as caught:
             yield texts
     finally:
-        for text, kind in {str(one.message): one.category for one in caught}.items():
-            warn(text, kind)
-            if issubclass(kind, InputWarning) or kind is UserWarning:
+        for text, one in {str(one.message): one for one in caught}.items():
+            if issubclass(one.category, InputWarning):
                 texts.append(text)
+                warn(text, one.category)
+            else:
+                warnings.warn_explicit(text, one.category, one.filename, one.lineno)
 
 
 def _parse(text: str) -> Document:

@@ -71,7 +71,7 @@ _MODELS = {
 #: These say what is being adjusted, so they come first.
 _SOURCES = {"model", "size", "file", "soa", "column", "sheet", "table", "year", "law"}
 #: How a file is read is no assumption.
-_UNSPOKEN = {"decimal", "encoding", "day_first"}
+_UNSPOKEN = {"decimal", "encoding", "day_first", "paths"}
 #: A label that the library made of a model: ``Brownian(drift=0.04)``, or a study file's table.
 _MADE_LABEL = re.compile(r"(\w*)\((.*=.*|)\)", re.DOTALL)
 

@@ -171,7 +171,9 @@ def settings_of(model: Any) -> Any:
     if isinstance(model, Mapping):
         return {name: settings_of(part) for name, part in parts.items()}
     if isinstance(model, PolicyBook):
-        return {"size": book_size(model), "mortality": settings_of(model.mortality)}
+        tables = model.mortality
+        used = {sex: tables[sex] for sex in model.sexes} if isinstance(tables, Mapping) else tables
+        return {"size": book_size(model), "mortality": settings_of(used)}
     if hasattr(model, "dist") and hasattr(model, "kwds"):  # A SciPy distribution.
         return {"model": model.dist.name, "parameters": settings_of(model.args), **model.kwds}
     usual = {one.alias: one.default for one in getattr(model, "__attrs_attrs__", ())}

@@ -7,6 +7,7 @@ import numpy as np
 from attrs import field, frozen
 
 from actuarial_bounds.bounds.base import BoundMethod
+from actuarial_bounds.canvas import MEASURES as MEASURE_NAMES
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
@@ -25,6 +26,7 @@ class Cell:
     conditioning: ConditioningStrategy | None
 
 
+_MOST_NOTES = 4
 _LEVELS: Limits = {"above": 0, "below": 1}
 MEASURES: dict[str, Limits] = {"quantile": _LEVELS, "tvar": _LEVELS, "stop_loss": {}, "cdf": {}}
 
@@ -107,14 +109,26 @@ class Question:
         ]
         results = [result for row in rows for result in row]
         methods = {str(name) for result in results for name in result["method"].values}
-        notes = dict.fromkeys(result.attrs.get("limit", "") for result in results)
+        notes = {
+            MEASURE_NAMES[measure] + whose: result.attrs["limit"]
+            for whose, row in zip(["", *(f" of {name}" for name in groups)], rows, strict=True)
+            for measure, result in zip(self.measures, row, strict=True)
+            if "limit" in result.attrs
+        }
         return Answer(
             groups=tuple(map(str, groups)),
             brackets=[np.concatenate(list(map(_columns, row))).tolist() for row in rows],
             expected_values=[float(part.mean()) for part in risks],
             methods=", ".join(sorted(methods)),
-            note=" ".join(filter(None, notes)),
+            note=_joined(notes, len(results)),
         )
+
+
+def _joined(notes: dict[str, str], asked: int) -> str:
+    """The first few reasons why brackets are wide, each with its figure if there are several."""
+    lines = [f"{name}: {text}" if asked > 1 else text for name, text in notes.items()]
+    more = len(lines) - _MOST_NOTES
+    return "\n".join(lines[:_MOST_NOTES] + [f"And {more:,} more are wide."] * (more > 0))
 
 
 def _columns(result: Any) -> FloatArray:

@@ -79,7 +79,8 @@ def _to_rows(stored: Stored) -> tuple[Rows, dict[str, Any]]:
         whole = _as_dataset(results)
         shown = whole.drop_dims("method", errors="ignore")
         frame = (shown if shown.dims else shown.expand_dims("row")).to_dataframe()
-        table = frame.reset_index(drop=not shown.dims).to_dict("records")
+        frame = frame.reset_index(drop=not shown.dims)
+        table = frame[sorted(frame, key=lambda name: name in shown.data_vars)].to_dict("records")
         about = {"dataset": whole.to_dict()}
     return [list(table[0]), *(list(record.values()) for record in table)], about
 

@@ -116,6 +116,7 @@ def test_a_scenario_sets_sampling_error_is_kept_apart(study, tmp_path):
     assert results.sampling_error.item() == pytest.approx(values.std(ddof=1) / 3**0.5, rel=0.05)
     assert ab.read_results(tmp_path / "results.xlsx").identical(results)
     assert ab.run_study(path, output=tmp_path / "results.xlsx").identical(results)
+    assert len(list((tmp_path / "results.cells").iterdir())) == 1
     assert "statistical" in results.sampling_error.attrs["long_name"]
 
 

@@ -211,6 +211,7 @@ def test_a_table_that_refuses_a_life_names_its_row_in_any_cell(tmp_path):
         ab.run_study(write_study(tmp_path, vary="mortality.age_shift = [0, -1]"))
 
 
+@pytest.mark.filterwarnings("ignore:rate is 1")
 def test_whole_sections_and_defaults_can_be_varied(tmp_path):
     (tmp_path / "policies.csv").write_text("sex,age,amount\nM,65,1\nF,65,1\n")
     vary = """returns = [{ label = "none", model = "fixed_rate", rate = 0 },

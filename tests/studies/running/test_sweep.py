@@ -69,7 +69,7 @@ def test_paths_reach_into_a_book_and_wholes_come_before_parts():
     vary = {
         "returns.drift": [0.02],
         "mortality.M": [MALE.scaled(0.5)],
-        "returns": [ab.OrnsteinUhlenbeck(0.5, 0.1, 0.2)],
+        "returns": [ab.OrnsteinUhlenbeck(0.05, 0.1, 0.2)],
     }
     expected = portfolio(MALE.scaled(0.5), ab.OrnsteinUhlenbeck(0.02, 0.1, 0.2)).mean()
     assert means(portfolio(MALE, RETURNS), vary).item() == pytest.approx(expected)
@@ -179,6 +179,18 @@ def test_an_unmet_rtol_warns_once_and_is_noted():
     assert not results.converged.any()
     assert "round-off" in results.note.values[0]
     assert json.loads(results.attrs["base"]) == {"drift": 0.04}
+
+
+def test_each_wide_figure_is_named_and_a_long_list_is_cut_short():
+    policies = [ab.Policy(ab.LifeAnnuity(term=2), 65, MALE, group=name) for name in "ab"]
+    options = {"tvar": 0.9, "stop_loss": 1, "rtol": 1e-15, "methods": "conditional", "groups": True}
+    with pytest.warns(ab.BracketWarning):
+        note = ab.sweep(ab.Portfolio(policies, RETURNS), **options).note.item()
+    assert [line.partition(":")[0] for line in note.splitlines()[2:]] == [
+        "Tail value at risk of a",
+        "Stop-loss premium of a",
+        "And 2 more are wide.",
+    ]
 
 
 @pytest.mark.parametrize(

@@ -192,3 +192,5 @@ def test_a_measure_is_a_plain_table_with_a_row_for_each_answer(tmp_path):
     table = pd.read_csv(tmp_path / "tvar.csv")
     assert list(table)[:4] == ["level", "lower", "estimate", "upper"]
     assert table["estimate"].tolist() == [0.5, 3]
+    ab.write_results(measure_in_version_two().isel(level=0), tmp_path / "one.csv")
+    assert list(pd.read_csv(tmp_path / "one.csv")) == list(table)

@@ -134,10 +134,10 @@ def test_a_failed_cell_is_tried_again(tmp_path):
     method, path = Fragile(tmp_path), tmp_path / "results.csv"
     options = {"stop_loss": 2, "methods": [method, "conditional"], "output": path}
     with pytest.warns(ab.FailedCellWarning):
-        ab.sweep(certain_portfolio(), {"drift": [0, 0.5]}, **options)
+        ab.sweep(certain_portfolio(), {"drift": [0, 0.2]}, **options)
     assert "oops" in ab.read_results(path).error.values[1]
     (tmp_path / "mended").touch()
-    assert (ab.sweep(certain_portfolio(), {"drift": [0, 0.5]}, **options).error == "").all()
+    assert (ab.sweep(certain_portfolio(), {"drift": [0, 0.2]}, **options).error == "").all()
     assert len(method.calls()) == 2
 
 
