@@ -119,7 +119,7 @@ def _regimes(
     slopes = -np.cumsum(terms[::-1])[::-1][1:]
     centres = means.mean(axis=1)
     extent = 9 * np.sqrt(slopes**2 @ variances.max(axis=1)) + np.abs(slopes) @ np.ptp(means, axis=1)
-    slopes *= (_CELLS / 2 - 32) / (extent or 1)
+    slopes = slopes * ((_CELLS / 2 - 32) / (extent or 1))
     shifts, spreads = slopes[:, None] * (means - centres[:, None]), slopes[:, None] ** 2 * variances
 
     def ahead(tilts: Any) -> Iterator[Any]:
