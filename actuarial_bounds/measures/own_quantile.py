@@ -25,13 +25,13 @@ _MARGIN = 0.98
 class OwnQuantile:
     """A method's quantile at each level, and its figures there."""
 
-    run: AppliedMethod
+    method: AppliedMethod
     quantile: FloatArray
     excess: FloatArray
 
     @cached_property
     def tail(self) -> Tail:
-        return self.run.tail(self.quantile)
+        return self.method.tail(self.quantile)
 
     @property
     def tvar(self) -> FloatArray:
@@ -45,7 +45,7 @@ class OwnQuantile:
 
     def neighbours(self) -> FloatArray:
         """For each level, a retention just below the exact root and one just above."""
-        step = 4 * _TOLERANCE * spread(self.run.total) + ROUND_OFF * np.abs(self.quantile)
+        step = 4 * _TOLERANCE * spread(self.method.total) + ROUND_OFF * np.abs(self.quantile)
         return np.asarray(self.quantile[:, None] + step[:, None] * [-1, 1])
 
     def quantile_error(self) -> FloatArray | None:
@@ -55,7 +55,9 @@ class OwnQuantile:
         margin = np.minimum(
             self.tail.exceedance_error, np.minimum(self.excess, 1 - self.excess) / 2
         )
-        below, above = (_solve(self.run, self.excess + s * margin, self.quantile) for s in (1, -1))
+        below, above = (
+            _solve(self.method, self.excess + s * margin, self.quantile) for s in (1, -1)
+        )
         return np.abs(above - below) / 2 * self.tail.exceedance_error / np.maximum(margin, 1e-300)
 
 
@@ -63,27 +65,27 @@ def own_quantiles(methods: Sequence[AppliedMethod], excess: FloatArray) -> list[
     """Each method's quantiles, where ``excess`` is 1 − level. One root starts the next search."""
     total = methods[0].total
     start: FloatArray = np.clip(total.mean() - spread(total) * ndtri(excess), *total.support())
-    by_family: dict[str | None, FloatArray] = {}
+    by_family: dict[str, FloatArray] = {}
     found = []
     for method in methods:
-        quantile = _solve(method, excess, by_family.get(method.method.family, start))
+        quantile = _solve(method, excess, by_family.get(method.family, start))
         found.append(OwnQuantile(method, quantile, excess))
         if method.side == "lower":
-            by_family[method.method.family] = start = quantile
+            by_family[method.family] = start = quantile
     return found
 
 
 def contending(own: Sequence[OwnQuantile]) -> list[OwnQuantile]:
     """Those worth proving: all but the slow upper bounds whose own estimates are far behind."""
-    quick = [one.tvar for one in own if one.run.side == "upper" and one.run.runs_by_default()]
+    quick = [one.tvar for one in own if one.method.side == "upper" and one.method.runs_by_default()]
     if not quick:
         return list(own)
     best = np.min(quick, axis=0)
 
     def is_behind(one: OwnQuantile) -> bool:
-        if one.run.side != "upper" or one.run.runs_by_default():
+        if one.method.side != "upper" or one.method.runs_by_default():
             return False
-        searching = evolve(one.run, settings=evolve(one.run.settings, searching=True))
+        searching = evolve(one.method, settings=evolve(one.method.settings, searching=True))
         rough = searching.tail(one.quantile)
         if rough.estimate is None or np.isfinite(rough.stop_loss).any():
             return False
@@ -123,10 +125,7 @@ def _solve(method: AppliedMethod, excess: FloatArray, start: FloatArray) -> Floa
     if (searching := searching & ~unbracketed).any():
         ends = np.minimum(near, far)[searching], np.maximum(near, far)[searching]
         limits = {"xatol": _TOLERANCE * scale, "xrtol": ROUND_OFF / 4, "fatol": _SCORE_TOLERANCE}
-        if (
-            method.method.side == "approximation"
-            and method.tail(start).exceedance_error is not None
-        ):
+        if method.side == "approximation" and method.tail(start).exceedance_error is not None:
             limits["xatol"] = _SIMULATED * scale
         root = find_root(miss, ends, args=(target[searching],), tolerances=limits)  # type: ignore[call-overload,unused-ignore]
         far[searching] = np.where(np.isfinite(root.x), root.x, far[searching])

@@ -16,7 +16,7 @@ from actuarial_bounds.measures.bracket import (
     choose_estimate,
     gaps_to_other_side,
 )
-from actuarial_bounds.measures.own_quantile import OwnQuantile, own_quantiles
+from actuarial_bounds.measures.own_quantile import OwnQuantile, contending, own_quantiles
 from actuarial_bounds.measures.stop_loss import StopLossCurve
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
@@ -32,8 +32,9 @@ def bracket_quantile(methods: Sequence[AppliedMethod], levels: FloatArray) -> Br
     """The quantile lies above every d with P(S > d) > α, and at or below every other d."""
     excess = _excess(levels)
     own = own_quantiles(methods, excess)
-    quantiles = np.array([found.quantile for found in own])
-    curve = _first_curve(methods, own, _choose(own, quantiles), excess)
+    best = contending(own)
+    quantiles = np.array([found.quantile for found in best])
+    curve = _first_curve([found.method for found in best], best, _choose(best, quantiles), excess)
     total = methods[0].total
     for _ in range(_MOST_ROUNDS):
         lower, upper = _quantile_bounds(curve, total, excess)
@@ -45,10 +46,10 @@ def bracket_quantile(methods: Sequence[AppliedMethod], levels: FloatArray) -> Br
         curve.extend(probes, active)
     lower, upper = _quantile_bounds(curve, total, excess)
     by_method = {
-        found.run.name: MethodValue("approximation", found.quantile, found.quantile_error())
+        found.method.name: MethodValue("approximation", found.quantile, found.quantile_error())
         for found in own
     }
-    return Bracket(lower, _choose(own, quantiles, (lower, upper)), upper, by_method)
+    return Bracket(lower, _choose(best, quantiles, (lower, upper)), upper, by_method)
 
 
 def bracket_tvar(methods: Sequence[AppliedMethod], levels: FloatArray) -> Bracket:
@@ -57,11 +58,12 @@ def bracket_tvar(methods: Sequence[AppliedMethod], levels: FloatArray) -> Bracke
     own = own_quantiles(methods, excess)
     total = methods[0].total
     curve = _first_curve(methods, own, _choose(own, np.array([f.quantile for f in own])), excess)
-    floors = [_tangent_floor(found) for found in own if found.run.side == "lower"]
+    floors = [_tangent_floor(found) for found in own if found.method.side == "lower"]
     floor = np.max([np.full_like(excess, total.mean() - total.mean_error()), *floors], 0)
     # A supporting line is already the most that its method can prove.
     attainable = np.max(
-        [floor, *(f.tvar for f in own if f.run.side == "lower" and not f.tail.supporting)], axis=0
+        [floor, *(f.tvar for f in own if f.method.side == "lower" and not f.tail.supporting)],
+        axis=0,
     )
     ceiling = _range(total)[1]
     for rounds_left in reversed(range(_MOST_ROUNDS)):
@@ -83,8 +85,10 @@ def bracket_tvar(methods: Sequence[AppliedMethod], levels: FloatArray) -> Bracke
     for found in own:
         error = found.tail.standard_error
         # A lower curve's local minimum is a bound only as far as it has been proven one.
-        figure = MethodValue(found.run.side, found.tvar, None if error is None else error / excess)
-        by_method[found.run.name] = figure.as_proven(lower, upper)
+        figure = MethodValue(
+            found.method.side, found.tvar, None if error is None else error / excess
+        )
+        by_method[found.method.name] = figure.as_proven(lower, upper)
     estimate = _choose(own, np.array([found.tvar_estimate for found in own]), (lower, upper))
     return Bracket(lower, estimate, upper, by_method)
 
@@ -98,7 +102,7 @@ def _choose(
     candidates: FloatArray,
     ends: tuple[FloatArray, FloatArray] | None = None,
 ) -> FloatArray:
-    methods, values = [found.run for found in own], np.array([found.tvar for found in own])
+    methods, values = [found.method for found in own], np.array([found.tvar for found in own])
     sides = np.array([method.side for method in methods])
     lower = values[sides == "lower"].max(axis=0, initial=methods[0].total.mean())
     upper = values[sides == "upper"].min(axis=0, initial=np.inf)
@@ -113,7 +117,7 @@ def _first_curve(
     excess: FloatArray,
 ) -> StopLossCurve:
     """The best upper bound's minimiser, and points round the estimate as far as the gap asks."""
-    uppers = [found for found in own if found.run.side == "upper"] or own
+    uppers = [found for found in own if found.method.side == "upper"] or own
     best = np.argmin([found.tvar for found in uppers], axis=0)[None]
     minimiser = np.take_along_axis(np.array([found.quantile for found in uppers]), best, 0)[0]
     # A quantile on an atom at the bottom of the range is pinned down by that very point.
@@ -191,10 +195,10 @@ def _tangent_floor(found: OwnQuantile) -> FloatArray:
     if not found.tail.supporting:
         return np.full_like(found.quantile, -np.inf)
     points, excess = found.neighbours(), found.excess[:, None]
-    tail = found.run.tail(points.ravel())
+    tail = found.method.tail(points.ravel())
     premiums = tail.stop_loss.reshape(points.shape) * (1 - ROUND_OFF)
     values = _objective(points, premiums, excess, -1)
-    slopes = 1 - found.run.exceedance(points.ravel(), tail).reshape(points.shape) / excess
+    slopes = 1 - found.method.exceedance(points.ravel(), tail).reshape(points.shape) / excess
     meeting = _lowest_of_two_lines(points, values, slopes[:, :1], slopes[:, 1:])[:, 0]
     return np.where((slopes[:, 0] <= 0) & (slopes[:, 1] >= 0), meeting, -np.inf)
 

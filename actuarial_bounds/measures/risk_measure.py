@@ -17,7 +17,7 @@ from actuarial_bounds.measures.refinement import WIDE, Bracketing, Refinement
 from actuarial_bounds.measures.sampling_error import sampling_error
 from actuarial_bounds.measures.stop_loss import bracket_stop_loss
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.base import CompositeSum, RandomSum
 from actuarial_bounds.validation import Limits, as_array, as_number
 
 
@@ -97,6 +97,8 @@ class RiskMeasure:
         offered = select(total, methods, Settings(conditioning, probabilities=self.probabilities))
         if not offered:
             raise InputError("No registered method applies to this risk.")
+        if methods is None and isinstance(total, CompositeSum):
+            offered = _leading(offered, total.leading_family())
         bracketing = partial(_in_batches, self.bracket, 20_000 // self.calls**2 * self.calls)
         search = Refinement(bracketing, offered, points, self.calls, partial(self._judge, total))
         if rtol is not None:
@@ -122,6 +124,13 @@ class RiskMeasure:
 
     def _judge(self, total: RandomSum, bracket: Bracket) -> FloatArray:
         return bracket.relative_width(self.size(total, bracket.estimate))
+
+
+def _leading(offered: list[AppliedMethod], family: str | None) -> list[AppliedMethod]:
+    """A family that leaves the other bounds nothing to add is used without them."""
+    if not any(method.family == family and method.runs_by_default() for method in offered):
+        return offered
+    return [m for m in offered if m.family == family or m.side == "approximation"]
 
 
 def _tolerance_missed(bracket: Bracket, rtol: float, search: Refinement) -> str | None:
@@ -191,7 +200,7 @@ STOP_LOSS = RiskMeasure(
     probabilities=False,
 )
 QUANTILE = RiskMeasure(
-    "quantile", "levels", "level", _LEVELS, bracket_quantile, rising=True, calls=30, useful=0.04
+    "quantile", "levels", "level", _LEVELS, bracket_quantile, rising=True, calls=30, useful=0.05
 )
 TVAR = evolve(QUANTILE, name="tvar", bracket=bracket_tvar, useful=0.01, probabilities=False)
 CDF = RiskMeasure(

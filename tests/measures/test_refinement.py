@@ -67,7 +67,7 @@ def test_a_narrow_default_is_left_alone(offer):
 
 
 @pytest.mark.parametrize(
-    ("measure", "width"), [("tvar", 0.029), ("quantile", 0.11), ("stop_loss", 4e-4), ("cdf", 0.003)]
+    ("measure", "width"), [("tvar", 0.029), ("quantile", 0.13), ("stop_loss", 4e-4), ("cdf", 0.003)]
 )
 def test_a_wide_default_is_refined_until_it_is_useful(offer, measure, width):
     offer("usual", 1e-2, seconds=1e-3)

@@ -34,7 +34,7 @@ class Fineness:
         """Rough seconds. Retentions that lie close together share their tables."""
         tables = min(1 + points / 20, 8)
         moments = 7e-4 + 8e-8 * dates**2
-        strata = self.banding.strata * (tables * moments + points * (1e-4 + 2e-7 * dates))
+        strata = self.banding.strata * (tables * moments + points * (4e-4 + 8e-7 * dates))
         building = 3e-6 + 3e-8 * dates + 1.2e-9 * dates**2
         cells = self.cells * (tables * building + points * (2.5e-6 + 3e-8 * dates))
         slicing = tables * (2e-3 + 1e-6 * dates**2) * min(self.banding.strata, self.cells / 128)
