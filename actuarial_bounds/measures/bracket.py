@@ -10,6 +10,9 @@ from actuarial_bounds.measures.applied_method import AppliedMethod
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.sums.tail import Side, Tail
 
+#: Where the estimate lies if no method gives one. Just off a half, it can be told from a real one.
+MIDDLE = 0.4999
+
 
 @frozen(eq=False)
 class MethodValue:
@@ -122,7 +125,7 @@ def choose_estimate(
 
     Given the bracket's ``ends``, the result lies between them, and a value that they refute comes
     last. A simulation is not refuted, nor is a value that misses by less than a tenth of the width.
-    If all are refuted, the result is the middle.
+    If all are refuted, the result is the ``MIDDLE``.
     """
     ranks, errors = [], []
     for method, tail, gap in zip(methods, tails, gaps, strict=True):
@@ -140,7 +143,7 @@ def choose_estimate(
     with np.errstate(invalid="ignore", over="ignore"):
         width, miss = upper - lower, np.maximum(lower - candidates, candidates - upper)
         refuted = ~np.isfinite(candidates) | (miss > np.where(np.isfinite(width), width / 10, 0))
-        middle = np.where(np.isfinite(width), lower + width / 2, np.clip(0.0, lower, upper))
+        middle = np.where(np.isfinite(width), lower + MIDDLE * width, np.clip(0.0, lower, upper))
     refuted[[tail.standard_error is not None for tail in tails]] = False
     best = np.lexsort([*keys, refuted], axis=0)[:1]
     chosen = np.clip(np.take_along_axis(candidates, best, axis=0)[0], lower, upper)

@@ -23,6 +23,8 @@ from actuarial_bounds.sums.base import RandomSum
 
 #: A search stops once more retentions could narrow the bracket by no more than this share.
 _SLACK = 0.05
+#: The same for a quantile's bracket wider than a tenth of the spread, where more is at stake.
+_FINE_SLACK = 0.01
 _MOST_ROUNDS = 12
 #: 1 − level is rounded by at most this much.
 _LEVEL_ERROR = 2.0**-53
@@ -39,7 +41,8 @@ def bracket_quantile(methods: Sequence[AppliedMethod], levels: FloatArray) -> Br
     for _ in range(_MOST_ROUNDS):
         lower, upper = _quantile_bounds(curve, total, excess)
         probes, doubt = _probe_ends(curve, lower, upper, spread(total))
-        active = doubt > np.maximum(_SLACK * (upper - lower), 4 * ROUND_OFF * total.magnitude())
+        slack = np.where(upper - lower > 0.1 * spread(total), _FINE_SLACK, _SLACK)
+        active = doubt > np.maximum(slack * (upper - lower), 4 * ROUND_OFF * total.magnitude())
         active |= np.isinf(doubt) & np.isfinite(curve.upper).any(axis=1)
         if not active.any():
             break

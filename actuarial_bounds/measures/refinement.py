@@ -10,7 +10,7 @@ import numpy as np
 from attrs import define, evolve, field
 
 from actuarial_bounds.measures.applied_method import AppliedMethod
-from actuarial_bounds.measures.bracket import Bracket
+from actuarial_bounds.measures.bracket import MIDDLE, Bracket
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 
 #: The most work toward an ``rtol``, in the nominal seconds of ``BoundMethod.cost``.
@@ -194,12 +194,14 @@ class Refinement:
         """Where the bounds leave the estimate in doubt, take it from a simulation.
 
         It is in doubt in a wide bracket, and in one that is not narrow if it lies on an end or in
-        the very middle, for then no method gave a value inside. Any approximation that can be
+        the ``MIDDLE``, for then no method gave a value inside. Any approximation that can be
         refined, and so tends to the true value, serves as a simulation.
         """
         widths = self.judge(bracket)
         is_end = (bracket.estimate_is_at(0) | bracket.estimate_is_at(1)) & (widths > useful)
-        is_middle = bracket.estimate_is_at(0.5) & ~bracket.meets(useful) & (widths > useful / 100)
+        is_middle = (
+            bracket.estimate_is_at(MIDDLE) & ~bracket.meets(useful) & (widths > useful / 100)
+        )
         doubtful = (widths > WIDE) | is_end | is_middle
         if not doubtful.any():
             return bracket
@@ -210,8 +212,12 @@ class Refinement:
                 rough = evolve(method, settings=evolve(method.settings, rough=True))
                 found = self.bracketing([rough], self.points)
                 errors = found.by_method[method.name].standard_error
-                if errors is not None:  # An error of 0 is that of a tail that no draw has reached.
-                    doubtful &= (errors > 0) & (10 * errors < bracket.upper - bracket.lower)
+                if errors is not None:
+                    inside = (bracket.lower < found.estimate) & (found.estimate < bracket.upper)
+                    # Outside, an error of 0 is that of a tail that no draw has reached.
+                    doubtful &= (inside | (errors > 0)) & (
+                        errors < (bracket.upper - bracket.lower) / 10
+                    )
                 estimate = np.where(doubtful, found.estimate, bracket.estimate)
                 return evolve(
                     bracket,
