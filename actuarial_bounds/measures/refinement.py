@@ -191,7 +191,7 @@ class Refinement:
         return bracket
 
     def with_sound_estimate(self, bracket: Bracket, useful: float) -> Bracket:
-        """Where the bounds leave the estimate in doubt, take it from a simulation.
+        """Where the bounds leave the estimate in doubt, replace it if a simulation disagrees.
 
         It is in doubt in a wide bracket, and in one that is not narrow if it lies on an end or in
         the ``MIDDLE``, for then no method gave a value inside. Any approximation that can be
@@ -205,26 +205,29 @@ class Refinement:
         doubtful = (widths > WIDE) | is_end | is_middle
         if not doubtful.any():
             return bracket
-        for method in self.offered:
-            if method.side == "approximation" and method.can_refine:
-                if method.name in bracket.by_method:
-                    break
-                rough = evolve(method, settings=evolve(method.settings, rough=True))
-                found = self.bracketing([rough], self.points)
-                errors = found.by_method[method.name].standard_error
-                if errors is not None:
-                    inside = (bracket.lower < found.estimate) & (found.estimate < bracket.upper)
-                    # Outside, an error of 0 is that of a tail that no draw has reached.
-                    doubtful &= (inside | (errors > 0)) & (
-                        errors < (bracket.upper - bracket.lower) / 10
-                    )
-                estimate = np.where(doubtful, found.estimate, bracket.estimate)
-                return evolve(
-                    bracket,
-                    estimate=np.clip(estimate, bracket.lower, bracket.upper),
-                    by_method={**bracket.by_method, **found.by_method},
-                )
-        return bracket
+        simulations = (m for m in self.offered if m.side == "approximation" and m.can_refine)
+        if (method := next(simulations, None)) is None or method.name in bracket.by_method:
+            return bracket
+        rough = evolve(method, settings=evolve(method.settings, rough=True))
+        found = self.bracketing([rough], self.points)
+        errors = found.by_method[method.name].standard_error
+        errors = np.zeros(len(widths)) if errors is None else errors
+        with np.errstate(invalid="ignore", over="ignore"):
+            width = bracket.upper - bracket.lower
+            agreement = 2 * errors + np.where(np.isfinite(width), 1e-4 * width, 0)
+            doubtful &= (np.abs(found.estimate - bracket.estimate) > agreement) & (
+                errors < width / 10
+            )
+        # Outside the bracket, an error of 0 is that of a tail that no draw has reached.
+        doubtful &= (errors > 0) | (
+            (bracket.lower < found.estimate) & (found.estimate < bracket.upper)
+        )
+        estimate = np.where(doubtful, found.estimate, bracket.estimate)
+        return evolve(
+            bracket,
+            estimate=np.clip(estimate, bracket.lower, bracket.upper),
+            by_method={**bracket.by_method, **found.by_method},
+        )
 
     def obstacles(self) -> list[str]:
         """What stops the family that came nearest, or else the methods that cannot be refined."""
