@@ -214,7 +214,8 @@ class Refinement:
         errors = np.zeros(len(widths)) if errors is None else errors
         with np.errstate(invalid="ignore", over="ignore"):
             width = bracket.upper - bracket.lower
-            agreement = 2 * errors + np.where(np.isfinite(width), 1e-4 * width, 0)
+            agreement = 2 * errors * ~(is_end | is_middle)
+            agreement += np.where(np.isfinite(width), 1e-4 * width, 0)
             doubtful &= (np.abs(found.estimate - bracket.estimate) > agreement) & (
                 errors < width / 10
             )
