@@ -78,6 +78,7 @@ nav:
       - methods/continuous.md
       - methods/compound-sums.md
       - methods/marginals.md
+      - methods/simulation.md
   - Project:
       - reference.md
       - benchmarks.md
