@@ -1,0 +1,207 @@
+"""A finite set of scenarios: on each path the book is a sum of independent contracts.
+
+Moments settle the paths that lie far from the retention, and the others have their lives taken
+exactly. See docs/methods/scenario-sets.md for the proof.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from attrs import field, frozen
+
+from actuarial_bounds.bounds.base import Settings, TailMethod
+from actuarial_bounds.bounds.scenarios.characteristic import Characteristic
+from actuarial_bounds.bounds.scenarios.inversion import PathLaws
+from actuarial_bounds.bounds.scenarios.path_moments import PathMoments, PathTails
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
+from actuarial_bounds.sums.base import RandomSum
+from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import ScenarioDiscounts
+from actuarial_bounds.sums.payments import Census
+from actuarial_bounds.sums.tail import Tail
+
+#: At the first effort: the frequencies for premiums alone, and for probabilities too.
+_FREQUENCIES = 196, 784
+#: The share of a premium, and of a probability, that may be left to the moments.
+_LEFT = 0.01, 0.015
+_NEGLIGIBLE = 2e-6
+#: The nominal seconds for one retention, for each 10,000 paths or fewer.
+_BUDGET = 18.0
+#: The most outcomes times paths held at once, and the most values of transforms that are kept.
+_MOST_LISTED, _MOST_KEPT = 2**24, 2**25
+#: Up to this many outcomes, a book is too lumpy for its moments to guide a search.
+_FEW_OUTCOMES = 200_000
+_MOST_EFFORT = 8
+
+
+@frozen(eq=False, slots=False)
+class _Paths:
+    """The paths of one sum at one effort, in fixed blocks whose exact laws are found on demand.
+
+    Which blocks count depends only on the retention, never on what has been found before.
+    """
+
+    total: DiscountedSum
+    effort: int
+    probabilities: bool
+    _laws: dict[int, PathLaws] = field(factory=dict, init=False)
+
+    @cached_property
+    def moments(self) -> PathMoments:
+        return PathMoments.of(self.total)
+
+    @cached_property
+    def census(self) -> Census | None:
+        """None where the lives need not, or cannot, be listed."""
+        payments = self.total.payments
+        census = None if payments.is_certain else self.total.memo("census", None, payments.census)
+        return census if census and census.outcomes <= _MOST_LISTED else None
+
+    @property
+    def _frequencies(self) -> int:
+        return _FREQUENCIES[self.probabilities] << self.effort
+
+    @property
+    def _negligible(self) -> float:
+        return _NEGLIGIBLE / 8**self.effort
+
+    @cached_property
+    def _order(self) -> IntArray:
+        """The paths in an order in which neighbours matter at about the same retentions."""
+        return np.argsort(-self.moments.means - 2 * np.sqrt(self.moments.variances))
+
+    @cached_property
+    def _size(self) -> int:
+        assert self.census
+        return int(np.clip(min(2**21 / self.census.outcomes, 2**18 / self._frequencies), 1, 128))
+
+    @cached_property
+    def _block_seconds(self) -> float:
+        assert self.census
+        each = self._characteristic(self.total.discounts.mean[None]).seconds
+        return 5e-4 * self.census.batches + 2e-3 + min(self._size, len(self._order)) * each
+
+    def _characteristic(self, factors: FloatArray) -> Characteristic:
+        # A higher frequency weighs less in a probability, and less still in a premium.
+        growth = np.arange(1, self._frequencies + 1) ** (0.5 if self.probabilities else 1.0)
+        scaled = factors / self.moments.unit
+        return Characteristic.of(self.total.payments, scaled, self._negligible * growth)
+
+    def seconds(self, points: int) -> float:
+        """The nominal time for some retentions in the tail."""
+        moments = self.moments
+        usual = float(np.quantile(moments.means + 2 * np.sqrt(moments.variances), 0.95))
+        blocks = len(self._chosen(moments.tails(usual))) if self.census else 0
+        exact = blocks * (self._block_seconds + 1e-4 * points) if blocks else 0.0
+        return exact + 1e-7 * len(moments.means) * points
+
+    def at(self, retention: float, searching: bool) -> FloatArray:
+        """The six figures of ``PathTails``, averaged over the paths."""
+        moments = self.moments
+        if searching and not (self.census and self.census.outcomes <= _FEW_OUTCOMES):
+            return np.array(
+                [0, np.inf, 0, 0, 1, moments.approximate(retention)[1] @ moments.weights]
+            )
+        table = np.array(known := moments.tails(retention))
+        for block in self._chosen(known) if self.census else ():
+            rows = self._rows(block)
+            table[:, rows] = self._law(block).tails(retention, PathTails(*table[:, rows]))
+        return np.asarray((table * moments.weights).sum(axis=1))
+
+    def _rows(self, block: int) -> IntArray:
+        return self._order[block * self._size : (block + 1) * self._size]
+
+    def _chosen(self, known: PathTails) -> list[int]:
+        """The blocks that leave most in doubt, as many as are needed and can be afforded."""
+        moments, starts = self.moments, np.arange(0, len(self._order), self._size)
+        weights, chance = moments.weights, known.chance @ moments.weights
+        # Below the mean, a premium's doubt is that of the shortfall.
+        premium = known.premium @ weights
+        surely = known.lower @ weights if chance > 0.5 else 0.0
+        kinds = [(known.upper - known.lower, premium - surely, np.sqrt(moments.variances))]
+        kinds += [(known.most - known.least, min(chance, 1 - chance), 1.0)] * self.probabilities
+        doubts = np.zeros(len(weights))
+        for (gaps, size, scale), share in zip(kinds, _LEFT, strict=False):
+            gains = np.maximum(gaps - self._negligible * scale, 0) * weights
+            doubts = np.maximum(doubts, gains / max(share * size / 3**self.effort, 1e-30))
+        by_block = np.add.reduceat(doubts[self._order], starts)
+        ranked = np.argsort(-by_block)
+        left = np.append(np.cumsum(by_block[ranked][::-1])[::-1], 0)
+        if left[0] <= 1:
+            return []
+        budget = _BUDGET * 1.5**self.effort * max(len(weights) / 10_000, 1)
+        count = min(int(np.argmax(left <= 1)), int(budget / self._block_seconds))
+        # A budget that would not even halve the doubt is better not spent.
+        return [] if left[count] > max(left[0] / 2, 1) else ranked[:count].tolist()
+
+    def _law(self, block: int) -> PathLaws:
+        if (law := self._laws.get(block)) is None:
+            discounts = self.total.discounts
+            assert isinstance(discounts, ScenarioDiscounts)
+            law = PathLaws.of(self._characteristic(discounts.factors[self._rows(block)]))
+            if law.values.size * len(self._laws) < _MOST_KEPT:
+                self._laws[block] = law
+        return law
+
+
+def _paths(total: RandomSum, effort: int, probabilities: bool) -> _Paths:
+    assert isinstance(total, DiscountedSum)
+    key = effort, probabilities
+    return total.memo("scenario paths", key, lambda: _Paths(total, *key), keep=12)
+
+
+class _Scenario(TailMethod):
+    family = "scenario"
+    narrowing = 2.0
+
+    def why_not(self, total: RandomSum) -> str | None:
+        if isinstance(total, DiscountedSum) and isinstance(total.discounts, ScenarioDiscounts):
+            return None
+        return "it needs a present value under a set of scenarios that differ"
+
+    def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
+        paths = _paths(total, 0, False)
+        if effort > (_MOST_EFFORT if paths.census else 0):
+            return None
+        return paths.seconds(points) * 1.7**effort
+
+    def limit(self, total: RandomSum) -> str | None:
+        assert isinstance(total, DiscountedSum)
+        if total.payments.is_certain:
+            return "the figure falls on one scenario's value, or round-off limits it"
+        return "the book has too many outcomes to be taken exactly on every scenario that matters"
+
+    def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
+        paths = _paths(total, settings.effort, settings.probabilities)
+        unit = paths.moments.unit
+
+        def figures(retention: float) -> FloatArray:
+            key = settings.effort, settings.probabilities, settings.searching, retention
+            return total.memo(
+                "scenario tails", key, lambda: paths.at(retention, settings.searching), keep=4096
+            )
+
+        found = PathTails(*np.array([figures(d) for d in (retentions / unit).tolist()]).T)
+        # The weights, their sum and the change of unit are all rounded.
+        outward = 1 + ROUND_OFF if self.side == "upper" else 1 - ROUND_OFF
+        premiums, chances = found[1::3] if self.side == "upper" else found[::3]
+        return Tail(
+            premiums * unit * outward,
+            exceedance=found.chance,
+            exceedance_bound=np.minimum(chances * outward, 1),
+            estimate=found.premium * unit,
+        )
+
+
+class ScenarioLower(_Scenario):
+    """Averages over the scenarios a lower bound for each, exact in the lives where needed."""
+
+    name = "scenario_lower"
+    side = "lower"
+
+
+class ScenarioUpper(_Scenario):
+    """Averages over the scenarios an upper bound for each, exact in the lives where needed."""
+
+    name = "scenario_upper"
+    side = "upper"
