@@ -74,6 +74,7 @@ nav:
       - methods/recursion.md
       - methods/papers.md
       - methods/convolution.md
+      - methods/scenario-sets.md
       - methods/quadrature.md
       - methods/continuous.md
       - methods/compound-sums.md

@@ -46,6 +46,7 @@ from actuarial_bounds.bounds.regimes.methods import (
     RegimeImprovedComonotonic,
 )
 from actuarial_bounds.bounds.regimes.occupation import has_regimes
+from actuarial_bounds.bounds.scenarios import ScenarioLower, ScenarioUpper
 from actuarial_bounds.bounds.simulation import MonteCarlo
 from actuarial_bounds.bounds.two_moments import TwoMomentUpper
 from actuarial_bounds.hooks import hookimpl
@@ -130,6 +131,8 @@ METHODS: tuple[BoundMethod, ...] = (
     PartitionUpper(),
     ConvolutionLower(),
     ConvolutionUpper(),
+    ScenarioLower(),
+    ScenarioUpper(),
     TwoMomentUpper(),
     MonteCarlo(),
     # The papers' bounds and approximations
