@@ -52,7 +52,7 @@ from .io.life_tables.readers import read_soa_table as read_soa_table
 from .io.life_tables.request import TableReader as TableReader
 from .io.life_tables.request import TableRequest as TableRequest
 from .io.policies import read_policies as read_policies
-from .io.scenarios.reader import read_scenarios as read_scenarios
+from .io.scenarios import read_scenarios as read_scenarios
 from .measures.results import ResultTable as ResultTable
 from .mortality.adjustments import ImprovementScale as ImprovementScale
 from .mortality.base import MortalityModel as MortalityModel

@@ -1,7 +1,6 @@
 """Yield curves: spot, par and forward rates, for one day or from a history."""
 
 import datetime as dt
-import itertools
 import re
 
 import numpy as np
@@ -10,37 +9,17 @@ from attrs import evolve
 from scipy.integrate import cumulative_trapezoid
 
 from actuarial_bounds.errors import InputError, unknown_name, warn
-from actuarial_bounds.io.life_tables.layout import is_age
+from actuarial_bounds.io.curve_layouts import find_curve, has_curves, tenor_in
 from actuarial_bounds.io.sheets import units
 from actuarial_bounds.io.sheets.cells import (
-    MISSING,
-    as_text,
-    date_argument,
-    holds_figures,
-    is_date,
-    is_number,
-    is_remark,
-    key,
-    parse_number,
     split_unit,
 )
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
-from actuarial_bounds.io.sheets.sheet import Row, Sheet
-from actuarial_bounds.io.sheets.table import Table, matching, written_name
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
-from actuarial_bounds.problems import Problems
+from actuarial_bounds.io.sheets.table import Table
+from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.interest import YieldCurve
 
-_MATURITY = re.compile(
-    r"(t|n|(timeto)?maturity|maturities|term|tenor|time|duration)?(in)?"
-    r"(years?|y|yrs|mo?n?ths?|weeks?|days?)?"
-)
-_TENOR = re.compile(
-    r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?(years?|yrs?|y|months?|mths?|mo|m|weeks?|wks?|w|days?|d)"
-    r"(?![a-z])",
-    re.IGNORECASE,
-)
 _KINDS = {
     "discount_factors": r"discount.?factor|price|^\W*(discount|df|v|v\W?t|p\W?0?\W?t)\W*$",
     "spot": "spot|zero",
@@ -49,9 +28,7 @@ _KINDS = {
     "par": r"\bpar(\b|yield|rate)",
     "swap": "swap",
 }
-_NOT_INTEREST = re.compile(r"^[lqpm]x$|lapse|mortality")
 
-_LONGEST = 1000
 #: A last rate above the first, or any rate below the second, is likelier to be a percentage.
 _LARGEST_LONG_RATE, _LOWEST_RATE = 0.25, -0.05
 #: A curve that stays below this is likelier to be a hundred times too low.
@@ -118,20 +95,12 @@ def read_yield_curve(
     if kind not in (None, *_KINDS):
         raise unknown_name("kind", kind, _KINDS)
     times_a_year = units.compounding_argument(compounding)
-    loaded = load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=_has_curves)
-    across = _maturities_across(loaded)
-    header = across.number if across else _header_down(loaded)
-    table = loaded.table(header, loaded.start_of_notes(header))
-    known = units.convention(table.title, table.names)
-    if across:
-        table, maturities = _one_row(table, across, column, date, day_first)
-    else:
-        if _has_eiopa_parameters(loaded):  # They stand between the header and the rates.
-            table = table.select(np.cumsum(table.text(table.names[0]) == "1") > 0)
-        table, maturities = _one_column(table, column, date, day_first)
+    loaded = load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=has_curves)
+    table, maturities, known = find_curve(loaded, column, date, day_first)
     [name] = table.names
-    kind = kind or known.kind or _stated_kind(table, name, is_plain=not across)
-    table, maturities, values = _quotes(table, maturities, kind, unit or known.unit)
+    kind = kind or _stated_kind(table, name, known.kind)
+    table = evolve(table, title=(*table.title, known.unit or ""))
+    table, maturities, values = _quotes(table, maturities, kind, unit)
     if kind == "discount_factors":
         rates = np.expm1(-np.log(values) / maturities)
         table.reject(np.abs(rates) >= 1, name, "this is a rate of 100% a year or more")
@@ -141,213 +110,7 @@ def read_yield_curve(
     return _curve(table, maturities, values, kind, times_a_year or known.compounding)
 
 
-def _years(text: str, periods: float = 1) -> float | None:
-    """A maturity such as 10, 0,5, 6M or 1Y6M in years. A bare number counts ``periods`` a year."""
-    tenors = _TENOR.findall(text)
-    if not tenors or re.search(r"\w", _TENOR.sub("", text)):
-        value = parse_number(text.replace(",", "."), ".")
-        return None if value is None or np.isnan(value) else value / periods
-    return sum(float(count.replace(",", ".")) / _periods(word) for count, word in tenors)
-
-
-def _periods(heading: str) -> float:
-    """How many of a heading's periods make a year. The money market's week is seven days."""
-    periods = units.periods_a_year(heading) or 1
-    return 365 / 7 if periods == 52 else periods
-
-
-def _tenor_in(heading: str) -> tuple[float | None, str]:
-    """The maturity that a heading such as "AAA 10-year spot rate (code)" names, and the rest."""
-    words = re.sub(r"\(\S{12,}\)$", "", written_name(heading))
-    found = re.search(rf"(?:{_TENOR.pattern}[ -]*)+", words, re.IGNORECASE)
-    if not found:
-        return None, words
-    return _years(found[0]), " ".join(words.replace(found[0], " ", 1).split())
-
-
-def _is_maturity(heading: str) -> bool:
-    return bool(key(heading) and _MATURITY.fullmatch(key(heading)))
-
-
-def _has_curves(sheet: Sheet) -> bool:
-    return bool(_maturities_across(sheet)) or _header_down(sheet) is not None
-
-
-def _maturities_across(sheet: Sheet) -> Row | None:
-    """The row that heads each column with a maturity, if the curves lie in rows."""
-    found = None
-    for row, below in itertools.pairwise(
-        row
-        for row in sheet.head
-        if not (row.is_title or (row.is_units and not _is_maturity(row.words[0])))
-    ):
-        corner, *others = row.words
-        is_data = row.figures and (is_date(corner) or (is_number(corner) and row.cells[0] != ""))
-        if is_data or (found and not _is_maturity(corner)):
-            break
-        has_tenors = sum(_tenor_in(word)[0] is not None for word in row.words) > 1
-        has_numbers = len(others) > 1 and all(map(is_number, others))
-        if _is_maturity(corner) or (has_tenors and _tenor_in(corner)[0] is None):
-            is_header = (has_tenors or has_numbers) and _years(below.words[0]) is None
-        else:
-            is_header = has_tenors or (has_numbers and is_date(below.words[0]))
-        if is_header and (below.figures > 1 or is_date(below.words[0])):
-            found = row
-    return found
-
-
-def _one_row(
-    table: Table, header: Row, column: str | None, date: object, day_first: bool | None
-) -> tuple[Table, FloatArray]:
-    """The curve asked for as a table of one column, without its blanks, and its maturities."""
-    periods = _periods(header.words[0])
-    tenors = {name: _tenor_in(name) for name in table.names}
-    tenors |= {name: (_years(name, periods), "") for name in table.names if is_number(name)}
-    others = [name for name, (years, _) in tenors.items() if years is None]
-    dated = [name for name in others if any(map(is_date, table.columns[name][:5]))]
-    labels = [name for name in others if name not in dated and not is_remark(name)]
-    rows = np.full(len(table.rows), "", dtype=object)
-    for name in labels:
-        if holds_figures(table.columns[name][:5]):
-            warn(f"{table.source}: the column {name!r} names no maturity, and is left out.")
-        else:
-            rows += table.text(name) + " "
-    curves = {
-        f"{row}{rest}".strip(): (row, rest)
-        for row in dict.fromkeys(rows.tolist())
-        for years, rest in tenors.values()
-        if years is not None
-    }
-    name = _choose_curve(table, column, list(curves))
-    row, rest = curves[name]
-    kept = {n: years for n, (years, other) in tenors.items() if years is not None and other == rest}
-    cells = np.array([table.columns[n] for n in kept], dtype=object).T
-    filled = np.array(
-        [any(as_text(cell).lower() not in MISSING for cell in line) for line in cells]
-    )
-    chosen = _on_date(table, next(iter(dated), None), (rows == row) & filled, date, day_first)
-    table.reject(chosen & (np.cumsum(chosen) > 1), table.names[0], "this curve is repeated")
-    if not chosen.any():
-        raise InputError(f"{table.source} has no rates.")
-    [line] = cells[chosen]
-    given = np.array([as_text(cell).lower() not in MISSING for cell in line])
-    number = np.repeat(table.rows[chosen], given.sum())
-    curve = evolve(table, columns={name or "rate": line[given]}, rows=number)
-    return curve, np.array(list(kept.values()))[given]
-
-
-def _on_date(
-    table: Table, name: str | None, usable: BoolArray, date: object, day_first: bool | None
-) -> BoolArray:
-    """Which of the usable rows are of the day asked for, given the column of dates."""
-    if name is None:
-        if date is not None:
-            raise InputError(f"{table.source} has no dates such as 2025-12-31. Leave date out.")
-        return usable
-    if date is None and len(set(table.text(name)[usable])) < 2:
-        return usable
-    cells = np.where(usable, table.columns[name], "")
-    days = evolve(table, columns={name: cells}).dates(name, day_first=day_first)
-    table.reject(usable & np.isnat(days), name, "the date is missing")
-    listed = np.unique(days[usable])
-    if not len(listed):
-        return usable
-    span = f"Its curves run from {listed[0]} to {listed[-1]}."
-    if date is None:
-        raise InputError(f"{table.source} is a history. {span} Choose one with date, or 'latest'.")
-    day = listed[-1] if date == "latest" else np.datetime64(date_argument(date, "date", day_first))
-    if day not in listed:
-        earlier = listed[listed < day]
-        hint = f"The last one before it is of {earlier[-1]}." if len(earlier) else span
-        raise InputError(f"{table.source} has no curve for {day}. {hint}")
-    return np.asarray(usable & (days == day))
-
-
-def _choose_curve(table: Table, column: str | None, names: list[str]) -> str:
-    found = names if column is None else matching(column, names)
-    if not found:
-        raise InputError(f"{table.source}: {unknown_name('column', column, names)}")
-    if len(found) > 1:
-        raise InputError(
-            f"{table.source} has several curves: {', '.join(found)}. Choose one with column."
-        )
-    return found[0]
-
-
-def _has_eiopa_parameters(sheet: Sheet) -> bool:
-    return any(key(row.words[0]) == "llp" for row in sheet.head)
-
-
-def _header_down(sheet: Sheet) -> int | None:
-    if _has_eiopa_parameters(sheet):
-        return sheet.find_header(lambda heading: heading == "euro")
-    found = sheet.header_above_numbers(lambda cell: _years(cell) is not None)
-    found = sheet.header_above_numbers(is_date) if found is None else found
-    if not found:
-        return found
-    # A first row whose maturity cannot be read, such as "O/N", must not pass for the header.
-    above = [row for row in sheet.head if row.number <= found and not row.is_units]
-    return max((row.number for row in above if _may_be_header(row.words)), default=0)
-
-
-def _may_be_header(words: list[str]) -> bool:
-    """Headings may be whole numbers, such as years or scenarios, but not rates."""
-    return len(words) > 1 and all(word.isdecimal() or not is_number(word) for word in words)
-
-
-def _one_column(
-    table: Table, column: str | None, date: object, day_first: bool | None
-) -> tuple[Table, FloatArray]:
-    """The curve asked for as a table of one column, and its maturities."""
-    if age := next(filter(is_age, table.names), None):
-        raise InputError(f"{table.source} is not a curve of spot rates: it has ages, in {age!r}.")
-    dates = (name for name, cells in table.columns.items() if all(map(is_date, cells[:5])))
-    dated = next((name for name in dates if "matur" not in key(name)), None)
-    # EIOPA heads its maturities "Country".
-    eiopa = [name for name in table.names if key(name) == "country" and table.find("Euro")]
-    others = [name for name in table.names if name != dated]
-    term = [*filter(_is_maturity, others), *eiopa, *others, *table.names][0]
-    # Unnamed columns before the maturities are row labels.
-    labels = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
-    names = [
-        name
-        for name, cells in table.columns.items()
-        if name not in [term, dated, *labels] and not is_remark(name) and holds_figures(cells)
-    ]
-    if not names:
-        raise InputError(f"{table.source} needs a column of maturities and a column of rates.")
-    if column is None and date is not None and all(map(is_date, names)):
-        days = Table(table.source, {"date": np.array(names, object)}, np.arange(len(names)))
-        names = np.array(names)[_on_date(days, "date", days.rows >= 0, date, day_first)].tolist()
-    else:
-        table = table.select(_on_date(table, dated, table.rows > -1, date, day_first))
-    name = (column is not None and table.find(column)) or _choose_curve(table, column, names)
-    if name == term or _NOT_INTEREST.search(key(name)):
-        raise InputError(
-            f"{table.source}: column {name!r} by {term!r} is not a curve of spot rates or "
-            "discount factors by maturity."
-        )
-    maturities = _maturities(table, term)
-    return evolve(table, columns={name: table.columns[name]}), maturities
-
-
-def _maturities(table: Table, name: str) -> FloatArray:
-    periods, cells, problems = _periods(name), table.text(name), Problems(table.source)
-    if any(map(_TENOR.match, cells)):
-        years = np.array([_years(cell, periods) for cell in cells], dtype=float)
-    else:
-        if periods == 1:
-            periods = table.unit(name, "years").periods or 1
-        years = table.numbers(name, problems, small=periods == 1) / periods
-    bad = ~((years >= 0) & (years <= _LONGEST))
-    wording = "{!r} is not a maturity from 0 to {:,} years".format
-    table.reject(bad, name, (wording(cell, _LONGEST) for cell in cells[bad]), problems)
-    table.reject(pd.Index(years).duplicated() & ~bad, name, "this maturity is repeated", problems)
-    problems.check()
-    return years
-
-
-def _stated_kind(table: Table, name: str, is_plain: bool) -> str:
+def _stated_kind(table: Table, name: str, default: str | None) -> str:
     """The kind that a heading or title names first, in the order of ``_KINDS``."""
     kinds = evolve(table, title=()).stated_kind(name, _KINDS)
     if not kinds:
@@ -359,13 +122,14 @@ def _stated_kind(table: Table, name: str, is_plain: bool) -> str:
         }
         kinds = table.stated_kind(name, titled)
         if kinds[:1] == ["swap"] and not re.search("(?i)swap (rate|quote)", " ".join(table.title)):
-            kinds, is_plain = [], False
-    if not kinds and not is_plain:
+            kinds, default = [], None
+    kind = kinds[0] if kinds else default
+    if kind is None:
         raise InputError(
             f"{table.source} does not say what its rates are. Set kind to 'spot', 'par', 'swap' or "
             "'forward', and compounding if it is not annual."
         )
-    return kinds[0] if kinds else "spot"
+    return kind
 
 
 def _is_plausible(rates: FloatArray) -> bool:
@@ -431,7 +195,7 @@ def _curve(
         return YieldCurve(maturities, rates)
     if maturities[0] == 0:  # The periods are listed by their starts.
         maturities = np.append(maturities[1:], 2 * maturities[-1] - maturities[-2])
-    span = _tenor_in(name)[0]
+    span = tenor_in(name)[0]
     if span and not np.allclose(np.diff(maturities, prepend=0), span):
         raise InputError(
             f"{table.source}: {name!r} needs a rate for each period of {span:g} years, with no gap."

@@ -15,7 +15,7 @@ from actuarial_bounds.io.curves import read_yield_curve
 from actuarial_bounds.io.histories import read_deaths_and_exposures, read_history
 from actuarial_bounds.io.lapse_tables import read_lapse_table
 from actuarial_bounds.io.life_tables.readers import read_life_table
-from actuarial_bounds.io.scenarios.reader import read_scenarios
+from actuarial_bounds.io.scenarios import read_scenarios
 from actuarial_bounds.mortality.life_table import LifeTable
 from actuarial_bounds.mortality.makeham import GompertzMakeham
 from actuarial_bounds.returns.asset_mix import AssetMix, BondFund

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.errors import InputError, unknown_name, warn
-from actuarial_bounds.io.scenarios.grids import PathGrid, Source, find_layout
+from actuarial_bounds.io.scenario_layouts import PathGrid, Source, find_layout
 from actuarial_bounds.io.sheets import units
 from actuarial_bounds.io.sheets.cells import key
 from actuarial_bounds.io.sheets.table import matching
