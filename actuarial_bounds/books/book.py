@@ -12,12 +12,14 @@ from actuarial_bounds.books.columns import CheckedColumns, ColumnsUsed, Mortalit
 from actuarial_bounds.books.lapses import LapseTable
 from actuarial_bounds.books.policy import MOST_LIVES, Policy
 from actuarial_bounds.books.policy_table import UNGROUPED, PolicyTable, concatenate, tabulate
+from actuarial_bounds.books.products import Increase, Product
 from actuarial_bounds.books.tabulation import check_mortality, model_for, tabulate_columns
 from actuarial_bounds.books.valuation import Valuation, check_lives
 from actuarial_bounds.cashflows.base import CashFlow
 from actuarial_bounds.cashflows.life import last_check
 from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.problems import Problems
+from actuarial_bounds.returns.inflation import Indexation, IndexedTerms, Inflation, check_indexed
 from actuarial_bounds.returns.interest import YieldCurve
 from actuarial_bounds.subclassing import as_key, cached_until_changed
 from actuarial_bounds.validation import as_number
@@ -29,18 +31,29 @@ class _Valued:
     def _contents(self) -> tuple[PolicyTable, Sequence[CashFlow]]:
         raise NotImplementedError
 
+    def _products(self) -> Iterable[Product]:
+        return self._contents()[0].products
+
     @cached_until_changed
     def _valuations(self) -> dict[Hashable, Valuation]:
         return {}
 
     @cached_until_changed
+    def _indexed(self) -> set[Increase]:
+        legs = (leg for product in self._products() for leg in product.legs)
+        return {increase for leg in legs if leg.growth for increase in leg.growth.indexed}
+
+    @property
     def is_indexed(self) -> bool:
         """Whether some payments follow inflation."""
-        return any(leg.is_indexed for one in self._contents()[0].products for leg in one.legs)
+        return bool(self._indexed)
 
-    def valuation(self, inflation: object = None) -> Valuation:
+    def valuation(self, inflation: Inflation | None = None) -> Valuation:
         """The dates and the law of the payments. For the library's own use."""
-        certain = inflation if isinstance(inflation, YieldCurve) and self.is_indexed else None
+        if indexed := self._indexed:
+            rules = [Indexation.over(0, 1, one.floor, one.cap) for one in indexed]
+            check_indexed(IndexedTerms(rules), inflation)
+        certain = inflation if indexed and isinstance(inflation, YieldCurve) else None
         known, key = self._valuations, as_key(certain)
         if key not in known:
             known.clear()  # One at a time, so that a sweep over inflation does not fill the memory.
@@ -224,10 +237,14 @@ class PolicyList(tuple[Listed, ...], _Valued):
             [one for one in self if isinstance(one, Policy) and not _is_continuous(one)]
         )
 
-    def valuation(self, inflation: object = None) -> Valuation:
+    def valuation(self, inflation: Inflation | None = None) -> Valuation:
         if len(self) == 1 and isinstance(self[0], PolicyBook):
             return self[0].valuation(inflation)
         return super().valuation(inflation)
+
+    def _products(self) -> Iterable[Product]:
+        books = (one.table for one in self if isinstance(one, PolicyBook))
+        return (product for table in (self.table, *books) for product in table.products)
 
     def _contents(self) -> tuple[PolicyTable, Sequence[CashFlow]]:
         books = [one.table for one in self if isinstance(one, PolicyBook)]

@@ -491,7 +491,9 @@ def _as_numbers(column: Column, cells: NDArray[Any], used: set[str]) -> tuple[An
         values[other] = np.array([column.words.get(plain_word(t), np.nan) for t in texts])[codes]
         used.update(word for word in map(plain_word, texts) if word in column.words)
         named = np.isin(np.arange(len(values)), other)
-        linked = " or the word inflation" * (LINKED in column.words.values())
+        linked = " or the word inflation (a cap has a column of its own)" * (
+            LINKED in column.words.values()
+        )
         faults.append((named & np.isnan(values), f"a number{linked}"))
     faults.append((np.isinf(values) & ~named, "finite"))
     breaks = {"at_least": np.less, "at_most": np.greater, "above": np.less_equal}

@@ -7,7 +7,7 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.books.cohorts import CohortBatch, weighted
-from actuarial_bounds.books.steps import PaymentSteps
+from actuarial_bounds.books.steps import PaymentSteps, as_slice
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, IntArray
 
 #: Some dates, and two matrices on them whose product leftᵀ·right is to be added.
@@ -155,7 +155,7 @@ class _Covariance:
         if not self._waiting:
             return
         dates, left, right = _stacked(self._waiting)
-        run = _as_slice(dates)
+        run = as_slice(dates)
         for start in range(0, len(dates), _STRIP):
             strip = slice(start, start + _STRIP)
             product = left[:, strip].T @ right[:, start:]
@@ -174,7 +174,7 @@ def _stacked(pieces: list[_Piece]) -> _Piece:
     left, right = np.zeros((2, sum(len(rows) for _, rows, _ in pieces), len(dates)))
     row = 0
     for own, own_left, own_right in pieces:
-        place = slice(row, row + len(own_left)), _as_slice(np.searchsorted(dates, own))
+        place = slice(row, row + len(own_left)), as_slice(np.searchsorted(dates, own))
         left[place], right[place] = own_left, own_right
         row += len(own_left)
     return dates, left, right
@@ -325,7 +325,7 @@ def _largest(batch: CohortBatch) -> FloatArray:
 
 def _passed(by_check: FloatArray, steps: PaymentSteps) -> list[FloatArray]:
     """For each step, figures by cohort and date."""
-    return [by_check[:, _as_slice(checks)] for checks in steps.at]
+    return [by_check[:, as_slice(checks)] for checks in steps.at]
 
 
 def _chances(passed: list[FloatArray], first: int = 0) -> Iterator[FloatArray]:
@@ -334,11 +334,3 @@ def _chances(passed: list[FloatArray], first: int = 0) -> Iterator[FloatArray]:
         yield 1 - passed[0]
     yield from map(np.subtract, passed, passed[1:])
     yield passed[-1]
-
-
-def _as_slice(positions: IntArray) -> slice | IntArray:
-    """Evenly rising positions as a slice, which NumPy reads without copying."""
-    first, last = int(positions[0]), int(positions[-1])
-    step = int(positions[1]) - first if len(positions) > 1 else 1
-    is_even = step > 0 and (np.diff(positions) == step).all()
-    return slice(first, last + 1, step) if is_even else positions

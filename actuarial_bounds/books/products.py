@@ -62,8 +62,9 @@ class Growth:
     first_payment: float | None = None
 
     @property
-    def is_indexed(self) -> bool:
-        return LINKED in (self.revaluation.rate, self.escalation.rate)
+    def indexed(self) -> list[Increase]:
+        """Those of the two increases that follow inflation."""
+        return [one for one in (self.revaluation, self.escalation) if one.rate == LINKED]
 
     def factors(self, times: FloatArray, inflation: YieldCurve | None) -> FloatArray:
         """The multiple of today's amount that is paid at each time."""
@@ -132,10 +133,6 @@ class Leg(CashFlow):
     growth: Growth | None = None
     for_spouse: bool = False
     share: float | None = field(default=None, kw_only=True)
-
-    @property
-    def is_indexed(self) -> bool:
-        return self.growth is not None and self.growth.is_indexed
 
     def schedule(self, horizon: float, inflation: YieldCurve | None = None) -> Schedule:
         level = schedule_of(self.flow, horizon)

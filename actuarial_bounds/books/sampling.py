@@ -4,10 +4,13 @@ import numpy as np
 
 from actuarial_bounds.books.cohorts import CohortBatch
 from actuarial_bounds.books.lives import Survival
+from actuarial_bounds.books.steps import PaymentSteps, as_slice
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 #: Lifetimes drawn at once.
 _DRAWN = 2**17
+#: Draws times checks that are paid at once, so that they stay in the cache.
+_CACHED = 2**15
 #: Up to so many lives for each leg, it is quicker to pay them one by one than to count deaths.
 _FEW_LIVES = 3
 
@@ -38,24 +41,37 @@ def sample_batch(batch: CohortBatch, size: int, generator: np.random.Generator) 
             for totals, amount in zip(ended, amounts.T, strict=True):
                 np.add.at(totals.reshape(-1), cells, np.repeat(amount, size))
 
-    paid = np.zeros((size, len(steps.dates)))
-    for leg, totals in enumerate(ended.cumsum(axis=2)):
-        # Differences of a running total are exactly 0 where nobody dies.
-        before = np.pad(totals, ((0, 0), (1, 0)))
-        edges = [before[:, :1], *(before[:, at] for at in steps.at), before[:, -1:]]
-        for level, start_total, end_total in zip(steps.levels, edges, edges[1:], strict=False):
-            if level[leg].any():
-                paid += level[leg] * (end_total - start_total)
+    return _pay_by_deaths(steps, ended)
+
+
+def _pay_by_deaths(steps: PaymentSteps, ended: FloatArray) -> FloatArray:
+    paid = np.zeros((ended.shape[1], len(steps.dates)))
+    edges = [slice(1), *map(as_slice, steps.at), slice(-1, None)]
+    tile = max(_CACHED // len(steps.checks), 1)
+    running = np.zeros((tile, len(steps.checks) + 1))
+    for leg, weights in enumerate(ended):
+        levels = [(d, level[leg]) for d, level in enumerate(steps.levels) if level[leg].any()]
+        for start in range(0, len(paid), tile):
+            # Differences of a running total are exactly 0 where nobody dies.
+            draws = slice(start, start + tile)
+            before = running[: len(paid[draws])]
+            np.cumsum(weights[draws], axis=1, out=before[:, 1:])
+            for step, level in levels:
+                paid[draws] += level * (before[:, edges[step + 1]] - before[:, edges[step]])
     return paid
 
 
 def _pay_each_life(batch: CohortBatch, size: int, generator: np.random.Generator) -> FloatArray:
     steps, paid = batch.steps, np.zeros((size, len(batch.steps.dates)))
-    edges = np.vstack([0 * steps.at[0], steps.at, 0 * steps.at[0] + len(steps.checks)])
+    edges = np.vstack(
+        [0 * steps.at[0], steps.at, 0 * steps.at[0] + len(steps.checks)], dtype=np.int32
+    )
 
     def pay(amounts: FloatArray, passed: IntArray, failed: IntArray, step: int, end: int) -> None:
         if amounts.any():
-            where = (edges[step] <= passed.T) & (edges[end] > failed.T)
+            where = (edges[step] <= passed.T.astype(np.int32)) & (
+                edges[end] > failed.T.astype(np.int32)
+            )
             np.add(paid, amounts, out=paid, where=where)
 
     for cohort, amount, count in batch.policies():

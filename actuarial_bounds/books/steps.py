@@ -188,3 +188,11 @@ class PaymentSteps:
         changes[0] = by_level[0].sum(axis=1)
         np.add.at(changes, self.at, np.diff(by_level, axis=0).transpose(0, 2, 1))
         return changes.cumsum(axis=0).T
+
+
+def as_slice(positions: IntArray) -> slice | IntArray:
+    """Evenly rising positions as a slice, which NumPy reads without copying."""
+    first, last = int(positions[0]), int(positions[-1])
+    step = int(positions[1]) - first if len(positions) > 1 else 1
+    is_even = step > 0 and (np.diff(positions) == step).all()
+    return slice(first, last + 1, step) if is_even else positions

@@ -21,7 +21,7 @@ from actuarial_bounds.books.policy import MOST_LIVES
 from actuarial_bounds.books.policy_table import PolicyTable
 from actuarial_bounds.books.products import KINDS, Leg, LegPayments, Product
 from actuarial_bounds.books.sampling import sample_batch
-from actuarial_bounds.books.steps import Dates
+from actuarial_bounds.books.steps import Dates, as_slice
 from actuarial_bounds.cashflows.base import CashFlow
 from actuarial_bounds.cashflows.life import last_check
 from actuarial_bounds.cashflows.schedule import LONGEST_LIFE
@@ -93,11 +93,7 @@ class BookPayments(ChainedPayments):
     def sample(self, size: int, generator: np.random.Generator) -> FloatArray:
         paid = np.tile(self.certain, (size, 1))
         for batch in self._batches(keep=True):
-            dates = batch.steps.dates
-            is_run = dates[-1] - dates[0] < len(dates)
-            paid[:, slice(dates[0], dates[-1] + 1) if is_run else dates] += sample_batch(
-                batch, size, generator
-            )
+            paid[:, as_slice(batch.steps.dates)] += sample_batch(batch, size, generator)
         return paid
 
     def contracts(self, limit: int) -> Sequence[Contract] | None:
@@ -271,7 +267,7 @@ class _Calendar:
         if id(leg) not in self._known:  # By identity, since a user's cash flow may have no hash.
             schedule = leg.schedule(self._longest, self._inflation)
             indices = none = np.zeros(len(schedule.times), dtype=int)
-            if leg.growth and leg.is_indexed and self._inflation is None:
+            if leg.growth and leg.growth.indexed and self._inflation is None:
                 known = self.indexations
                 found = leg.growth.indexations(schedule.times)
                 indices = np.array([known.setdefault(one, len(known)) for one in found], dtype=int)

@@ -17,7 +17,6 @@ from actuarial_bounds.books.columns import (
     Column,
     ColumnsUsed,
     Mortality,
-    plain_word,
 )
 from actuarial_bounds.books.lapses import LapseTable
 from actuarial_bounds.books.tabulation import tabulate_columns
@@ -187,7 +186,8 @@ def _meaning(column: Column, word: str) -> int | str | None:
     """What a word stands for in a column of numbers: a frequency, or a price index."""
     if column.name.endswith("frequency"):
         return payments_a_year(word)
-    return word if plain_word(word) in column.words else None
+    is_word = column.words and word[:1].isalpha() and word.lower() not in MISSING
+    return word if is_word else None
 
 
 def _load(

@@ -106,12 +106,12 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
     present = {*found, *(age for age, date in DATES.items() if date in found)}
     present |= {date for age, date in DATES.items() if age in found}
     cells = [as_text(cell) for cell in table.columns[heading][:_SAMPLED]]
-    # A second column of money or of rates may add to the first: a scheme's other tranche, say.
+    # A second column of figures may add to the first, or adjust it: another tranche, say.
     has_figures = any(re.search(r"\d", cell) for cell in cells)
     open_names = [
         name
         for name, column in COLUMNS.items()
-        if name not in present or (has_figures and column.kind in ("money", "rate"))
+        if name not in present or (has_figures and column.is_numeric and not column.of_life)
     ]
     if "member" in open_names and not len(cells) / _MOST_TRANCHES <= len(set(cells)) < len(cells):
         open_names.remove("member")  # Only a reference that repeats a few times can join rows.

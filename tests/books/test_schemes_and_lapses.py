@@ -289,3 +289,21 @@ def test_a_term_book_has_the_cash_flows_of_lifelibs_projection(samples):
     theirs = reference["results"]["undiscounted"]
     expected = [theirs["claims"], 0, theirs["expenses"], theirs["commissions"], -theirs["premiums"]]
     assert_allclose(totals, expected, rtol=1e-10)
+
+
+@pytest.mark.parametrize(
+    ("cap", "inflation", "message"),
+    [
+        (None, None, "inflation must be given"),
+        (0.05, ab.GaussianInflation(0.02, 0.01), "Use a scenario set"),
+        (None, ab.GaussianInflation(0.02, 0.01), "escalation_timing is 'continuous'"),
+    ],
+)
+def test_a_monthly_indexed_scheme_is_refused_for_the_first_reason_that_applies(
+    cap, inflation, message
+):
+    columns = {"age": 40 + np.arange(12) / 12, "amount": 1, "frequency": 12, "retirement_age": 65}
+    columns |= {"revaluation": "CPI", "escalation": "CPI", "escalation_cap": cap}
+    book = ab.PolicyBook.from_columns(columns, MALE)
+    with pytest.raises(ab.InputError, match=message):
+        ab.Portfolio(book, RETURNS, inflation=inflation).mean()

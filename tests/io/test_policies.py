@@ -339,6 +339,7 @@ def test_a_warning_says_how_to_map_or_ignore_a_column(read, heading, name):
     [
         ("escalation,revaluation,NRA\nM,50,1,CPI,RPI,65", {}, "CPI and RPI are valued alike"),
         ("lump sum\nM,70,1,5", {}, "'lump sum' has no effect on 1 of the rows"),
+        ("NRA,Early retirement factor\nM,50,1,65,0.9", {}, "'Early retirement factor' is not used"),
         ("revaluation\nM,50,1,2%", {}, "'revaluation' has no effect"),
         ("id\nM,70,1,a", {"lapses": ab.LapseTable(0.1)}, "Nothing lapses"),
         ("id\nM,70,1,a", {"defaults": {"proportion_married": 0.8}}, "without a survivor_share"),
@@ -359,6 +360,7 @@ def test_what_has_no_effect_gets_a_warning(read, text, options, message):
         ("NRD", "2040-01-01", "1950-01-01", "'NRD': this is before the member's birth"),
         ("escalation,Cap,Floor", "CPI,5%,0%", "CPI,1%,2%", "'Cap': is below the floor"),
         ("escalation,Cap", "CPI,5%", ",5%", "'Cap': limits an increase that follows inflation"),
+        ("escalation", "CPI", "CPI max 5%", "'escalation': must be a number or the word inflation"),
         ("Member No,Tranche", "1,Pre 97", ",Post 97", "'Member No': is blank, but a tranche"),
         ("Member No", "1", "", "'Member No': is blank, but a tranche"),
         ("Tranche", "", "Post 97", "'member': is blank, but a tranche"),
