@@ -34,7 +34,7 @@ _INCIDENTAL = re.compile(
     r"|_parameterizations?|_variable|_dtype|_invalid|_any_invalid"
 )
 #: Amounts are squared on the way to a bracket, which must not overflow.
-_LARGEST = 1e140
+LARGEST_SCALE = 1e140
 #: SciPy's tolerance where it finds a mean by integration, with room to spare.
 _INTEGRATED = 1e-7
 UNLIMITED = (-math.inf, math.inf)
@@ -127,7 +127,7 @@ def check_distribution(given: object, name: str, non_negative: bool = False) -> 
             f"{name} must not take negative values, but {label(given)} starts at {low:g}. "
             "Truncate it at 0, as scipy.stats.truncnorm does."
         )
-    if abs(_parameters(given).get("scale", 1) if _is_classic(given) else 1) > _LARGEST:
+    if abs(_parameters(given).get("scale", 1) if _is_classic(given) else 1) > LARGEST_SCALE:
         raise _too_large(given, name)
 
 
@@ -166,7 +166,7 @@ def describe_law(given: Distribution, name: str, within: tuple[float, float] = U
     low, high = np.clip(_quiet(given, "support")(), *within).tolist()
     mean, is_formula = _stated_mean(given, name) if within == UNLIMITED else (math.nan, False)
     quartiles = quantiles(given, [0.25, 0.5, 0.75])
-    if not np.abs(quartiles).max() <= _LARGEST:
+    if not np.abs(quartiles).max() <= LARGEST_SCALE:
         raise _too_large(given, name)
     # SciPy's fallbacks solve for one quantile at a time, and differentiate numerically.
     inverts, has_density = _writes(given, "_ppf"), _writes(given, "_pdf", "_logpdf")
@@ -182,7 +182,7 @@ def describe_law(given: Distribution, name: str, within: tuple[float, float] = U
         raise _no_mean(given, name)
     if any(not tail.ends and not tail.chances[-1] < 1e-6 for tail in (law.right, law.left)):
         raise InputError(f"{name}: scipy.stats cannot work out the tails of {label(given)}.")
-    if not law.magnitude <= _LARGEST:
+    if not law.magnitude <= LARGEST_SCALE:
         raise _too_large(given, name)
     if math.isnan(mean) and law.mean_error > 1e-3 * law.magnitude:
         raise _no_mean(given, name, " that its tail bears out")
@@ -230,7 +230,7 @@ def describe_atoms(
     if _is_classic(given):
         shift = _parameters(given)["loc"]
         if len(values := listed_values(given) + shift):
-            if np.abs(values).max() > _LARGEST:
+            if np.abs(values).max() > LARGEST_SCALE:
                 raise _too_large(given, name)
             return atoms(np.clip(values, *within), _family(given).pk)
         if shift:  # Shifting afterwards keeps SciPy's test for whole numbers exact.
@@ -253,6 +253,8 @@ def describe_atoms(
 
     survival = sf if _writes(whole, "_sf", "_cdf") and within == UNLIMITED else np.zeros_like
     median = float(np.clip(quantiles(whole, [0.5])[0], low, high))
+    if not (abs(median) < 2**52 and abs(shift) < 2**52):
+        raise InputError(f"{name}: {label(given)} is too large to list. Use larger units.")
     try:
         law = list_whole_numbers(
             mass, survival, (low, high), median, mean if is_formula else np.nan
@@ -351,4 +353,6 @@ def _no_mean(given: Distribution, name: str, proviso: str = "") -> NoMeanError:
 
 
 def _too_large(given: Distribution, name: str) -> InputError:
-    return InputError(f"{name}: the amounts of {label(given)} pass {_LARGEST:g}. Use larger units.")
+    return InputError(
+        f"{name}: the amounts of {label(given)} pass {LARGEST_SCALE:g}. Use larger units."
+    )

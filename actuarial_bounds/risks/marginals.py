@@ -141,13 +141,16 @@ class RandomPayments(RiskOfDistributions):
 
     def _within(self, limits: tuple[float, float]) -> ProductSum:
         times, dates = np.unique(np.array(self.times, dtype=float), return_inverse=True)
-        return ProductSum(
+        total = ProductSum(
             times,
             dates,
             distributions.describe_laws(self.payments, "payments", limits),
             distributions.describe_laws(self.factors, "factors", limits) if self.factors else None,
             describe_discounts(self.returns, times),
         )
+        if not total.magnitude() <= distributions.LARGEST_SCALE:
+            raise InputError("The payments times their factors are too large. Use larger units.")
+        return total
 
     def _capped(self, reach: float) -> Capped:
         total = self._within((-reach, reach))

@@ -31,6 +31,14 @@ class Tail:
         That of ``stop_loss``, for a simulation.
     exceedance_error
         That of ``exceedance``, for a simulation.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> retentions = np.array([0.0, 1.0])
+    >>> exponential = Tail(stop_loss=np.exp(-retentions), exceedance=np.exp(-retentions))
+    >>> exponential.stop_loss.round(3)
+    array([1.   , 0.368])
     """
 
     stop_loss: FloatArray

@@ -235,6 +235,28 @@ def test_a_disputed_mean_widens_the_bracket_to_hold_both():
     assert found.lower <= 2 < 2.02 <= found.upper
 
 
+def test_a_rare_but_huge_loss_behind_a_light_tail():
+    class Mixed(stats.rv_continuous):
+        def _cdf(self, x):
+            return 1 - ((1 - 1e-13) * np.exp(-x) + 1e-13 * np.exp(-x / 1e12))
+
+    class WithDensity(Mixed):
+        def _pdf(self, x):
+            return (1 - 1e-13) * np.exp(-x) + 1e-25 * np.exp(-x / 1e12)
+
+    for family in (Mixed, WithDensity):
+        found = ab.MarginalSum([family(a=0)]).stop_loss(100)
+        assert found.lower <= 0.1 * np.exp(-1e-10) <= found.upper < 1
+
+
+def test_a_subclass_that_writes_only_a_density():
+    class Pareto(stats.rv_continuous):
+        def _pdf(self, x):
+            return 1.5 * x**-2.5
+
+    assert contains(ab.MarginalSum([Pareto(a=1)]).stop_loss(4), 1, 1e-6)
+
+
 def test_a_tail_that_scipy_loses_is_not_taken_to_have_a_mean():
     with pytest.raises(ab.InputError, match="no finite mean"):
         ab.MarginalSum([stats.jf_skew_t(1.0089, 0.351)]).tvar(0.9)
@@ -242,7 +264,7 @@ def test_a_tail_that_scipy_loses_is_not_taken_to_have_a_mean():
 
 @pytest.mark.parametrize(
     "law",
-    [stats.expon(scale=1e160), 1e160 * stats.Uniform(a=0, b=1), stats.lognorm(1, scale=1e160)],
+    [stats.expon(scale=1e160), 1e160 * stats.Uniform(a=0, b=1), stats.poisson(1e160)],
 )
 def test_amounts_that_would_overflow_are_refused(law):
     with pytest.raises(ab.InputError, match="larger units"):

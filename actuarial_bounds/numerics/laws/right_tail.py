@@ -133,7 +133,7 @@ def tabulate(
     knots = knots[knots < min(end, 1e300)]
     if ends := math.isfinite(end):
         knots = np.append(knots, end)
-    chances = survival(knots) if ends else _follow(survival, knots, _SMALLEST)
+    chances = survival(knots) if ends else _follow(survival, knots, _SMALLEST, falls=True)
     if not ends and len(chances) > 2 and not chances[-1] and chances[-2] < 1e-13:
         chances = chances[:-1]  # That 0 may come from an overflow.
     followed, noise = knots[: len(chances)], _coarseness(chances)
@@ -147,21 +147,24 @@ def tabulate(
     return RightTail(survival, followed, chances, np.full(len(chances), noise), ends)
 
 
-def _follow(falling: Function, knots: FloatArray, smallest: float) -> FloatArray:
+def _follow(function: Function, knots: FloatArray, smallest: float, falls: bool) -> FloatArray:
     """A function at the knots, until it is small and its tail predictable, or until it fails."""
-    values = np.empty(0)
+    values, step = np.empty(0), _KNOTS_A_DOUBLING
     while len(values) < len(knots):
-        values = np.append(values, falling(knots[len(values) : 3 * len(values) // 2 + 32]))
-        noise, step = _coarseness(values), _KNOTS_A_DOUBLING
+        values = np.append(values, function(knots[len(values) : 3 * len(values) // 2 + 32]))
+        noise = _coarseness(values)
         with np.errstate(all="ignore"):
             areas = values * (knots[: len(values)] - knots[0])
             logs = np.pad(np.log(areas), (2 * step, 0), constant_values=np.nan)
             steady = np.abs(logs[2 * step :] - 2 * logs[step:-step] + logs[: -2 * step]) < 1e-7
         settled = steady | (areas <= 1e-16 * np.fmax.accumulate(areas))
-        last = values <= _SMALLEST_IF_COARSE if noise else (values <= smallest) & settled
-        last[:-1] |= ~(values[1:] <= values[:-1] * (1 + 1e-9) + noise)
+        last = values <= 16 * noise if noise else (values <= smallest) & settled
+        last[:-1] |= ~(values[1:] <= (values[:-1] * (1 + 1e-9) + noise if falls else np.inf))
         if last.any():
-            return values[: int(last.argmax()) + 1]
+            end = int(last.argmax()) + 1
+            # The last digits of a coarse tail are dropped, unless they show it growing heavier.
+            clear = min(int((values[:end] > _SMALLEST_IF_COARSE).sum()), end - 1)
+            return values[: clear + 1 if noise and areas[clear:end].argmax() == 0 else end]
     return values
 
 
@@ -195,15 +198,18 @@ def _continued(
 ) -> RightTail | None:
     """The tail with its far part taken from the density, or None if the two do not join."""
     join = int(np.append(chances[1:] < 1e-9, True).argmax())
-    join *= not (unexplained[:join] > _ROUNDED).any()
+    # A survival function that is found by quadrature, or that broke off, is not used at all.
+    if (unexplained[:join] > _ROUNDED).any() or chances[-1] > 1e-9:
+        join = 0
     # The density times the distance is of the order of the chance beyond it.
-    rough = _follow(lambda x: density(x) * (x - knots[0]), knots[join + 1 :], _SMALLEST**1.4)
+    rough = _follow(lambda x: density(x) * (x - knots[0]), knots[join + 1 :], _SMALLEST**1.4, False)
     far = knots[join : join + len(rough) + 1]
     beyond = _IntegralBeyond(density, far, np.zeros(len(far)), (0.0, 100 * rough[-1]))
     found, errors = beyond.table
     gap = abs(found[0] - chances[join])
     kept = int(np.append((found <= _SMALLEST**1.2) | (errors > 1e-9 * found), True).argmax()) + 1
-    if not gap < 1e-3 * chances[join] or kept < 2:
+    # Far out, mass that the density does not account for could lie anywhere beyond.
+    if not gap < (_ROUNDED + 4 * unexplained[:join].sum() if join else 1e-4) or kept < 2:
         return None
 
     def joined(points: FloatArray) -> FloatArray:
