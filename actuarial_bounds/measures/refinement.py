@@ -33,6 +33,7 @@ _UNLIKELY_STEP, _HOPELESS_STEP = 8.0, 0.5
 #: Some methods need a few steps before they gain, but a step this costly with no gain is final.
 _COSTLY_STALL = 2.0
 _MOST_STALLS = 3
+_LEAST_GAIN = 1.02
 _MOST_EFFORT = 40
 #: Stands in for an infinite relative width.
 _WIDEST = 1e6
@@ -109,7 +110,7 @@ class Family:
             before, after = (np.clip(w, 1e-300, _WIDEST) for w in (self.widths[wanted], widths))
             gain = float(np.max(before / after))
             setback = _MOST_STALLS if cost > _COSTLY_STALL else 1
-            self.stalls = 0 if gain > 1.02 else self.stalls + setback
+            self.stalls = 0 if gain > _LEAST_GAIN else self.stalls + setback
             observed = max(gain, 1) ** (1 / (effort - self.effort))
             self.narrowing = float(np.clip(observed, declared**0.5, declared))
         else:
@@ -186,8 +187,9 @@ class Refinement:
             if not step:
                 break
             bracket = self._take(*step, bracket, widths > useful, self.judge)
-            # A default call has no time for a family that needs several steps before it gains.
-            step[0].stalls *= _MOST_STALLS
+            if (widths <= _LEAST_GAIN * self.judge(bracket))[widths > useful].all():
+                # There is no time for a family that gains only later, nor for a costly second try.
+                step[0].stalls, poor = _MOST_STALLS, np.inf
         return bracket
 
     def with_sound_estimate(self, bracket: Bracket, useful: float) -> Bracket:
