@@ -21,12 +21,11 @@ from benchmarks.large_books import LEVEL, RETURNS, pensions
 
 #: Each file, and the sets of lives from which the nested simulation's noise and time are found.
 BOOKS = {"ordinary/scheme-100.csv": 2000, "ordinary/term-2000.csv": 2000, "annuitants.csv": 200}
-YEARS = 100
 
 
-def _returns(count: int) -> np.ndarray:
+def _returns(count: int, years: int) -> np.ndarray:
     generator = np.random.default_rng(0)
-    return np.expm1(generator.normal(RETURNS.drift, RETURNS.volatility, (count, YEARS)))
+    return np.expm1(generator.normal(RETURNS.drift, RETURNS.volatility, (count, years)))
 
 
 def _book(file: str, returns: np.ndarray) -> ab.Portfolio:
@@ -47,11 +46,11 @@ def _nested(book: ab.Portfolio, draws: int, quantile: float, allowed: float) -> 
 
 
 def _time(count: int) -> float:
-    return timed(partial(_tvar, "ordinary/scheme-100.csv", _returns(count)), 2)[0]
+    return timed(partial(_tvar, "ordinary/scheme-100.csv", _returns(count, 100)), 2)[0]
 
 
 def run() -> Iterable[Row]:
-    returns = _returns(10_000)
+    returns = _returns(10_000, 122)  # One of the annuitants is newly born.
     for file, draws in BOOKS.items():
         ours, tvar = timed(partial(_tvar, file, returns), 2)
         book = _book(file, returns)

@@ -34,6 +34,15 @@ def spread(total: RandomSum) -> float:
     return total.memo("spread", None, measure)
 
 
+def has_one_law(total: RandomSum) -> bool:
+    """False where the description leaves even the variance open, so that a width is the answer."""
+    try:
+        total.variance()
+    except InputError:
+        return False
+    return True
+
+
 def _rough_deviation(total: RandomSum) -> float:
     if isinstance(total, CompositeSum):
         # Its own variance may be unknown, or take longer to find than the whole bracket.

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import define, evolve, field
 
-from actuarial_bounds.measures.applied_method import AppliedMethod
+from actuarial_bounds.measures.applied_method import AppliedMethod, has_one_law
 from actuarial_bounds.measures.bracket import MIDDLE, Bracket
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 
@@ -166,7 +166,7 @@ class Refinement:
     def until_useful(self, first: Sequence[AppliedMethod], useful: float) -> Bracket:
         """Run the ``first`` methods, and spend a little more where the width is over ``useful``."""
         bracket = self.bracketing(first, self.points)
-        if (widths := self.judge(bracket)).max() <= useful:
+        if (widths := self.judge(bracket)).max() <= useful or not has_one_law(first[0].total):
             return bracket
         bounds = [method for method in self.offered if method.side != "approximation"]
         self._families = _grouped([method for method in bounds if method.can_refine])
@@ -205,7 +205,7 @@ class Refinement:
             bracket.estimate_is_at(MIDDLE) & ~bracket.meets(useful) & (widths > useful / 100)
         )
         doubtful = (widths > WIDE) | is_end | is_middle
-        if not doubtful.any():
+        if not doubtful.any() or not has_one_law(self.offered[0].total):
             return bracket
         simulations = (m for m in self.offered if m.side == "approximation" and m.can_refine)
         if (method := next(simulations, None)) is None or method.name in bracket.by_method:

@@ -9,7 +9,13 @@ from attrs import evolve, frozen
 from actuarial_bounds.bounds.base import Settings
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.measures.applied_method import AppliedMethod, Methods, select, spread
+from actuarial_bounds.measures.applied_method import (
+    AppliedMethod,
+    Methods,
+    has_one_law,
+    select,
+    spread,
+)
 from actuarial_bounds.measures.bracket import Bracket, MethodValue
 from actuarial_bounds.measures.cdf import bracket_cdf
 from actuarial_bounds.measures.quantile_and_tvar import bracket_quantile, bracket_tvar
@@ -151,8 +157,10 @@ def _tolerance_missed(bracket: Bracket, rtol: float, search: Refinement) -> str 
 
 def _too_wide(bracket: Bracket, search: Refinement) -> str | None:
     widths = search.judge(bracket)
-    # Where no method can be refined, the sum's law is not given, and the width is the answer.
+    # Where no method can be refined, only a few moments are given, and the width is the answer.
     if widths.max() <= WIDE or not any(method.can_refine for method in search.offered):
+        return None
+    if not has_one_law(search.offered[0].total):
         return None
     width = "unlimited" if np.isinf(widths.max()) else f"up to {widths.max():.0%} of the figure"
     if (search.judge(bracket) < bracket.relative_width())[widths.argmax()]:

@@ -108,11 +108,19 @@ def test_a_figure_near_zero_is_judged_against_the_standard_deviation(offer):
     assert "limit" not in NormalRisk().stop_loss(6).attrs
 
 
-def test_no_warning_where_the_width_is_the_answer():
+@pytest.mark.parametrize(
+    "risk",
+    [
+        ab.MarginalSum([stats.expon()] * 3),
+        ab.RandomPayments([1, 2, 3], [stats.expon()] * 3, ab.Brownian(0.05, 0.1)),
+    ],
+)
+def test_no_warning_where_the_width_is_the_answer(risk):
     with warnings.catch_warnings():
         warnings.simplefilter("error")
-        result = ab.MarginalSum([stats.expon()] * 3).tvar(0.99)
+        result = risk.tvar(0.99)
     assert result.upper > 1.5 * result.lower
+    assert "monte_carlo" not in result.method
 
 
 @frozen
