@@ -41,9 +41,9 @@ from .hooks import register as register
 from .hooks import unregister as unregister
 from .io.curves import read_yield_curve as read_yield_curve
 from .io.histories import History as History
-from .io.histories import read_deaths_and_exposures as read_deaths_and_exposures
 from .io.histories import read_history as read_history
 from .io.lapse_tables import read_lapse_table as read_lapse_table
+from .io.life_tables.experience import read_deaths_and_exposures as read_deaths_and_exposures
 from .io.life_tables.readers import read_improvement_scale as read_improvement_scale
 from .io.life_tables.readers import read_life_table as read_life_table
 from .io.life_tables.readers import read_period_tables as read_period_tables

@@ -12,8 +12,9 @@ from actuarial_bounds.books.lapses import LapseTable
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import hookimpl, registered
 from actuarial_bounds.io.curves import read_yield_curve
-from actuarial_bounds.io.histories import read_deaths_and_exposures, read_history
+from actuarial_bounds.io.histories import read_history
 from actuarial_bounds.io.lapse_tables import read_lapse_table
+from actuarial_bounds.io.life_tables.experience import read_deaths_and_exposures
 from actuarial_bounds.io.life_tables.readers import read_life_table
 from actuarial_bounds.io.scenarios import read_scenarios
 from actuarial_bounds.mortality.life_table import LifeTable
