@@ -43,6 +43,7 @@ nav:
       - tutorials/pension-book.md
       - tutorials/pension-scheme.md
       - tutorials/term-book.md
+      - tutorials/asset-mixes.md
       - tutorials/safe-spending.md
       - tutorials/conditioning.md
       - tutorials/regimes.md
@@ -54,6 +55,7 @@ nav:
       - results.md
       - contracts.md
       - mortality.md
+      - inflation.md
       - returns.md
       - fitting.md
       - tables.md
