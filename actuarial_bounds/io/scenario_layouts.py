@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
@@ -39,7 +40,8 @@ _TIME = re.compile(
 )
 _WEIGHT = re.compile(r"(scenario)?(weights?|prob|probability)")
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
-_ROW_LABELS = ("column 1", "Unnamed: 0")
+_UNNAMED = re.compile(r"column \d+|Unnamed: 0")
+_SUMMARY = r"mean|average|median|total|sum|min|max|st(?:andar)?d.*|.*percentile"
 #: A file may have a column for each path.
 _MOST_COLUMNS = 100_000
 
@@ -99,7 +101,7 @@ class PathGrid:
             )
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class LongLayout:
     """A row for each path and time, and a column for each variable."""
 
@@ -110,23 +112,38 @@ class LongLayout:
 
     @property
     def variables(self) -> list[str]:
-        """The names of the variables."""
+        """The names of the variables: the headings, or the words in a column that names them."""
+        return list(dict.fromkeys(self.table.text(self._naming))) if self._naming else self._figures
+
+    @cached_property
+    def _others(self) -> list[str]:
         return [
             name
-            for name, cells in self.table.columns.items()
-            if name not in (self.path, self.weight, *_ROW_LABELS)
-            and not (_TIME.fullmatch(key(name)) or is_remark(name))
-            and holds_figures(cells[:1000])
+            for name in self.table.names
+            if name not in (self.path, self.time, self.weight)
+            and not (_TIME.fullmatch(key(name)) or _UNNAMED.fullmatch(name) or is_remark(name))
         ]
+
+    @cached_property
+    def _figures(self) -> list[str]:
+        return [name for name in self._others if holds_figures(self.table.columns[name][:1000])]
+
+    @cached_property
+    def _naming(self) -> str | None:
+        texts = [name for name in self._others if name not in self._figures]
+        varied = (name for name in texts if len(set(self.table.columns[name])) > 1)
+        return next(varied, None) if len(self._figures) == 1 else None
 
     def grid(self, name: str) -> PathGrid:
         """One of the variables."""
-        table = self.table
+        table, heading = self.table, name
+        if self._naming:
+            table, heading = table.select(table.text(self._naming) == name), self._figures[0]
         path, labels = pd.factorize(table.columns[self.path], use_na_sentinel=False)
         at, moments = pd.factorize(table.columns[self.time], use_na_sentinel=False)
-        for heading, codes, names in (self.path, path, labels), (self.time, at, moments):
+        for label, codes, names in (self.path, path, labels), (self.time, at, moments):
             blank = np.array([not as_text(cell) for cell in names])
-            table.reject(blank[codes], heading, "it is blank")
+            table.reject(blank[codes], label, "it is blank")
         positions = _positions(table, moments.tolist())
         if positions is None:
             raise InputError(f"{table.source}: {self.time!r} must hold numbers or dates.")
@@ -147,7 +164,7 @@ class LongLayout:
             weights = np.fmax.reduce(shares[place], axis=1)
             table.reject(shares < weights[path], self.weight, "its path has two weights")
         clock = _clock(table, moments[order].tolist(), self.time)
-        values, column = table.numbers(name, small=True)[place], np.array(name, dtype=object)
+        values, column = table.numbers(heading, small=True)[place], np.array(heading, dtype=object)
         return PathGrid(table, name, values, table.rows[place], column, clock, weights)
 
 
@@ -177,6 +194,9 @@ class WideLayout:
         odd = [heading for heading in names if not re.search(r"\d", heading)]
         if 0 < len(odd) < len(names):
             raise InputError(f"{table.source}: the column {odd[0]!r} is neither a path nor a time.")
+        for labelled in (name for name in self.labels if table.columns[name].dtype == object):
+            is_summary = pd.Series(table.text(labelled)).str.fullmatch(_SUMMARY, case=False)
+            table.reject(is_summary.to_numpy(bool), labelled, "this row is a summary: delete it")
         values = np.stack([table.numbers(heading, small=True) for heading in names], axis=1)
         rows, columns = table.rows[:, None], np.array(names, dtype=object)[None, :]
         name = name or re.sub(r"[\d.]+", "", names[0])
@@ -230,7 +250,7 @@ def find_layout(
     if not len(table.rows):
         raise InputError(f"{table.source} is empty.")
     weight = table.require(weight) if weight else _column(table, _WEIGHT)
-    path, time = _column(table, _PATH), _column(table, _TIME)
+    path, time = _long_labels(table)
     if path and time:
         return LongLayout(table, path, time, weight)
     labels, variable = [n for n in table.names if n in (path, time) or is_remark(n)], None
@@ -239,7 +259,7 @@ def find_layout(
         is_text = not holds_figures(cells[:50]) and any(map(as_text, cells[:50]))
         if is_text and len(set(cells)) < len(cells):
             variable = name
-        elif is_text or (name in _ROW_LABELS and _is_serial(table, name)):
+        elif is_text or (name == table.names[0] and _is_serial(table)):
             labels.append(name)
         else:
             break
@@ -271,8 +291,9 @@ def _in_memory(source: Any, decimal: str | None) -> Table:
 def _header(sheet: Sheet) -> tuple[int, int | None]:
     """The header's row number, or 0 and the number of the first row of figures."""
     previous = None
+    margin = min(row.indent for row in sheet.head if not row.is_title or row is sheet.head[-1])
     for row in sheet.head:
-        sample = Row(row.number, row.cells[:50])
+        sample = Row(row.number, row.cells[margin : margin + 50] or row.cells)
         is_alone = sample.is_title and len(sheet.head[-1].cells) > 1
         if sample.figures and not is_alone and not sample.is_note:
             if previous and 2 * len(previous.words) > len(row.words) and not previous.is_title:
@@ -290,10 +311,38 @@ def _is_of_labels(row: Row) -> bool:
     return bool(not corner or is_named or _is_count(values[~np.isnan(values)]))
 
 
-def _is_serial(table: Table, name: str) -> bool:
-    """Whether a first column with no heading numbers the rows."""
-    is_corner = len(table.names) > 1 and table.names[1] != "column 2"
-    return is_corner or _is_count(table.numbers(name, small=True))
+def _is_serial(table: Table) -> bool:
+    """Whether the first column has no heading, and numbers the rows."""
+    first, *others = table.names
+    is_corner = bool(others) and not _UNNAMED.fullmatch(others[0])
+    return bool(_UNNAMED.fullmatch(first)) and (
+        is_corner or _is_count(table.numbers(first, small=True))
+    )
+
+
+def _long_labels(table: Table) -> tuple[str | None, str | None]:
+    """The columns of paths and of times, by their headings, or one of them by its repeats."""
+    path = _column(table, _PATH)
+    times = [name for name in table.names if _TIME.fullmatch(key(name))]
+    time = max(times, key=lambda name: len(set(table.columns[name])), default=None)
+    pair = table.names[:2]
+    sizes = [len(set(table.columns[name])) for name in pair]
+    is_product = len(pair) == 2 and min(sizes) > 1 and sizes[0] * sizes[1] == len(table.rows)
+    if (
+        (path and time)
+        or not is_product
+        or not all(holds_figures(table.columns[n][:5]) for n in pair)
+    ):
+        return path, time
+    if path in pair or time in pair:
+        [other] = [name for name in pair if name not in (path, time)]
+        return (path, time) if _WEIGHT.fullmatch(key(other)) else (path or other, time or other)
+    if all(np.all(table.numbers(name) % 1 == 0) for name in pair):
+        raise InputError(
+            f"{table.source}: {pair[0]!r} and {pair[1]!r} seem to number paths and times. Head "
+            "them 'scenario' and 'time', to say which is which."
+        )
+    return path, time
 
 
 def _is_count(values: FloatArray) -> bool:

@@ -20,6 +20,7 @@ _KINDS = {
     "index": "index|indices|level|price|accumulat",
     "discount_factors": "discount|deflator",
 }
+_LEVELS = ("index", "discount_factors")
 _INFLATION = re.compile(r"inflation|cpi|rpi|hicp")
 #: No generator projects further than this many years.
 _LONGEST = 200
@@ -116,6 +117,11 @@ def read_scenarios(
             "'index' or 'discount_factors'."
         )
     times, growth = _growth(grid, kinds[0], years, times_a_year, unit)
+    if (typical := np.median(growth[:, -1]) / times[-1]) < -0.02 and kinds[0] in _LEVELS:
+        warn(
+            f"{table.source}: the typical path loses {-np.expm1(typical):.1%} a year. Check kind: "
+            "an index grows with returns, and a discount factor shrinks."
+        )
 
     rises = None if prices is None else layout.grid(prices)
     if inflation is not None and rises is None:

@@ -61,6 +61,21 @@ def test_as_pandas_writes_a_matrix(saved, kind, index):
     same(ab.read_scenarios(saved(pd.DataFrame(FIGURES[kind]).to_csv(index=index)), kind, 1))
 
 
+def test_a_grid_away_from_the_corner_of_its_sheet(saved):
+    rows = [[], *([None, None, *row] for row in RETURNS.tolist())]
+    same(ab.read_scenarios(saved(FORMATS["xlsx"](rows)), "returns", 1))
+
+
+def test_a_long_table_with_one_heading_that_says_nothing(saved):
+    _, *rows = long(RETURNS)
+    same(ab.read_scenarios(saved(FORMATS["csv"]([["year", "Szenario", "r"], *rows])), "returns"))
+
+
+def test_an_index_given_as_discount_factors_gets_a_warning():
+    with pytest.warns(ab.InputWarning, match="Check kind"):
+        ab.read_scenarios(INDEX, "discount_factors", 1)
+
+
 def test_a_wide_grid_without_labels_gets_a_warning(saved):
     with pytest.warns(ab.InputWarning, match="each of its 2 rows is taken as a path"):
         scenarios = ab.read_scenarios(saved(FORMATS["csv"](RETURNS[:2].tolist())), "returns", 1)
@@ -112,6 +127,17 @@ def test_short_rates_hold_over_each_step():
     [
         "sim,year,weight,Equity return,Bond return,CPI\n"
         "1,1,0.75,0.25,0,0.1\n1,2,0.75,0,0,0.1\n2,1,0.25,0,0,0\n2,2,0.25,-0.2,0,0.02\n",
+        "path,year,weight,series,value\n"
+        + "".join(
+            f"{path},{year},{weight},{name},{value}\n"
+            for path, weight, *series in [(1, 0.75, 0.25, 0, 0.1, 0.1), (2, 0.25, 0, -0.2, 0, 0.02)]
+            for year in (1, 2)
+            for name, value in [
+                ("Equity return", series[year - 1]),
+                ("Bond return", 0),
+                ("CPI", series[year + 1]),
+            ]
+        ),
         "trial,variable,probability,Y1,Y2\n1,Equity return,0.75,0.25,0\n1,Bond return,0.75,0,0\n"
         "1,Inflation,0.75,0.1,0.1\n2,Equity return,0.25,0,-0.2\n2,Bond return,0.25,0,0\n"
         "2,Inflation,0.25,0,0.02\n",
@@ -158,11 +184,13 @@ YEARLY = {"kind": "returns", "step": 1}
         ("path,t,r\n1,1,0.1\n1,1,0.1\n", YEARLY, "row 3.*this time twice"),
         ("path,Month 1,Month 2\n1,0.1,0.1\n", YEARLY, "by its labels a step is 0.08333"),
         ("path,0,1\n1,1,0\n", {"kind": "index", "step": 1}, "row 2, column '1': 0 is not above 0"),
+        ("path,1,2\n1,0.1,0.2\nMean,0.1,0.2\n", YEARLY, "row 3.*a summary"),
+        ("a,b,c\n1,1,1.1\n1,2,1.2\n2,1,1.1\n2,2,1\n", {"kind": "index"}, "which is which"),
         ("path,1,2\n1,37,38\n", {"kind": "index", "step": 1}, "level at time 0"),
         ("path,1,2\n1,0.1,0.1\n", {**YEARLY, "column": "a"}, "only one variable"),
         ("path,1,2\n1,0.1,0.1\n", {"kind": "return"}, "Did you mean 'returns'"),
     ],
-    ids=range(19),
+    ids=range(21),
 )
 def test_what_is_unclear_or_wrong_is_named(saved, text, options, message):
     with pytest.raises(ab.InputError, match=message):

@@ -285,7 +285,8 @@ def force(rates: FloatArray, compounding: float) -> FloatArray:
 def step_argument(step: object) -> float | None:
     """A reader's ``step`` argument, such as 0.25 or "monthly", in years."""
     if not isinstance(step, str):
-        return None if step is None else as_number(step, "step", above=0, at_most=100)
+        years = None if step is None else as_number(step, "step", above=0, at_most=100)
+        return 1 / 12 if years and abs(years - 1 / 12) < 5e-4 else years
     if (times := payments_a_year(step)) is None:
         raise unknown_name("step", step, ["yearly", "quarterly", "monthly"])
     return 1 / times
