@@ -188,6 +188,9 @@ def _xls(data: bytes) -> Contents:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return _cell(bool(cell.value))
+        # xlwt signs its files so, and stores empty text for each formula that it cannot calculate.
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name == "None":
+            return "=…"
         style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
         return _cell(cell.value, style and style.format_str)
 

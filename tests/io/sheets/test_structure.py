@@ -7,6 +7,7 @@ import numpy as np
 import openpyxl
 import pytest
 import xlsxwriter
+import xlwt
 
 import actuarial_bounds as ab
 from actuarial_bounds.io.sheets import workbook
@@ -92,6 +93,14 @@ def test_only_a_formula_that_was_calculated_is_read(saved, mode):
     assert (table.numbers("age"), table.numbers("given")) == ([0], [65])
     with pytest.raises(ab.InputError, match="never calculated"):
         table.numbers("not given")
+
+
+def test_a_formula_that_was_never_calculated_in_the_old_format(saved):
+    rows = [["age", "note", "deferral"], [45, "", xlwt.Formula("65-A2")]]
+    table = load_sheet(saved(WORKBOOKS["xls"](rows))).table()
+    assert table.text("note") == [""]
+    with pytest.raises(ab.InputError, match="never calculated"):
+        table.numbers("deferral")
 
 
 def two_sheets(state):
