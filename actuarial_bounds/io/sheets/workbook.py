@@ -43,6 +43,8 @@ Contents = list[tuple[str, bool, Parser]]
 
 # XlsxWriter and openpyxl cannot calculate, so they ask Excel to, and store 0 or nothing meanwhile.
 _UNCALCULATED = re.compile(rb'fullCalcOnLoad="(?:1|true)"|calcId="124519" calcMode="manual"')
+# Nor can xlwt, which stores empty text instead. This is the record of its default author.
+_WRITTEN_BY_XLWT = b"\x5c\x00\x70\x00None    "
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _VALUELESS_FORMULA = re.compile(rb"<(?:/(?:\w+:)?f>|(?:\w+:)?f\b[^>]*/>)(?!<v>[^<])")
 _MERGED = re.compile(rb"""mergeCell [^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
@@ -181,6 +183,8 @@ def _xls(data: bytes) -> Contents:
         file_contents=data, formatting_info=True, on_demand=True, logfile=io.StringIO()
     )
 
+    uncalculated = _WRITTEN_BY_XLWT in data
+
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_DATE:
             return xlrd.xldate_as_datetime(cell.value, book.datemode)
@@ -188,8 +192,7 @@ def _xls(data: bytes) -> Contents:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return _cell(bool(cell.value))
-        # xlwt signs its files so, and stores empty text for each formula that it cannot calculate.
-        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and book.user_name == "None":
+        if cell.ctype == xlrd.XL_CELL_TEXT and not cell.value and uncalculated:
             return "=…"
         style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
         return _cell(cell.value, style and style.format_str)
