@@ -454,7 +454,9 @@ def _as_arrays(columns: Mapping[str, ArrayLike]) -> dict[str, NDArray[Any]]:
     return {name: np.atleast_1d(array) for name, array in arrays.items()}
 
 
-def _as_words(column: Column, cells: NDArray[Any], labels: list[str]) -> tuple[IntArray, _Faults]:
+def _as_words(
+    column: Column, cells: NDArray[Any], labels: list[str]
+) -> tuple[NDArray[Any], _Faults]:
     """Positions in ``labels``, to which new words are added."""
     if column.name == "id":
         return np.array([-1]), []
@@ -475,7 +477,9 @@ def _as_words(column: Column, cells: NDArray[Any], labels: list[str]) -> tuple[I
     ]
 
 
-def _as_numbers(column: Column, cells: NDArray[Any], used: set[str]) -> tuple[Any, _Faults]:
+def _as_numbers(
+    column: Column, cells: NDArray[Any], used: set[str]
+) -> tuple[NDArray[Any], _Faults]:
     """Floats. The words that stand for numbers are added to ``used``."""
     faults: _Faults = []
     named = np.zeros(1, dtype=bool)

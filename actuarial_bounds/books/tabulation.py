@@ -34,7 +34,7 @@ _SEX_WORDS = {"male": "m", "female": "f"}
 _NO_LAPSES, _BY_TABLE = -1.0, -2.0
 
 
-class _Holding(NamedTuple):
+class _LegColumn(NamedTuple):
     """One kind of leg: the rows that hold it, their weights on it and their spouses' shares."""
 
     rows: Any
@@ -42,7 +42,7 @@ class _Holding(NamedTuple):
     shares: Any
 
 
-class _Design(NamedTuple):
+class _ProductTerms(NamedTuple):
     """All that sets a row's product apart: first as columns, then as one row's values."""
 
     pays_on_death: Any
@@ -100,14 +100,16 @@ def _products(
     cells: CheckedColumns, share: FloatArray, lapses: LapseTable | None
 ) -> tuple[IntArray, tuple[Product, ...], FloatArray, FloatArray]:
     """Each row's position among the distinct products; those; and the rows' weights and shares."""
-    design, holdings = _read_products(cells, share, lapses)
+    terms, legs = _read_products(cells, share, lapses)
     cells.problems.check()
-    weights, shares, held = _by_leg(holdings, cells.length)
-    numbers, examples = number_rows([*design, held])
+    weights, shares, held = _by_leg(legs, cells.length)
+    numbers, examples = number_rows([*terms, held])
     _check_products(len(examples))
-    keys = (np.take(key, examples, mode="clip").tolist() for key in (held, *design))
+    keys = (np.take(key, examples, mode="clip").tolist() for key in (held, *terms))
     products = tuple(
-        _product([name for n, name in enumerate(holdings) if bits >> n & 1], _Design(*one), lapses)
+        _product(
+            [name for n, name in enumerate(legs) if bits >> n & 1], _ProductTerms(*one), lapses
+        )
         for bits, *one in zip(*keys, strict=True)
     )
     return numbers, products, weights, shares
@@ -231,7 +233,7 @@ def _read_spouses(
 
 def _read_products(
     cells: CheckedColumns, share: FloatArray, lapses: LapseTable | None
-) -> tuple[_Design, dict[str, _Holding]]:
+) -> tuple[_ProductTerms, dict[str, _LegColumn]]:
     """What sets each row's product apart, and how much it holds of each kind of leg."""
     is_annuity = cells.among("product", "annuity")
     matures = cells.among("product", "pure_endowment", "endowment")
@@ -282,7 +284,7 @@ def _read_products(
     by_table = np.isnan(surrender) & can_lapse & (scale is not None)
     elapsed = whole_periods(np.minimum(duration, len(scale or ())), periods)
 
-    design = _Design(
+    terms = _ProductTerms(
         ~is_annuity & ~cells.among("product", "pure_endowment"),
         matures,
         frequency,
@@ -305,16 +307,16 @@ def _read_products(
         _only(by_table, elapsed + 1),
     )
     own = np.where(has_pension, 0, share) if has_pension.any() else share
-    return design, {
-        "benefit": _Holding(True, amount, own),
+    return terms, {
+        "benefit": _LegColumn(True, amount, own),
         # A policy that lapses needs its premium periods, even if it has no premium.
-        "premium": _Holding(pays | can_lapse, -premium, own),
-        "spouse's pension": _Holding(has_pension, amount, share),
-        "lump sum": _Holding(lump_sum != 0, lump_sum, 0),
-        "expense": _Holding(expense != 0, expense, share > 0),
-        "initial expense": _Holding(initial_expense != 0, initial_expense, share > 0),
-        "commission": _Holding(commission != 0, commission * premium, own),
-        "surrender": _Holding(
+        "premium": _LegColumn(pays | can_lapse, -premium, own),
+        "spouse's pension": _LegColumn(has_pension, amount, share),
+        "lump sum": _LegColumn(lump_sum != 0, lump_sum, 0),
+        "expense": _LegColumn(expense != 0, expense, share > 0),
+        "initial expense": _LegColumn(initial_expense != 0, initial_expense, share > 0),
+        "commission": _LegColumn(commission != 0, commission * premium, own),
+        "surrender": _LegColumn(
             by_table | ~np.isnan(surrender), np.where(by_table, amount, surrender), share
         ),
     }
@@ -394,15 +396,15 @@ def _only(rows: BoolArray, values: Any) -> Any:
     return np.where(rows, values, 0) if rows.any() else np.zeros(1, int)
 
 
-def _by_leg(holdings: Mapping[str, _Holding], length: int) -> tuple[FloatArray, FloatArray, Any]:
+def _by_leg(legs: Mapping[str, _LegColumn], length: int) -> tuple[FloatArray, FloatArray, Any]:
     """Weights and shares by row and leg of its own, and as bits the kinds of leg that it holds."""
-    width = np.max(sum(np.asarray(one.rows, np.int8) for one in holdings.values()))
+    width = np.max(sum(np.asarray(one.rows, np.int8) for one in legs.values()))
     weights, shares = np.zeros((2, length, width))
     place, held = np.zeros(length, np.int8), np.zeros(length, np.int16)
-    for bit, holding in enumerate(holdings.values()):
-        if np.any(holding.rows):
-            rows = np.flatnonzero(np.broadcast_to(holding.rows, length))
-            for values, given in ((weights, holding.weights), (shares, holding.shares)):
+    for bit, leg in enumerate(legs.values()):
+        if np.any(leg.rows):
+            rows = np.flatnonzero(np.broadcast_to(leg.rows, length))
+            for values, given in ((weights, leg.weights), (shares, leg.shares)):
                 if np.any(given):
                     values[rows, place[rows]] = np.broadcast_to(given, length)[rows]
             place[rows] += 1
@@ -420,14 +422,14 @@ def _check_products(count: int) -> None:
         )
 
 
-def _product(names: list[str], design: _Design, lapses: LapseTable | None) -> Product:
-    legs = tuple(_leg(name, design) for name in names)
-    if design.lapse_rate < 0:
-        return Product(legs, lapses if design.lapse_rate == _BY_TABLE else None)
-    return Product(legs, LapseTable(design.lapse_rate, lapses and lapses.surrender_values))
+def _product(names: list[str], terms: _ProductTerms, lapses: LapseTable | None) -> Product:
+    legs = tuple(_leg(name, terms) for name in names)
+    if terms.lapse_rate < 0:
+        return Product(legs, lapses if terms.lapse_rate == _BY_TABLE else None)
+    return Product(legs, LapseTable(terms.lapse_rate, lapses and lapses.surrender_values))
 
 
-def _leg(name: str, one: _Design) -> Leg:
+def _leg(name: str, one: _ProductTerms) -> Leg:
     """A leg for an amount of 1."""
     periods = int(one.premium_frequency)
     match name:
@@ -454,7 +456,7 @@ def _leg(name: str, one: _Design) -> Leg:
     return _pension_leg(name, one)
 
 
-def _pension_leg(name: str, one: _Design) -> Leg:
+def _pension_leg(name: str, one: _ProductTerms) -> Leg:
     frequency, timing = int(one.frequency), "advance" if one.in_advance else "arrears"
     pension = frequency, timing, one.term, one.deferral
     if name == "benefit" and not (one.revaluation or one.is_continuous or one.escalation == LINKED):
