@@ -23,9 +23,9 @@ for claims, printed in PRINTED.items():
     exact = ab.CompoundSum(count, stats.uniform(1, 2)).stop_loss(retentions, rtol=1e-5).estimate
     rows = {"exact": (printed["exact"], exact)}
     print_table(f"Poisson({claims}): stop-loss premiums", "retention", retentions, rows, ".3e")
-    bounds = ab.CompoundSum(count, ab.SeverityMoments(3, 2, 1 / 3)).stop_loss(retentions).value
+    bounds = ab.CompoundSum(count, ab.SeverityMoments(3, 2, 1 / 3)).stop_loss(retentions)
     rows = {
-        method: (printed[method], 100 * bounds.sel({"method": method}) / exact)
+        method: (printed[method], 100 * bounds.bracket.method(method) / exact)
         for method in ("range_upper", "variance_upper", "variance_lower", "range_lower")
     }
     print_table(f"Poisson({claims}): bounds, as percentages", "retention", retentions, rows, 1)

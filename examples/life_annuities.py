@@ -52,7 +52,7 @@ def compare(title, measure, points, printed, digits):
             rows |= {end: (None, bracket[end]) for end in ("lower", "upper")}
         else:
             result = measure(points, methods=[method], conditioning=CONDITIONING.get(choice))
-            rows[label] = figures, result.value.sel({"method": method})
+            rows[label] = figures, result.bracket.method(method)
     print_table(title, "at", points, rows, digits)
 
 

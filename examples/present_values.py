@@ -49,6 +49,6 @@ for title, factors in (("Two factors", None), ("Three factors, with a price inde
     rows = {
         "lower": (None, found.lower),
         "upper": (None, found.upper),
-        "comonotonic": (None, found.value.sel({"method": "comonotonic"})),
+        "comonotonic": (None, found.bracket.method("comonotonic")),
     }
     print_table(f"{title}: ten gamma payments of mean 100", "retention", retentions, rows)

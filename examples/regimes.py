@@ -34,10 +34,10 @@ RETURNS = {
 for amounts, (lower, simulated, upper) in PRINTED.items():
     for name, returns in RETURNS.items():
         book = ab.Portfolio([ab.FixedPayments([1, 2, 3, 4, 5], amounts)], returns)
-        bounds = book.quantile(LEVELS, methods=["conditional", "improved_comonotonic"]).value
+        bounds = book.quantile(LEVELS, methods=["conditional", "improved_comonotonic"])
         rows = {
-            "conditional": (lower, bounds.sel({"method": "conditional"})),
+            "conditional": (lower, bounds.bracket.method("conditional")),
             "the sum itself": (simulated, book.quantile(LEVELS).estimate),
-            "improved_comonotonic": (upper, bounds.sel({"method": "improved_comonotonic"})),
+            "improved_comonotonic": (upper, bounds.bracket.method("improved_comonotonic")),
         }
         print_table(f"Quantiles of the payments {amounts} under {name}", "level", LEVELS, rows)

@@ -40,7 +40,7 @@ def compare(title, book, retentions, printed):
         better = np.maximum if method == "conditional" else np.minimum
         rows[method] = (
             figures,
-            better(*(result.value.sel({"method": method}) for result in results)),
+            better(*(result.bracket.method(method) for result in results)),
         )
     bracket = book.stop_loss(retentions, rtol=1e-4)
     rows |= {f"{end}, rtol=1e-4": (None, bracket[end]) for end in ("lower", "upper")}

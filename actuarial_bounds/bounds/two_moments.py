@@ -6,7 +6,7 @@ from actuarial_bounds.bounds.base import BoundMethod, Settings
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
-from actuarial_bounds.sums.discounts import GaussianDiscounts
+from actuarial_bounds.sums.discounts import GaussianDiscounts, ScenarioDiscounts
 
 
 class TwoMomentUpper(BoundMethod):
@@ -24,6 +24,8 @@ class TwoMomentUpper(BoundMethod):
 
     def runs_by_default(self, total: RandomSum) -> bool:
         assert isinstance(total, DiscountedSum)
+        if isinstance(total.discounts, ScenarioDiscounts):
+            return False  # The scenario bounds are sharper, and need no covariance matrix.
         # Every method for one life's Gaussian present value is sharper.
         return not isinstance(total.discounts, GaussianDiscounts) or total.payments.outcomes is None
 
