@@ -204,6 +204,8 @@ def test_the_report_is_written_but_not_over_another_file(command, tmp_path, monk
     assert page.read_text().startswith("the page")
     assert command("run", write_study(tmp_path, "other.toml"), "--report", page)[0] == 2
     assert command("run", study, "--report", page)[0] == 0
+    page.write_text(page.read_text().replace("the page", "the page, with my remarks"))
+    assert command("run", study, "--report", page)[0] == 2
 
 
 @pytest.mark.parametrize(
