@@ -147,7 +147,7 @@ class _RandomPart:
     def cut(self, design: Design) -> PartitionTails:
         """The whole pass."""
         point, deviation = self.designer.point, self.designer.deviation(design)
-        returns, spread = point.returns, math.hypot(point.lives, point.slope) + 1e-12
+        returns, spread = point.returns, point.spread + 1e-12
         coordinates = point.coordinates(design.width, design.blurs)
         columns = np.zeros((len(self.dates), design.width))
         columns[self.dates] = coordinates.payments / self.unit
@@ -164,12 +164,14 @@ class _RandomPart:
                 for some in cells.moments(own):
                     tally.add(bands, some, axes[at], duals[at])
 
-        remainder = coordinates.remainder + float(contracts.errors @ coordinates.sizes[1:])
+        errors, inflation = float(contracts.errors @ coordinates.sizes[1:]), 1 + cells.distortion
         sizes = np.hypot(point.mean, np.sqrt(np.abs(np.diag(point.covariance))))
         return PartitionTails(
             tally.atoms(),
             returns.smoothing,
-            remainder * (1 + cells.distortion),
+            (coordinates.remainder + errors) * inflation,
+            (coordinates.shift + errors) * inflation,
+            self.designer.share(design, coordinates.remainder),
             cells.omitted,
             float(np.sum(sizes * cells.omitted_factors)),
             cells.distortion,

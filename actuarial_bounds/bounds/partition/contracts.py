@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from actuarial_bounds.bounds.partition.events import fourth_norms, upper_triangle
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray, batches
@@ -18,12 +18,12 @@ from actuarial_bounds.sums.payments import Payments, PresentValues
 #: A contract with more outcomes than this has them put into classes.
 MANY_OUTCOMES = 128
 #: The fewest and the most classes along a contract's value, and those along its next coordinate.
-_FEWEST_CLASSES, _MOST_CLASSES, _TIMING_CLASSES = 4, 100, 3
+_FEWEST_CLASSES, _MOST_CLASSES, _TIMING_CLASSES = 4, 100, 4
 #: Contracts times outcomes in a batch: its transforms then stay in the processor's cache.
 _BATCH_OUTCOMES = 1500
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class OutcomeBatch:
     """Contracts with about as many outcomes.
 
@@ -61,6 +61,34 @@ class OutcomeBatch:
         squares = turned * turned
         return np.stack([turned, squares, squares * turned, squares * squares], axis=1)
 
+    def powers_along(self, axes: FloatArray) -> FloatArray:
+        """As ``powers``, for ξ along each row of ``axes``.
+
+        Within a class they are those of its mean plus the difference of two copies of what it
+        leaves. That is larger in convex order, and needs no third moment.
+        """
+        mean = axes @ self.points.transpose(0, 2, 1)
+        square = mean * mean
+        if not self.has_classes:
+            return np.stack([mean, square, square * mean, square * square], axis=1)
+        pairs = axes[:, :, None] * axes[:, None] * (2 - np.eye(self.width))
+        products = self.figures[..., 4 * self.width :].transpose(0, 2, 1)
+        sizes, norms = np.abs(axes) @ self._class_norms
+        spread = (
+            2 * (pairs[:, upper_triangle(self.width)] @ products - square)
+            + 8 * ROUND_OFF * sizes**2
+        )
+        fourth = square * (square + 6 * spread) + 2 * norms**4 + 1.5 * spread**2
+        return np.stack([mean, square + spread, mean * (square + 3 * spread), fourth], axis=1)
+
+    @cached_property
+    def _class_norms(self) -> FloatArray:
+        """The 4-norms within each class, about 0 and about its mean, laid out as one power is."""
+        powers = self.figures[..., : 4 * self.width].reshape(-1, 4, self.width)
+        sizes = powers[:, 3] ** 0.25
+        norms = fourth_norms(np.ones(len(powers)), powers, powers[:, 0], ROUND_OFF, sizes)
+        return np.stack([sizes, norms]).reshape(2, *self.points.shape).transpose(0, 1, 3, 2)
+
     def products(self) -> FloatArray:
         """ξₐξ_b, with a row for each a ≤ b and a column for each possible outcome."""
         flat = self.figures[self.probabilities > 0].T
@@ -80,11 +108,14 @@ class Contracts:
 
     Attributes
     ----------
+    mean
+        The book's mean, which has been taken out of the contracts.
     errors
         For each coordinate, a bound on the round-off in the book's total.
     """
 
     batches: list[OutcomeBatch]
+    mean: FloatArray
     errors: FloatArray
 
     @cached_property
@@ -104,25 +135,6 @@ class Contracts:
         moment = first**4 + 6 * first**2 * second + 3 * second**2 + 4 * first * third + fourth
         return np.asarray(moment**0.25)
 
-    def scatter(self, axes: FloatArray) -> FloatArray:
-        """Along each row of ``axes``, a bound on the 4-norm of the total less its classes' means.
-
-        Given the classes, the contracts' distances from those means are independent and centred.
-        """
-        width = len(self.errors)
-        squares = (axes[:, :, None] * axes[:, None] * (2 - np.eye(width)))[:, upper_triangle(width)]
-        second, fourth = np.zeros((2, len(axes)))
-        for batch in (batch for batch in self.batches if batch.has_classes):
-            powers = batch.figures[..., : 4 * width].reshape(-1, 4, width)
-            sizes = powers[:, 3] ** 0.25
-            norms = fourth_norms(np.ones(len(powers)), powers, powers[:, 0], ROUND_OFF, sizes)
-            shape = (*batch.probabilities.shape, len(axes))
-            variances = batch.figures[..., 4 * width :] @ squares.T - (batch.points @ axes.T) ** 2
-            variances += 4 * ROUND_OFF * (sizes @ np.abs(axes.T)).reshape(shape) ** 2
-            second += batch.counts @ variances.max(axis=1)
-            fourth += batch.counts @ (norms @ np.abs(axes.T)).reshape(shape).max(axis=1) ** 4
-        return np.asarray((3 * second**2 + fourth) ** 0.25)
-
 
 class _Listed(NamedTuple):
     """Contracts' possible outcomes end to end, with each contract's number of them."""
@@ -140,19 +152,22 @@ def list_contracts(payments: Payments, coordinates: FloatArray, step: float) -> 
     Classes are ``step`` wide in that value, times the square root of the contract's own range.
     """
     width = coordinates.shape[1]
-    errors = np.zeros(width)
+    mean, errors = np.zeros((2, width))
     kinds: tuple[list[_Listed], list[_Listed]] = [], []
     for batch in payments.present_values(coordinates):
-        errors += batch.counts @ batch.errors
+        means = batch.probabilities[:, None] @ batch.values
+        batch = evolve(batch, values=batch.values - means)
+        mean += batch.counts @ means[:, 0]
+        errors += 3 * batch.counts @ batch.errors
         chances, values = batch.probabilities, np.ascontiguousarray(batch.values[..., 0])
-        variances = batch.counts * (np.vecdot(chances, values**2) - np.vecdot(chances, values) ** 2)
+        variances = batch.counts * np.vecdot(chances, values**2)
         if many := chances.shape[1] > MANY_OUTCOMES:
             listed = _classes(batch, values, step)
         else:
             listed = chances[chances > 0], batch.values[chances > 0], (chances > 0).sum(axis=1)
         kinds[many].append(_Listed(*listed, batch.counts, variances))
     ranked = [one for kind in kinds if kind for one in _batches(kind, width)]
-    return Contracts([batch for _, batch in sorted(ranked, key=lambda one: -one[0])], errors)
+    return Contracts([batch for _, batch in sorted(ranked, key=lambda one: -one[0])], mean, errors)
 
 
 def _batches(listed: Sequence[_Listed], width: int) -> Iterator[tuple[float, OutcomeBatch]]:

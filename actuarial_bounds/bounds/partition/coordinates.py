@@ -10,13 +10,15 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.bounds.partition.return_cells import Returns
+from actuarial_bounds.bounds.partition.return_cells import GaussianReturns, Returns
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 
 #: How far into the tail the choices aim, in standard deviations.
 _LEVEL = 2.3
 #: The most scores of the returns, and the most coordinates of the payments.
 MOST_SCORES, MOST_COORDINATES = 4, 96
+#: How much more the coordinates care for the remainder's mean in a cell than for its noise.
+_STRESS = 300.0
 
 
 @frozen(eq=False)
@@ -25,8 +27,8 @@ class Coordinates:
 
     Attributes
     ----------
-    remainder
-        A bound on the 2-norm of ρ.
+    remainder, shift
+        Bounds on the 2-norms of ρ, and of its mean given the lives and the returns' cell.
     sizes
         Bounds on the 2-norms of η.
     mean, covariance
@@ -37,6 +39,7 @@ class Coordinates:
     origin: FloatArray
     flows: FloatArray
     remainder: float
+    shift: float
     sizes: FloatArray
     mean: FloatArray
     covariance: FloatArray
@@ -80,10 +83,19 @@ class TailPoint:
         return self._point[3]
 
     @cached_property
+    def spread(self) -> float:
+        """The same for both."""
+        return float(np.hypot(self.lives, self.slope))
+
+    @cached_property
+    def value(self) -> float:
+        """The present value there."""
+        return float(self._point[0] @ self._point[1])
+
+    @cached_property
     def size(self) -> float:
         """The scale against which a bracket's width is judged."""
-        payments, factors, lives, returns = self._point
-        return float(max(abs(payments @ factors), np.hypot(lives, returns)))
+        return max(abs(self.value), self.spread, 1e-100)
 
     @cached_property
     def _scores(self) -> tuple[FloatArray, FloatArray]:
@@ -132,10 +144,17 @@ class TailPoint:
         away = self.mean - self._point[0]
         return np.asarray(self.covariance + np.outer(away, away))
 
+    @property
+    def is_noise_smoothed(self) -> bool:
+        """Whether a remainder with mean 0 in each cell costs only to second order."""
+        return self.returns.smoothing > 0 and isinstance(self.returns, GaussianReturns)
+
     @cached_property
     def _principal(self) -> tuple[FloatArray, FloatArray, FloatArray]:
         """The cash flows that account for most of S, their duals, and what the first few leave."""
         metric, dates = self.returns.products, len(self.mean)
+        if self.is_noise_smoothed:
+            metric = metric + _STRESS * self.returns.cell_products(self.scores[:2], (0.0, 0.0))
         # A small ridge keeps the duals finite where the returns have few factors.
         metric = metric + np.diag(1e-10 * np.diag(metric))
         if dates <= MOST_COORDINATES + 32:
@@ -181,21 +200,25 @@ class TailPoint:
         units = np.where(np.arange(width) > 0, np.maximum(units, 1e-30), 1)
         flows, duals = flows * units, duals / units
 
-        products, identity = self.returns.products, np.eye(len(factors))
-        missed = identity - flows @ duals.T
+        missed = np.eye(len(factors)) - flows @ duals.T
+        left = missed @ self._second @ missed.T
         spread = np.sqrt(np.abs(np.diag(self._second))) + np.abs(payments) * ROUND_OFF**0.5
-        sizes = np.sqrt(np.diag(products))
-        square = np.vdot(missed @ self._second, products @ missed)
-        square += 2 * ROUND_OFF * (sizes @ np.abs(missed) @ spread) ** 2
+        sizes = np.sqrt(np.diag(self.returns.products))
+        slack = 2 * ROUND_OFF * (sizes @ np.abs(missed) @ spread) ** 2
         rounding = (
-            ROUND_OFF * (sizes @ np.abs(flows)) @ (np.abs(duals).T @ (spread + np.abs(payments)))
+            ROUND_OFF * sizes @ np.abs(flows) @ (np.abs(duals).T @ (spread + np.abs(payments)))
         )
-        remainder = float(np.sqrt(max(square, 0)) + rounding)
+        in_cells = self.returns.cell_products(self.scores[: len(blurs)], blurs)
+        remainder, shift = (
+            float(np.sqrt(max(np.vdot(left, products), 0) + slack) + rounding)
+            for products in (self.returns.products, in_cells)
+        )
 
         flows, origin = np.column_stack([payments, flows]), payments @ duals
         mean = np.append(1.0, self.mean @ duals - origin)
         covariance = np.pad(duals.T @ self.covariance @ duals, (1, 0))
-        return Coordinates(duals, origin, flows, remainder, sizes @ np.abs(flows), mean, covariance)
+        sizes = sizes @ np.abs(flows)
+        return Coordinates(duals, origin, flows, remainder, shift, sizes, mean, covariance)
 
 
 def _uncorrelated(lives: FloatArray, returns: FloatArray, value: FloatArray) -> FloatArray:

@@ -21,8 +21,10 @@ from actuarial_bounds.sums.payments import Census, Payments
 #: Nominal seconds at effort 0, beyond those of the coarsest design. Each effort doubles them.
 _FIRST_BUDGET = 0.45
 #: The predicted width at which effort 0 stops early, and the factor for each further effort.
-_FIRST_WIDTH, NARROWING = 0.003, 1.3
+_FIRST_WIDTH, NARROWING = 0.005, 1.3
 _MOST_EFFORT = 6
+#: A quantile's bracket may be several times wider than the TVaR's and be as useful.
+_QUANTILE_WEIGHT = 0.15
 #: The most floats held for the contracts, and for the cells. They keep memory under 1 GB.
 MOST_FLOATS = 25_000_000
 #: The blurs that a score after the first goes through.
@@ -133,11 +135,32 @@ class Designer:
     def _variances(self) -> tuple[list[float], list[float]]:
         return (self.point.left**2).tolist(), self.point.crossed.tolist()
 
+    def share(self, design: Design, remainder: float) -> float:
+        """The weight that best divides a smoothed premium between the pairs and the remainder."""
+        gap, noise = self._gap(design) ** 0.5, self._noise(remainder) ** 0.5
+        return (
+            0.0 if noise * (noise + 2 * gap) > 14 * remainder else min(noise / (noise + gap), 0.5)
+        )
+
+    def _gap(self, design: Design) -> float:
+        return 6 * self.deviation(design) ** 2 / (self.point.spread + 1e-100) + 1e-100
+
+    def _noise(self, remainder: float) -> float:
+        if not self.point.is_noise_smoothed:
+            return math.inf
+        return 40 * remainder**2 / (self.point.returns.smoothing * abs(self.point.value) + 1e-100)
+
     def width(self, design: Design) -> float:
-        """About the relative width of a bracket on the TVaR."""
-        point = self.point
-        gap = 6 * self.deviation(design) ** 2 / (math.hypot(point.lives, point.slope) + 1e-100)
-        return (gap + 24 * point.remainder(design.width)) / point.size
+        """About the relative width of the TVaR's bracket at 99.5%, and a part of the quantile's."""
+        point, remainder = self.point, self.point.remainder(design.width)
+        gap, noise = self._gap(design), self._noise(remainder)
+        tvar = gap + 24 * remainder
+        if noise < math.inf:
+            tvar = min(gap + 15 * remainder, (gap**0.5 + noise**0.5) ** 2 + remainder)
+        quantile = 3.3 * self.deviation(design) + 14 * (remainder**2 * point.spread) ** (1 / 3)
+        if smoothed := point.returns.smoothing * abs(point.value):
+            quantile = min(quantile, 0.4 * tvar * point.spread / smoothed)
+        return (tvar + _QUANTILE_WEIGHT * quantile) / point.size
 
     def cost(self, design: Design) -> float:
         """Nominal seconds, or infinity if it would take too much memory."""

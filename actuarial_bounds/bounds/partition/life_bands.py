@@ -58,7 +58,9 @@ def cut_lives(
     for start in range(0, len(axes), _PATHS):
         block = axes[start : start + _PATHS]
         transforms = [
-            _Transform.begin(origin, contracts.sizes, own, 2 * np.pi / period, degree)
+            _Transform.begin(
+                origin - contracts.mean, contracts.sizes, own, 2 * np.pi / period, degree
+            )
             for own, period in zip(block, _periods(contracts, block[:, 0]), strict=True)
         ]
         for batch in contracts.batches:
@@ -66,8 +68,7 @@ def cut_lives(
             products = batch.products()
             for transform in transforms:
                 transform.add(batch, powers, products)
-        scatter = contracts.scatter(np.vstack(block)).reshape(len(block), -1)
-        yield from map(_Transform.bands, transforms, scatter)
+        yield from (transform.bands() for transform in transforms)
 
 
 def _periods(contracts: Contracts, paths: FloatArray) -> FloatArray:
@@ -75,7 +76,6 @@ def _periods(contracts: Contracts, paths: FloatArray) -> FloatArray:
     centred, variance = [], np.zeros(len(paths))
     for batch in contracts.batches:
         values = batch.points @ paths.T
-        values -= batch.probabilities[:, None] @ values
         values *= batch.probabilities[..., None] > 0
         variance += batch.counts @ (batch.probabilities[:, None] @ values**2)[:, 0]
         centred.append(values)
@@ -116,16 +116,14 @@ class _Transform:
         ones, start = np.ones(degree + 1, complex), np.pad(-origin, (0, len(axes)))
         powers = (start ** np.arange(1, 5)[:, None])[..., None] * ones
         products = np.outer(origin, origin)[upper_triangle(len(origin))][:, None] * ones
-        sizes = np.append(sizes + np.abs(origin), np.abs(axes) @ sizes) + 1e-70
+        sizes = np.append(sizes + np.abs(origin), 3 * np.abs(axes) @ sizes) + 1e-70
         return cls(origin, axes, frequency, sizes, ones, powers, products, np.zeros(degree + 1))
 
     def add(self, batch: OutcomeBatch, powers: FloatArray, products: FloatArray) -> None:
         """Take in a batch of contracts."""
         (contracts, outcomes), width = batch.probabilities.shape, len(self.origin)
         count, counts = len(self.characteristic), batch.counts[:, None, None].astype(float)
-        powers[:, 0, width:] = self.axes @ batch.points.transpose(0, 2, 1)
-        for order in range(1, 4):
-            powers[:, order, width:] = powers[:, order - 1, width:] * powers[:, 0, width:]
+        powers[:, :, width:] = batch.powers_along(self.axes)
         waves = _waves(batch.probabilities, self.frequency * powers[:, 0, width], count)
         own = waves.sum(axis=1)
         own[np.abs(own) < 1e-20] = 1e-20
@@ -189,7 +187,7 @@ class _Transform:
             self.products[:, :count].copy(),
         )
 
-    def bands(self, scatter: FloatArray) -> LifeBands:
+    def bands(self) -> LifeBands:
         """Invert the transform."""
         weights = window_weights(len(self.errors) - 1, SHARP)
         count, width = len(self.characteristic), len(self.origin)
@@ -208,7 +206,7 @@ class _Transform:
         root = np.sqrt(moments.norms[:, :1])
         raw = (np.abs(powers[:, 3]) + errors * self.sizes**4)[:, :width]
         whole = np.hstack([root, raw**0.25])
-        centred[:, width:] += root * (scatter + ROUND_OFF * self.sizes[width:])
+        centred[:, width:] += root * ROUND_OFF * (np.abs(self.axes) @ self.sizes[:width])
         return LifeBands(
             moments.products, moments.errors, whole[..., None] * whole[:, None], centred
         )

@@ -12,8 +12,6 @@ from actuarial_bounds.numerics.normal import principal_loadings
 
 #: A path, and the directions in which its cells differ most from it.
 _AXES = 3
-#: Pairs are also kept apart by the octave of their variance.
-_OCTAVES = 24
 
 
 @frozen(eq=False)
@@ -30,8 +28,6 @@ class Atoms:
         By how much each of ``chances`` may be too high.
     drift
         A bound on the sum over the events of |E[S − m; event]|.
-    steps
-        Each value's step on the grid.
     """
 
     values: FloatArray
@@ -40,7 +36,6 @@ class Atoms:
     fourth: FloatArray
     excess: FloatArray
     drift: float
-    steps: IntArray
 
 
 @define(eq=False)
@@ -87,10 +82,7 @@ class Tally:
 
         distance = (value - self.centre) / self.scale
         steps = np.floor(np.copysign(np.log1p(np.abs(distance)), distance) / self.spacing)
-        variance = np.abs(second - value * first) + second_error
-        variance /= (np.abs(chance) + chance_error) * (self.scale * self.spacing) ** 2
-        octaves = np.clip(np.frexp(variance)[1], 0, _OCTAVES - 1)
-        keys = (steps.astype(np.intp) * _OCTAVES + octaves).ravel()
+        keys = steps.astype(np.intp).ravel()
         figures = chance, first, second, chance_error, second_error, fourth
         self._gather(keys, (one.ravel() for one in figures))
         if len(self._keys) > 64:
@@ -113,10 +105,10 @@ class Tally:
         self._gather(keys, iter(sums))
 
     def atoms(self) -> Atoms:
-        """One event for each step and octave."""
+        """One event for each step of the grid."""
         self._merge()
         chance, first, second, chance_error, second_error, fourth = self._sums[0]
-        steps = self._keys[0] // _OCTAVES
+        steps = self._keys[0]
         start, stop = self.edge(steps), self.edge(steps + 1)
         most = np.abs(chance) + chance_error
         values = np.clip(first / most, start, stop)
@@ -127,7 +119,7 @@ class Tally:
         farthest += ROUND_OFF * (np.abs(values) + abs(self.centre) + self.scale)
         fourth = (1 + ROUND_OFF) * (fourth**0.25 + farthest * most**0.25) ** 4
         excess = np.minimum(most - chance + chance_error, most)
-        return Atoms(values, most, second, fourth, excess, float(drift.sum()), steps)
+        return Atoms(values, most, second, fourth, excess, float(drift.sum()))
 
 
 def _traces(left: FloatArray, right: FloatArray) -> FloatArray:

@@ -14,7 +14,7 @@ from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, I
 from actuarial_bounds.numerics.normal import density, is_covariance
 
 #: A common factor with a smaller volatility smooths too little to be worth taking out.
-LEAST_SMOOTHING = 0.02
+LEAST_SMOOTHING = 0.005
 #: The lattice's density is within this share of the normal one, for each factor.
 _DISTORTION = 2e-5
 #: The lattice reaches this much further on the side of the tail.
@@ -97,6 +97,10 @@ class Returns(ABC):
         The scores are about standard and uncorrelated, and η = V @ flows.
         """
 
+    def cell_products(self, scores: FloatArray, blurs: Sequence[float]) -> FloatArray:
+        """E[vᵢvⱼ] for v the mean of V in its cell, or a matrix that is larger as a quadratic form."""
+        return self.products
+
     @abstractmethod
     def work(self, scores: FloatArray, blurs: Sequence[float], width: int) -> tuple[float, ...]:
         """About how many cells ``cut`` makes, its nominal seconds, and the floats that it holds."""
@@ -139,6 +143,11 @@ class GaussianReturns(Returns):
     @cached_property
     def products(self) -> FloatArray:
         return np.asarray(np.exp(self.log_covariance) * np.outer(self.mean, self.mean))
+
+    def cell_products(self, scores: FloatArray, blurs: Sequence[float]) -> FloatArray:
+        loadings = _factors(self.log_covariance, scores)[0]
+        explained = (loadings.T * (1 - np.square(blurs))) @ loadings
+        return np.asarray(np.exp(explained) * np.outer(self.mean, self.mean))
 
     def work(self, scores: FloatArray, blurs: Sequence[float], width: int) -> tuple[float, ...]:
         dates, nodes = (

@@ -1,5 +1,11 @@
-"""From the moments on the events of a partition to bounds on premiums and probabilities."""
+"""From the moments on the events of a partition to bounds on premiums and probabilities.
 
+On an event, write X = m + R. Its *gap* at t is the mean of how far X lies beyond t, on the side
+away from m. Any f has E[f(X)] = f(m) + f′(m)·E[R] + ∫f″(t)·gap(t) dt, and the gap is bounded both
+at each t and in its area, which is E[R²]/2.
+"""
+
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
@@ -12,32 +18,29 @@ from actuarial_bounds.numerics.normal import density
 
 #: Three points of the Gauss–Hermite rule, for the estimate.
 _POINTS, _WEIGHTS = np.array([-(3**0.5), 0, 3**0.5]), np.array([1, 4, 1]) / 6
-#: Knots stop where this little probability lies beyond.
+#: The intervals of t stop where this little probability lies beyond.
 _BEYOND = 1e-9
+#: The shares of the greatest f″ up to which the gap's area is used.
+_CUTS = np.array([0, 0.03, 0.1, 0.25, 0.5, 0.75, 1])
 _LEAST = 1e-100
-
-
-@frozen(eq=False)
-class _Hinges:
-    """The function t ↦ level + Σ weights·(knots − t)₊."""
-
-    knots: FloatArray
-    weights: FloatArray
-    level: float = 0.0
+#: A normal score beyond which the density underflows.
+_FAR = 40.0
 
 
 @frozen(eq=False, slots=False)
 class PartitionTails:
-    """Bounds for S = W·(X + ρ), in units of the sum's size and with its certain part left out.
+    """Bounds for S = W·(X + ρ). A ``side`` is 1 for an upper bound and −1 for a lower one.
 
     Attributes
     ----------
     atoms
         What is known of X.
     smoothing
-        The standard deviation of log W, which is normal, with E[W] = 1.
-    remainder
-        A bound on the 2-norm of ρ.
+        The standard deviation of log W, which is normal, with E[W] = 1. It may be 0.
+    remainder, shift
+        Bounds on the 2-norms of ρ, and of its mean given the lives and the returns' cell.
+    share
+        The weight ε in R + ρ = (1 − ε)·R/(1 − ε) + ε·ρ/ε. It may be 0.
     omitted, omitted_value
         Bounds on the probability of no atom, and on E|X + ρ| over that event.
     distortion
@@ -47,186 +50,226 @@ class PartitionTails:
     atoms: Atoms
     smoothing: float
     remainder: float
+    shift: float
+    share: float
     omitted: float
     omitted_value: float
     distortion: float
 
     def premium(self, retentions: FloatArray, side: int) -> FloatArray:
-        """A bound on E[(S − d)₊]: the upper one for side 1, the lower one for side −1."""
-        hinges, margin, extra = self._curve(retentions, side)
-        terms = self._calls(hinges.knots + margin, retentions)
-        return np.asarray(_total(terms, hinges.weights, side) + extra) * (
-            1 + side * self.distortion
-        )
+        """A bound on E[(S − d)₊]."""
+        points, sigma = retentions[:, None], self.smoothing
+
+        def bound(margin: FloatArray, extra: FloatArray, noise: float) -> FloatArray:
+            total = (
+                self._average(self._calls(self.atoms.values + margin, points), side) + side * extra
+            )
+            if side < 0:
+                return total
+            total += self.omitted_value + self.omitted * np.maximum(-retentions, 0)
+            if not sigma:
+                return total + self._gaps(np.abs(self.atoms.values + margin - points)).sum(axis=1)
+            scores = self._scores(self._edges + margin, points)
+            masses = np.abs(np.diff(ndtr(scores + sigma)))
+            heights = density(_nearest(scores, -2 * sigma) + 2 * sigma) * np.exp(sigma**2)
+            return total + self._curved(masses, heights / self._blur(points), noise)
+
+        return self._widened(self._with_remainder(bound, retentions, side), side)
 
     def chance(self, retentions: FloatArray, side: int) -> FloatArray:
-        """A bound on P(S > d), on the same sides."""
-        if not self.smoothing:
-            return self._cantelli(retentions, side)
-        chances = self._from_premiums(retentions, side)
-        # Where W moves the sum by less than X's own blur, Cantelli's inequality does better.
-        values, atoms = self._merged[0], self.atoms
-        blur = np.interp(retentions, values, np.sqrt(self._by_step(atoms.second) / self._merged[1]))
-        if (near := self.smoothing * np.abs(retentions) < 1.5 * blur).any():
-            hinges = self._most if side > 0 else self._least
-            direct = _total(self._above(hinges.knots[None], retentions[near]), hinges.weights, side)
-            chances[near] = side * np.minimum(side * chances[near], side * (direct + hinges.level))
-        return np.asarray(np.clip(chances, 0, 1))
-
-    @cached_property
-    def _most(self) -> _Hinges:
-        """A step function above P(X + ρ > t): a level, and a rise at each knot going down."""
-        chances = np.minimum.accumulate(self._cantelli(self._knots, 1))
-        return _Hinges(self._knots, -np.diff(chances, prepend=1.0), float(chances[-1]))
-
-    @cached_property
-    def _least(self) -> _Hinges:
-        return _Hinges(self._knots, -np.diff(self._cantelli(self._knots, -1), append=0.0))
-
-    def _from_premiums(self, retentions: FloatArray, side: int) -> FloatArray:
-        # P(W·t > d) is a convex function of t less another, and their means follow from premiums.
-        bend = retentions[:, None] * np.exp(-(self.smoothing**2) / 2)
-        away = np.maximum(np.abs(bend), _LEAST)
-        height = self._above(bend, retentions)
-        slope = density(np.array(self.smoothing)) / (self.smoothing * away)
-        total = np.zeros(len(retentions))
-        for sign in (1, -1):
-            hinges, margin, extra = self._curve(retentions, sign * side)
-            knots = hinges.knots + margin
-            above = self._above(knots, retentions)
-            convex = np.where(knots > bend, height + slope * (knots - bend), above)
-            terms = convex if sign > 0 else convex - above
-            part = _total(terms, hinges.weights, sign * side) + extra * slope[:, 0]
-            part += sign * side * ROUND_OFF * (convex @ np.abs(hinges.weights))
-            total += sign * part * (1 + sign * side * self.distortion)
-        return np.where(away[:, 0] > _LEAST, total, side)
+        """A bound on P(S > d)."""
+        chances = self._by_cantelli(retentions, side)
+        if self.smoothing:
+            chances = side * np.minimum(side * chances, side * self._by_curvature(retentions, side))
+        return np.asarray(np.clip(self._widened(chances + (side > 0) * self.omitted, side), 0, 1))
 
     def estimate(self, retentions: FloatArray) -> FloatArray:
         """The premium, were X normal on each event. It proves nothing."""
-        return np.asarray(self._calls(self._normal.knots[None], retentions) @ self._normal.weights)
+        return np.asarray(self._calls(self.atoms.values, retentions[:, None]) @ self._spread_out)
 
     def exceedance(self, retentions: FloatArray) -> FloatArray:
         """The same for P(S > d)."""
-        knots, weights = self._normal.knots, self._normal.weights
+        values, weights = self.atoms.values, self._spread_out
         if self.smoothing:
-            return np.asarray(self._above(knots[None], retentions) @ weights)
+            return np.asarray(self._above(values, retentions[:, None]) @ weights)
         return np.asarray(
-            np.interp(retentions, knots, np.cumsum(weights[::-1])[::-1] - weights / 2)
+            np.interp(retentions, values, np.cumsum(weights[::-1])[::-1] - weights / 2)
         )
 
-    def _curve(self, retentions: FloatArray, side: int) -> tuple[_Hinges, FloatArray, FloatArray]:
-        """A bound on X + ρ's premiums: hinges, how far to shift them, and a constant to add.
+    def _by_curvature(self, retentions: FloatArray, side: int) -> FloatArray:
+        """With f(t) = P(W·t > d), which is convex below one bend and concave above it."""
+        points, sigma = retentions[:, None], self.smoothing
+        blur, turn = self._blur(points), -side * _sign(points)
 
-        It uses ρ ≤ τ + (ρ − τ)₊, whose second term has a mean of at most E[ρ²]/4τ.
-        """
-        hinges = self._upper if side > 0 else self._lower
-        margin = self.remainder / (2 * np.sqrt(np.clip(self.exceedance(retentions), 1e-9, 1)))
-        extra = self.remainder**2 / (4 * margin + _LEAST)
-        return hinges, side * margin[:, None], hinges.level + side * extra
+        def bound(margin: FloatArray, extra: FloatArray, noise: float) -> FloatArray:
+            total = self._average(self._above(self.atoms.values + margin, points), side)
+            # From the bend, on the side where f″ has the sign that works against the bound.
+            past = np.maximum(turn * (self._scores(self._edges + margin, points) + sigma), 0)
+            masses = np.abs(np.diff(density(past))) / blur
+            steepest = _nearest(past, (np.hypot(sigma, 2) - turn * sigma) / 2)
+            heights = steepest * density(steepest + turn * sigma) * np.exp(sigma**2) / blur**2
+            slack = extra * density(np.zeros(1)) / blur[:, 0]
+            return total + side * (self._curved(masses, heights, noise) + slack)
 
-    def _calls(self, knots: FloatArray, retentions: FloatArray) -> FloatArray:
-        """E[(W·knot − d)₊], by retention and knot."""
-        if not self.smoothing:
-            return np.maximum(knots - retentions[:, None], 0)
-        scores, turn = self._scores(knots, retentions), np.sign(knots) * self.smoothing
-        return np.asarray(knots * ndtr(scores + turn) - retentions[:, None] * ndtr(scores))
-
-    def _above(self, knots: FloatArray, retentions: FloatArray) -> FloatArray:
-        """P(W·knot > d), by retention and knot."""
-        return np.asarray(ndtr(self._scores(knots, retentions)))
-
-    def _scores(self, knots: FloatArray, retentions: FloatArray) -> FloatArray:
-        points, signs = retentions[:, None], np.sign(knots)
-        logs = np.log(np.maximum(np.abs(knots), _LEAST)) - np.log(
-            np.maximum(np.abs(points), _LEAST)
-        )
-        scores = signs * (logs / self.smoothing - self.smoothing / 2)
         return np.where(
-            signs * np.sign(points) > 0, scores, np.where(knots > points, np.inf, -np.inf)
+            blur[:, 0] > _LEAST**0.5, self._with_remainder(bound, retentions, side), side
         )
 
-    def _by_step(self, figures: FloatArray) -> FloatArray:
-        steps = self.atoms.steps
-        return np.add.reduceat(figures, np.flatnonzero(np.diff(steps, prepend=steps[0] - 1)))
+    def _by_cantelli(self, retentions: FloatArray, side: int) -> FloatArray:
+        """Cantelli's or Markov's inequality on each event, and Chebyshev's for ρ."""
+        atoms, likely = self.atoms, self.exceedance(retentions)
+        likely = np.clip(np.minimum(likely, 1 - likely), 1e-9, 1)
+        # The density is some ten times the tail's probability. The margin balances its costs.
+        margin = np.cbrt(self.remainder**2 / (5 * likely))[:, None] + _LEAST
+        values, points = atoms.values + side * margin, retentions[:, None]
+        if self.smoothing:
+            masses = np.abs(np.diff(ndtr(self._scores(self._edges + side * margin, points))))
+            crossing = masses @ self._crossing_tables[int(side > 0)]
+        else:
+            crossing = self._crossings(side * (points - values)).sum(axis=1)
+        crossing += (self.remainder / margin[:, 0]) ** 2 + atoms.drift / (
+            2 * self._nearest_distance
+        )
+        return self._average(self._above(values, points), side) + side * crossing
+
+    def _with_remainder(
+        self,
+        bound: Callable[[FloatArray, FloatArray, float], FloatArray],
+        retentions: FloatArray,
+        side: int,
+    ) -> FloatArray:
+        """The better of two ways to allow for ρ: all of it to first order, or only its mean.
+
+        To first order ρ ≤ τ + (ρ − τ)₊, and the second term has a mean of at most E[ρ²]/4τ.
+        """
+        root = np.sqrt(np.clip(self.exceedance(retentions), 1e-9, 1))
+        ways = [(self.remainder, 0.0)]
+        if self.shift < self.remainder:
+            ways.append(
+                (self.shift, self.remainder**2 / (2 * self.share) if self.share else np.inf)
+            )
+        bounds = [
+            side
+            * bound(
+                side * norm / (2 * root[:, None]), norm * root / 2 + 3 * self.atoms.drift, noise
+            )
+            for norm, noise in ways
+            if noise < np.inf or side < 0
+        ]
+        return np.asarray(side * np.min(bounds, axis=0))
+
+    def _curved(self, masses: FloatArray, heights: FloatArray, noise: float) -> FloatArray:
+        """A bound on ∫g·gap, from the integral and the greatest value of g ≥ 0 on each interval.
+
+        Up to any level, g meets at most the gap's whole area. Each event takes its best level.
+        """
+        top = heights.max(axis=1) + _LEAST
+        levels = top[:, None] * _CUTS
+        rest = masses[:, None] * np.maximum(1 - levels[..., None] / (heights[:, None] + _LEAST), 0)
+        totals = (rest.reshape(-1, masses.shape[1]) @ self._gap_table).reshape(*levels.shape, -1)
+        totals += levels[..., None] * (self.atoms.second / (2 * (1 - self.share)))
+        return np.asarray(totals.min(axis=1).sum(axis=1) + top * min(noise, 1 / _LEAST))
+
+    def _gaps(self, distances: FloatArray) -> FloatArray:
+        """Bounds on each event's gap at a distance from its value, with R stretched for ρ's sake."""
+        atoms, kept = self.atoms, 1 - self.share
+        variances, squares = atoms.second / atoms.chances / kept**2, distances * distances
+        gaps = atoms.second / (2 * kept) / (np.sqrt(squares + variances) + distances)
+        return np.minimum(gaps, 27 / 256 / kept**3 * atoms.fourth / (squares * distances + _LEAST))
+
+    def _crossings(self, distances: FloatArray) -> FloatArray:
+        """Bounds on each event's chance that R reaches a distance. A negative one counts for 0."""
+        atoms = self.atoms
+        squares = distances * distances * (distances > self._nearest_distance)
+        crossing = atoms.second / (atoms.second / atoms.chances + squares)
+        return np.minimum(crossing, atoms.fourth / (squares * squares + _LEAST)) * (distances >= 0)
 
     @cached_property
-    def _merged(self) -> tuple[FloatArray, FloatArray]:
-        """The atoms' mean value and probability in each step of the grid."""
-        chances = self._by_step(self.atoms.chances)
-        return self._by_step(self.atoms.chances * self.atoms.values) / chances, chances
+    def _nearest_distance(self) -> float:
+        """Cantelli's inequality is used from here on, where the drift can add little to it."""
+        return float(np.sqrt(10 * self.atoms.drift)) + _LEAST
 
     @cached_property
-    def _lower(self) -> _Hinges:
-        """Jensen's inequality on each step, less what the probabilities may be too high by."""
-        atoms, (values, chances) = self.atoms, self._merged
-        level = -atoms.drift - float(atoms.excess @ np.abs(atoms.values))
-        return _Hinges(np.append(values, 0), np.append(chances, -atoms.excess.sum()), level)
-
-    @cached_property
-    def _knots(self) -> FloatArray:
-        values, chances = self._merged
+    def _edges(self) -> FloatArray:
+        """The ends of the intervals of t."""
+        values, chances = self.atoms.values, self.atoms.chances
         inside = np.minimum(np.cumsum(chances), np.cumsum(chances[::-1])[::-1]) > _BEYOND
-        return np.unique(np.concatenate([values[:1], values[inside][::2], values[-1:]]))
+        return np.concatenate([[-1 / _LEAST], values[inside], [1 / _LEAST]])
 
     @cached_property
-    def _upper(self) -> _Hinges:
-        """The premium is convex, so it lies below the chords of its bounds at the knots."""
-        atoms, knots = self.atoms, self._knots
-        chances, variances = atoms.chances, atoms.second / atoms.chances
-        fourth, premiums = 27 / 256 * atoms.fourth / chances, np.empty(len(knots))
-        for some in batches(len(knots), 2 * len(chances)):
-            ahead = atoms.values - knots[some, None]
-            squares, distances = ahead * ahead, np.abs(ahead) + _LEAST
-            gaps = variances / 2 / (np.sqrt(squares + variances) + distances)
-            gaps = np.minimum(gaps, fourth / (squares * distances + _LEAST))
-            premiums[some] = (gaps + np.maximum(ahead, 0)) @ chances
-        premiums += atoms.drift + self.omitted_value + self.omitted * np.maximum(-knots, 0)
-        premiums = np.minimum.accumulate(premiums * (1 + 16 * ROUND_OFF))
-        # Before the first knot it falls no faster than the law's whole mass, and after the last
-        # it does not rise.
-        slopes = np.concatenate(
-            [[-1 - 2 * self.distortion], np.diff(premiums) / np.diff(knots), [0]]
-        )
-        return _Hinges(knots, np.diff(slopes), float(premiums[-1]))
+    def _gap_table(self) -> FloatArray:
+        """By interval and event, the most that the gap can be."""
+        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.atoms.values
+        table = np.empty((len(starts), len(values)))
+        for some in batches(len(starts), 2 * len(values)):
+            table[some] = self._gaps(
+                np.maximum(np.maximum(starts[some] - values, values - stops[some]), 0)
+            )
+        return table
 
     @cached_property
-    def _normal(self) -> _Hinges:
-        atoms, knots = self.atoms, self._merged[0]
+    def _crossing_tables(self) -> FloatArray:
+        """By interval, the most probability that crosses a point in it downward, and upward."""
+        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.atoms.values
+        table = np.empty((2, len(starts)))
+        for some in batches(len(starts), 2 * len(values)):
+            down = self._crossings(np.maximum(values - stops[some], 0)) * (values >= starts[some])
+            up = self._crossings(np.maximum(starts[some] - values, 0)) * (values <= stops[some])
+            table[:, some] = down.sum(axis=1), up.sum(axis=1)
+        return table
+
+    @cached_property
+    def _spread_out(self) -> FloatArray:
+        """The values' probabilities once each event is spread over its neighbours."""
+        atoms, count = self.atoms, len(self.atoms.values)
         real = atoms.chances > 4 * atoms.excess
         deviations = np.sqrt(atoms.second / atoms.chances)
         points = (atoms.values[real, None] + deviations[real, None] * _POINTS).ravel()
         weights = (atoms.chances[real, None] * _WEIGHTS).ravel()
-        below, share = np.divmod(np.interp(points, knots, np.arange(len(knots))), 1)
-        masses = np.bincount(below.astype(int), weights * (1 - share), len(knots) + 1)
-        masses[1:] += np.bincount(below.astype(int), weights * share, len(knots))
-        return _Hinges(knots, masses[:-1])
+        below, share = np.divmod(np.interp(points, atoms.values, np.arange(count)), 1)
+        masses = np.bincount(below.astype(int), weights * (1 - share), count + 1)
+        masses[1:] += np.bincount(below.astype(int), weights * share, count)
+        return masses[:-1]
 
-    def _cantelli(self, retentions: FloatArray, side: int) -> FloatArray:
-        """Cantelli's or Markov's inequality on each event, and Chebyshev's for ρ."""
-        atoms = self.atoms
-        likely = self.exceedance(retentions)
-        likely = np.clip(np.minimum(likely, 1 - likely), 1e-9, 1)
-        # The density is some ten times the tail's probability. The margins balance their costs.
-        margin = np.cbrt(self.remainder**2 / (5 * likely)) + _LEAST
-        near = np.sqrt(atoms.drift / (20 * likely)) + _LEAST
-        points = retentions - side * margin
-        total = np.full(len(points), self.omitted if side > 0 else 0.0)
-        for some in batches(len(points), len(atoms.values)):
-            ahead = atoms.values - points[some, None]
-            squares = ahead * ahead * (np.abs(ahead) > near[some, None])
-            crossing = atoms.second / (atoms.second / atoms.chances + squares)
-            crossing = np.minimum(crossing, atoms.fourth / (squares * squares + _LEAST))
-            if side > 0:
-                total[some] += np.where(ahead > 0, atoms.chances, crossing).sum(axis=1)
-            else:
-                total[some] += np.vecdot(
-                    np.maximum(atoms.chances - atoms.excess - crossing, 0), ahead > 0
-                )
-        slack = (self.remainder / margin) ** 2 + atoms.drift / (2 * near)
-        total = (total + side * slack) * (1 + side * (self.distortion + 16 * ROUND_OFF))
-        return np.asarray(np.clip(total, 0, 1))
+    def _average(self, figures: FloatArray, side: int) -> FloatArray:
+        """A bound on the mean over the events of figures that are not negative."""
+        return np.asarray(figures @ (self.atoms.chances - (side < 0) * self.atoms.excess))
+
+    def _widened(self, figures: FloatArray, side: int) -> FloatArray:
+        slack = self.distortion + 16 * ROUND_OFF
+        return np.asarray(figures + side * (slack * np.abs(figures) + ROUND_OFF))
+
+    def _calls(self, values: FloatArray, points: FloatArray) -> FloatArray:
+        """E[(W·value − point)₊]."""
+        if not self.smoothing:
+            return np.maximum(values - points, 0)
+        scores, sign = self._scores(values, points), _sign(points)
+        return np.asarray(
+            values * ndtr(sign * (scores + self.smoothing)) - points * ndtr(sign * scores)
+        )
+
+    def _above(self, values: FloatArray, points: FloatArray) -> FloatArray:
+        """P(W·value > point)."""
+        if not self.smoothing:
+            return np.asarray(1.0 * (values > points))
+        return np.asarray(ndtr(_sign(points) * self._scores(values, points)))
+
+    def _scores(self, values: FloatArray, points: FloatArray) -> FloatArray:
+        """The normal score below which W·value passes the point, going away from 0."""
+        ratios = np.maximum(values * _sign(points), _LEAST**2) / (np.abs(points) + _LEAST)
+        return np.asarray(
+            np.clip(np.log(ratios) / self.smoothing - self.smoothing / 2, -_FAR, _FAR)
+        )
+
+    def _blur(self, points: FloatArray) -> FloatArray:
+        return self.smoothing * np.abs(points) + _LEAST
 
 
-def _total(terms: FloatArray, weights: FloatArray, side: int) -> FloatArray:
-    """The weighted sum, rounded toward a side."""
-    return np.asarray(terms @ weights + side * ROUND_OFF * (np.abs(terms) @ np.abs(weights)))
+def _sign(points: FloatArray) -> FloatArray:
+    return np.where(points < 0, -1.0, 1.0)
+
+
+def _nearest(edges: FloatArray, target: FloatArray | float) -> FloatArray:
+    """The point of each interval between neighbouring edges that is nearest to the target."""
+    starts, stops = edges[:, :-1], edges[:, 1:]
+    return np.asarray(np.clip(target, np.minimum(starts, stops), np.maximum(starts, stops)))
