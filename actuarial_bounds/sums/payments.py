@@ -17,11 +17,23 @@ _MOST_LISTED = 10_000
 class Contract:
     """``count`` independent copies of a contract, each with finitely many outcomes.
 
-    Attributes:
-        probabilities: Those of the outcomes. They are positive and add up to 1.
-        amounts: What one copy pays, by outcome and date. For one life the outcomes are its
-            lifetimes, shortest first.
-        count: The number of copies.
+    Parameters
+    ----------
+    probabilities : ndarray
+        Those of the outcomes. They are positive and add up to 1.
+    amounts : ndarray
+        What one copy pays, by outcome and date. For one life the outcomes are its lifetimes,
+        shortest first.
+    count : int, default 1
+        The number of copies.
+
+    Examples
+    --------
+    Ten lives who are each paid 100 on the second date if they survive to it:
+
+    >>> contract = Contract(np.array([0.1, 0.9]), np.array([[0, 0], [0, 100]]), count=10)
+    >>> contract.count * contract.probabilities @ contract.amounts
+    array([  0., 900.])
     """
 
     probabilities: FloatArray
@@ -33,12 +45,18 @@ class Contract:
 class PresentValues:
     """The laws of some contracts' present values under certain discount factors, a row for each.
 
-    Attributes:
-        probabilities: By contract and outcome. Each row adds up to 1, and may hold zeros.
-        values: By contract and outcome.
-        counts: The number of independent copies of each contract.
-        errors: For each contract, a bound on the round-off in its values.
-        unpaid: For each contract, the probability that it pays nothing on any date.
+    Attributes
+    ----------
+    probabilities
+        By contract and outcome. Each row adds up to 1, and may hold zeros.
+    values
+        By contract and outcome, and then by column if the factors have several.
+    counts
+        The number of independent copies of each contract.
+    errors
+        For each contract, and each column, a bound on the round-off in its values.
+    unpaid
+        For each contract, the probability that it pays nothing on any date.
     """
 
     probabilities: FloatArray
@@ -52,10 +70,14 @@ class PresentValues:
 class Census:
     """How much ``Payments.present_values`` has to list.
 
-    Attributes:
-        counts: The number of copies of each kind of contract.
-        outcomes: About how many outcomes the kinds have in all.
-        batches: About how many batches they come in, at the least.
+    Attributes
+    ----------
+    counts
+        The number of copies of each kind of contract.
+    outcomes
+        About how many outcomes the kinds have in all.
+    batches
+        About how many batches they come in, at the least.
     """
 
     counts: IntArray
@@ -64,7 +86,28 @@ class Census:
 
 
 class Payments(ABC):
-    """Payments on n dates: the total of independent contracts, independent of the returns."""
+    """Payments on n dates: the total of independent contracts, independent of the returns.
+
+    A bound's author meets it as ``DiscountedSum.payments``.
+
+    Examples
+    --------
+    >>> import actuarial_bounds as ab
+    >>> policy = ab.Policy(ab.LifeAnnuity(term=2), 65, ab.GompertzMakeham.belgian("MR"), count=10)
+    >>> payments = ab.Portfolio([policy], ab.Brownian(0.05, 0.1)).description.payments
+    >>> payments.limits
+    (array([0., 0.]), array([10., 10.]))
+    >>> payments.sample(5, np.random.default_rng(0)).shape
+    (5, 2)
+    >>> payments.contracts(limit=1)[0].amounts
+    array([[0., 0.],
+           [1., 0.],
+           [1., 1.]])
+    >>> payments.census().counts
+    array([10])
+    >>> next(payments.present_values(np.array([0.9, 0.8]))).values
+    array([[0. , 0.9, 1.7]])
+    """
 
     @property
     @abstractmethod
@@ -88,18 +131,46 @@ class Payments(ABC):
 
     @abstractmethod
     def sample(self, size: int, generator: np.random.Generator) -> FloatArray:
-        """Independent draws of the payments, of shape ``(size, n)``."""
+        """Independent draws of the payments.
+
+        Parameters
+        ----------
+        size : int
+            The number of draws.
+        generator : numpy.random.Generator
+            The source of randomness.
+
+        Returns
+        -------
+        ndarray
+            A row for each draw and a column for each date.
+        """
 
     @abstractmethod
     def contracts(self, limit: int) -> Sequence[Contract] | None:
-        """The independent contracts, or None if they are over ``limit`` kinds or too large to list.
+        """The independent contracts, with every outcome's payments.
 
-        Certain payments are folded into one contract with a single outcome, which comes last and
-        does not count toward the limit. Asking must be quick when the answer is None.
+        Parameters
+        ----------
+        limit : int
+            The most kinds of contract wanted. Certain payments are folded into one contract with
+            a single outcome, which comes last and does not count toward the limit.
+
+        Returns
+        -------
+        sequence of Contract, or None
+            None, and quickly, if there are too many kinds or they are too large to list.
         """
 
     def census(self) -> Census | None:
-        """The size of ``present_values``, or None if they cannot be listed. It must be quick."""
+        """How much ``present_values`` would list. It is quick.
+
+        Returns
+        -------
+        Census or None
+            The contracts' ``counts`` and about how many ``outcomes`` they have, or None if they
+            cannot be listed.
+        """
         listed = self.contracts(_MOST_LISTED)
         if listed is None:
             return None
@@ -107,7 +178,19 @@ class Payments(ABC):
         return Census(np.array([contract.count for contract in listed]), outcomes, len(listed))
 
     def present_values(self, factors: FloatArray) -> Iterator[PresentValues]:
-        """In batches, independent terms that add up to Σ Cᵢ·factorsᵢ. It needs a ``census``."""
+        """The laws of independent terms that add up to Σ Cᵢ·factorsᵢ. It needs a ``census``.
+
+        Parameters
+        ----------
+        factors : ndarray
+            One for each date, or a matrix with a row for each date. They may have either sign.
+
+        Returns
+        -------
+        iterator of PresentValues
+            Batches of contracts, with ``probabilities`` and ``values`` by contract and outcome,
+            and each contract's number of copies in ``counts``.
+        """
         listed = self.contracts(_MOST_LISTED)
         assert listed is not None
         return (discount(contract, factors) for contract in listed)
@@ -204,7 +287,7 @@ def discount(contract: Contract, factors: FloatArray) -> PresentValues:
         contract.probabilities[None],
         (contract.amounts @ factors)[None],
         np.array([contract.count]),
-        ROUND_OFF * (np.abs(contract.amounts) @ factors).max(keepdims=True),
+        ROUND_OFF * (np.abs(contract.amounts) @ np.abs(factors)).max(axis=0, keepdims=True),
         contract.probabilities[~contract.amounts.any(axis=1)].sum(keepdims=True),
     )
 

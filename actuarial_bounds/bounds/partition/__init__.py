@@ -12,23 +12,31 @@ from attrs import frozen
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.partition.contracts import list_contracts
-from actuarial_bounds.bounds.partition.coordinates import TailPoint
-from actuarial_bounds.bounds.partition.design import MOST_FLOATS, NARROWING, Design, Designer
+from actuarial_bounds.bounds.partition.coordinates import DesignPoint
+from actuarial_bounds.bounds.partition.gaussian_cells import GaussianReturns
 from actuarial_bounds.bounds.partition.life_bands import cut_lives
 from actuarial_bounds.bounds.partition.pairs import Tally, choose_paths
 from actuarial_bounds.bounds.partition.regime_cells import RegimeReturns, has_normal_steps
-from actuarial_bounds.bounds.partition.return_cells import GaussianReturns, Returns
+from actuarial_bounds.bounds.partition.resolution import (
+    MOST_FLOATS,
+    NARROWING,
+    Resolution,
+    Resolutions,
+)
+from actuarial_bounds.bounds.partition.return_cells import PathReturns, Returns
 from actuarial_bounds.bounds.partition.tails import PartitionTails
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
-from actuarial_bounds.sums.discounts import GaussianDiscounts
+from actuarial_bounds.sums.discounts import GaussianDiscounts, ScenarioDiscounts
 from actuarial_bounds.sums.tail import Tail
 
 #: The most outcomes of all the contracts that are listed, and the most dates.
 _MOST_OUTCOMES, _MOST_DATES = 4e8, 3000
+#: With more lives, round-off could compound by more than the allowance made for it.
+_MOST_LIVES = 1e7
 #: The largest log variance of a discount factor: its fourth power's mean stays far from overflow.
-_MOST_VARIANCE = 30.0
+_MOST_VARIANCE = 12.0
 #: Squares of amounts must neither underflow nor overflow.
 _LEAST_SIZE, _MOST_SIZE = 1e-100, 1e100
 
@@ -46,18 +54,18 @@ class _Partition(TailMethod):
         return False
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
-        designer = _RandomPart.of(total).designer
-        design = designer.at(effort)
-        return None if design is None else designer.cost(design) + 3e-4 * points
+        resolutions = _RandomPart.of(total).resolutions
+        resolution = resolutions.at(effort)
+        return None if resolution is None else resolutions.cost(resolution) + 3e-4 * points
 
     def limit(self, total: RandomSum) -> str | None:
         return "the partition cannot afford to cut the lives and the returns more finely"
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         part, effort = _RandomPart.of(total), settings.effort
-        while (design := part.designer.at(effort)) is None:
+        while (resolution := part.resolutions.at(effort)) is None:
             effort -= 1
-        tails = total.memo("partition", design, lambda: part.cut(design), keep=3)
+        tails = total.memo("partition", resolution, lambda: part.cut(resolution), keep=3)
         points = np.clip((retentions - part.certain) / part.unit, -1e60, 1e60)
         # Beyond that range, a premium falls with a slope between −1 and 0.
         beyond = part.certain + points * part.unit - retentions
@@ -91,8 +99,14 @@ class PartitionUpper(_Partition):
 
 def _refusal(total: DiscountedSum) -> str | None:
     discounts = total.discounts
-    if not isinstance(discounts, GaussianDiscounts) and not has_normal_steps(discounts.increments):
-        return "it needs returns that are Gaussian, or normal given a regime"
+    if isinstance(discounts, ScenarioDiscounts):
+        extreme = np.abs(np.log(discounts.limits)).max() > _MOST_VARIANCE
+    elif isinstance(discounts, GaussianDiscounts) or has_normal_steps(discounts.increments):
+        extreme = (
+            np.diag(discounts.covariance) > math.exp(_MOST_VARIANCE) * discounts.mean**2
+        ).any()
+    else:
+        return "it needs returns that are Gaussian, normal given a regime, or a set of scenarios"
     if total.payments.is_certain or discounts.certain[_random_dates(total)].all():
         return "it needs random payments and random returns"
     census = total.memo("census", None, total.payments.census)
@@ -100,11 +114,11 @@ def _refusal(total: DiscountedSum) -> str | None:
         census is None
         or census.outcomes > _MOST_OUTCOMES
         or 200 * len(census.counts) > MOST_FLOATS
+        or census.counts.sum() > _MOST_LIVES
         or len(total.times) > _MOST_DATES
     ):
-        return "the book has too many outcomes or dates to list"
-    spread = np.diag(discounts.covariance) > math.exp(_MOST_VARIANCE) * discounts.mean**2
-    if spread.any() or not _LEAST_SIZE < total.magnitude() < _MOST_SIZE:
+        return "the book has too many lives, outcomes or dates to list"
+    if extreme or not _LEAST_SIZE < total.magnitude() < _MOST_SIZE:
         return "the amounts or the returns are too extreme for its fourth moments"
     return None
 
@@ -121,7 +135,7 @@ class _RandomPart:
     dates: BoolArray
     certain: float
     unit: float
-    designer: Designer
+    resolutions: Resolutions
 
     @classmethod
     def of(cls, total: RandomSum) -> Self:
@@ -133,33 +147,39 @@ class _RandomPart:
             returns: Returns
             if isinstance(discounts, GaussianDiscounts):
                 returns = GaussianReturns.of(discounts.mean, discounts.log_covariance, dates)
+            elif isinstance(discounts, ScenarioDiscounts):
+                returns = PathReturns(discounts, dates)
             else:
                 returns = RegimeReturns.of(discounts, dates)
             covariance = payments.covariance[np.ix_(dates, dates)] / unit**2
-            point = TailPoint(payments.mean[dates] / unit, covariance, returns)
+            point = DesignPoint(payments.mean[dates] / unit, covariance, returns)
             census = total.memo("census", None, payments.census)
             assert census is not None
             certain = float(payments.mean[~dates] @ discounts.mean[~dates])
-            return cls(dates, certain, unit, Designer(point, payments, census))
+            return cls(dates, certain, unit, Resolutions(point, payments, census))
 
         return total.memo("partition's random part", None, build)
 
-    def cut(self, design: Design) -> PartitionTails:
+    def cut(self, resolution: Resolution) -> PartitionTails:
         """The whole pass."""
-        point, deviation = self.designer.point, self.designer.deviation(design)
+        point, deviation = self.resolutions.point, self.resolutions.deviation(resolution)
         returns, spread = point.returns, point.spread + 1e-12
-        coordinates = point.coordinates(design.width, design.blurs)
-        columns = np.zeros((len(self.dates), design.width))
+        coordinates = point.coordinates(resolution.width, resolution.blurs)
+        columns = np.zeros((len(self.dates), resolution.width))
         columns[self.dates] = coordinates.payments / self.unit
-        contracts = list_contracts(self.designer.payments, columns, deviation / point.size**0.5)
+        contracts = list_contracts(self.resolutions.payments, columns, deviation / point.size**0.5)
 
-        cells = returns.cut(point.scores[: len(design.blurs)], design.blurs, coordinates.flows)
+        cells = returns.cut(
+            point.scores[: len(resolution.blurs)], resolution.blurs, coordinates.flows
+        )
         axes, duals, nearest = choose_paths(
-            cells.chances, cells.centres, coordinates.mean, coordinates.covariance, design.paths
+            cells.chances, cells.centres, coordinates.mean, coordinates.covariance, resolution.paths
         )
         spacing = float(np.clip(deviation / spread / 12, 1e-3, 0.02))
         tally = Tally(float(point.mean @ returns.mean), spread, spacing)
-        for at, bands in enumerate(cut_lives(contracts, coordinates.origin, axes, design.degree)):
+        for at, bands in enumerate(
+            cut_lives(contracts, coordinates.origin, axes, resolution.degree)
+        ):
             if len(own := np.flatnonzero(nearest == at)):
                 for some in cells.moments(own):
                     tally.add(bands, some, axes[at], duals[at])
@@ -167,11 +187,11 @@ class _RandomPart:
         errors, inflation = float(contracts.errors @ coordinates.sizes[1:]), 1 + cells.distortion
         sizes = np.hypot(point.mean, np.sqrt(np.abs(np.diag(point.covariance))))
         return PartitionTails(
-            tally.atoms(),
+            tally.events(),
             returns.smoothing,
             (coordinates.remainder + errors) * inflation,
             (coordinates.shift + errors) * inflation,
-            self.designer.share(design, coordinates.remainder),
+            self.resolutions.share(resolution, coordinates.remainder),
             cells.omitted,
             float(np.sum(sizes * cells.omitted_factors)),
             cells.distortion,

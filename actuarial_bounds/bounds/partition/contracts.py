@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import evolve, frozen
 
-from actuarial_bounds.bounds.partition.events import fourth_norms, upper_triangle
+from actuarial_bounds.bounds.partition.windows import fourth_norms, upper_triangle
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray, batches
 from actuarial_bounds.sums.payments import Payments, PresentValues
 
@@ -119,21 +119,19 @@ class Contracts:
     errors: FloatArray
 
     @cached_property
-    def sizes(self) -> FloatArray:
-        """For each coordinate, a bound on the 4-norm of the sum of the contracts' magnitudes."""
-        first, second, fourth = np.zeros((3, len(self.errors)))
+    def norms(self) -> FloatArray:
+        """For each coordinate, a bound on the 4-norm of the sum of any of the contracts."""
+        second, fourth = np.zeros((2, len(self.errors)))
         for batch in self.batches:
-            weights, powers = (
-                batch.counts[:, None, None] * batch.probabilities[:, None],
-                batch.powers(),
-            )
-            first += np.vecdot(np.sqrt(powers[:, 1]), weights).sum(axis=0)
-            second += np.vecdot(powers[:, 1], weights).sum(axis=0)
-            fourth += np.vecdot(powers[:, 3], weights).sum(axis=0)
-        # The moments of a sum of independent magnitudes, with E|ξ|³ bounded by its neighbours.
-        third = np.sqrt(second * fourth)
-        moment = first**4 + 6 * first**2 * second + 3 * second**2 + 4 * first * third + fourth
-        return np.asarray(moment**0.25)
+            weights = batch.counts[:, None, None, None] * batch.probabilities[:, None, None]
+            moments = np.vecdot(batch.powers()[:, 1::2], weights).sum(axis=0)
+            second, fourth = second + moments[0], fourth + moments[1]
+        return np.asarray((3 * second**2 + fourth) ** 0.25 + self.errors)
+
+    @cached_property
+    def copies(self) -> float:
+        """The number of contracts."""
+        return float(sum(batch.counts.sum() for batch in self.batches))
 
 
 class _Listed(NamedTuple):

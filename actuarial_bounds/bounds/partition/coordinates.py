@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.bounds.partition.return_cells import GaussianReturns, Returns
+from actuarial_bounds.bounds.partition.return_cells import Returns
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 
 #: How far into the tail the choices aim, in standard deviations.
@@ -46,7 +46,7 @@ class Coordinates:
 
 
 @frozen(eq=False, slots=False)
-class TailPoint:
+class DesignPoint:
     """The likeliest way into the tail, were all variables normal, and the directions near it.
 
     Attributes
@@ -147,7 +147,7 @@ class TailPoint:
     @property
     def is_noise_smoothed(self) -> bool:
         """Whether a remainder with mean 0 in each cell costs only to second order."""
-        return self.returns.smoothing > 0 and isinstance(self.returns, GaussianReturns)
+        return self.returns.smoothing > 0 and self.returns.knows_cell_products
 
     @cached_property
     def _principal(self) -> tuple[FloatArray, FloatArray, FloatArray]:

@@ -11,7 +11,7 @@ import numpy as np
 from attrs import define, frozen
 
 from actuarial_bounds.bounds.partition.contracts import Contracts, OutcomeBatch
-from actuarial_bounds.bounds.partition.events import (
+from actuarial_bounds.bounds.partition.windows import (
     SHARP,
     EventMoments,
     fourth_norms,
@@ -59,7 +59,7 @@ def cut_lives(
         block = axes[start : start + _PATHS]
         transforms = [
             _Transform.begin(
-                origin - contracts.mean, contracts.sizes, own, 2 * np.pi / period, degree
+                origin - contracts.mean, contracts.norms, own, 2 * np.pi / period, degree
             )
             for own, period in zip(block, _periods(contracts, block[:, 0]), strict=True)
         ]
@@ -68,7 +68,7 @@ def cut_lives(
             products = batch.products()
             for transform in transforms:
                 transform.add(batch, powers, products)
-        yield from (transform.bands() for transform in transforms)
+        yield from (transform.bands(contracts.copies) for transform in transforms)
 
 
 def _periods(contracts: Contracts, paths: FloatArray) -> FloatArray:
@@ -87,10 +87,10 @@ def _periods(contracts: Contracts, paths: FloatArray) -> FloatArray:
             most = (sign * values).max(axis=1, keepdims=True)
             extreme += batch.counts @ most[:, 0]
             shifted = (sign * values - most)[None] * tilts[:, None, None]
-            means = batch.probabilities[:, None] @ np.exp(shifted.astype(np.float32))
-            cumulants += batch.counts @ np.log(np.maximum(means[:, :, 0], 1e-30))
+            means = batch.probabilities[:, None] @ np.exp(shifted)
+            cumulants += batch.counts @ np.log(np.maximum(means[:, :, 0], 1e-300))
         period += extreme + np.minimum(((cumulants - np.log(_OUTSIDE)) / tilts).min(axis=0), 0)
-    return np.asarray(1.03 * period + 1e-9 * (np.abs(paths) @ contracts.sizes) + 1e-100)
+    return np.asarray(1.03 * period + 1e-9 * (np.abs(paths) @ contracts.norms) + 1e-100)
 
 
 @define(eq=False)
@@ -111,12 +111,13 @@ class _Transform:
 
     @classmethod
     def begin(
-        cls, origin: FloatArray, sizes: FloatArray, axes: FloatArray, frequency: float, degree: int
+        cls, origin: FloatArray, norms: FloatArray, axes: FloatArray, frequency: float, degree: int
     ) -> "_Transform":
         ones, start = np.ones(degree + 1, complex), np.pad(-origin, (0, len(axes)))
         powers = (start ** np.arange(1, 5)[:, None])[..., None] * ones
         products = np.outer(origin, origin)[upper_triangle(len(origin))][:, None] * ones
-        sizes = np.append(sizes + np.abs(origin), 3 * np.abs(axes) @ sizes) + 1e-70
+        # A rounding at one contract meets the sum before it, itself, and the sum after it.
+        sizes = np.append(3.1 * norms + np.abs(origin), 6.2 * np.abs(axes) @ norms) + 1e-70
         return cls(origin, axes, frequency, sizes, ones, powers, products, np.zeros(degree + 1))
 
     def add(self, batch: OutcomeBatch, powers: FloatArray, products: FloatArray) -> None:
@@ -148,7 +149,7 @@ class _Transform:
         self.products += (pairs + pairs.transpose(0, 2, 1))[:, upper_triangle(width)].T
         self.products += (products @ waves[batch.probabilities > 0].view(float)).view(complex)
         self.characteristic *= own.prod(axis=0)
-        roundings = outcomes + 32 + 5 * np.arange(count) + 1024 * batch.has_classes
+        roundings = outcomes + 64 + 5 * np.arange(count) + 1024 * batch.has_classes
         self.errors[:count] += EPSILON * roundings * batch.counts.sum()
         self._drop_frequencies()
 
@@ -187,7 +188,7 @@ class _Transform:
             self.products[:, :count].copy(),
         )
 
-    def bands(self) -> LifeBands:
+    def bands(self, copies: float) -> LifeBands:
         """Invert the transform."""
         weights = window_weights(len(self.errors) - 1, SHARP)
         count, width = len(self.characteristic), len(self.origin)
@@ -206,7 +207,7 @@ class _Transform:
         root = np.sqrt(moments.norms[:, :1])
         raw = (np.abs(powers[:, 3]) + errors * self.sizes**4)[:, :width]
         whole = np.hstack([root, raw**0.25])
-        centred[:, width:] += root * ROUND_OFF * (np.abs(self.axes) @ self.sizes[:width])
+        centred[:, width:] += root * ROUND_OFF * copies**0.5 * self.sizes[width:]
         return LifeBands(
             moments.products, moments.errors, whole[..., None] * whole[:, None], centred
         )

@@ -15,7 +15,7 @@ _AXES = 3
 
 
 @frozen(eq=False)
-class Atoms:
+class Events:
     """Events that cut up the outcomes, with what is known of S on each.
 
     Attributes
@@ -104,7 +104,7 @@ class Tally:
         self._keys, self._sums = [], []
         self._gather(keys, iter(sums))
 
-    def atoms(self) -> Atoms:
+    def events(self) -> Events:
         """One event for each step of the grid."""
         self._merge()
         chance, first, second, chance_error, second_error, fourth = self._sums[0]
@@ -119,7 +119,7 @@ class Tally:
         farthest += ROUND_OFF * (np.abs(values) + abs(self.centre) + self.scale)
         fourth = (1 + ROUND_OFF) * (fourth**0.25 + farthest * most**0.25) ** 4
         excess = np.minimum(most - chance + chance_error, most)
-        return Atoms(values, most, second, fourth, excess, float(drift.sum()))
+        return Events(values, most, second, fourth, excess, float(drift.sum()))
 
 
 def _traces(left: FloatArray, right: FloatArray) -> FloatArray:

@@ -11,18 +11,18 @@ from functools import cached_property
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.bounds.partition.events import (
-    EventMoments,
-    fourth_norms,
-    join_lost,
-    real_product,
-    window_weights,
-)
 from actuarial_bounds.bounds.partition.return_cells import (
     LEAST_SMOOTHING,
     CellMoments,
     ReturnCells,
     Returns,
+)
+from actuarial_bounds.bounds.partition.windows import (
+    EventMoments,
+    fourth_norms,
+    join_lost,
+    real_product,
+    window_weights,
 )
 from actuarial_bounds.numerics.arrays import BoolArray, ComplexArray, FloatArray, IntArray, batches
 from actuarial_bounds.numerics.increments import Increments, NormalStep

@@ -12,7 +12,7 @@ import numpy as np
 from attrs import frozen
 from scipy.special import ndtr
 
-from actuarial_bounds.bounds.partition.pairs import Atoms
+from actuarial_bounds.bounds.partition.pairs import Events
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, batches
 from actuarial_bounds.numerics.normal import density
 
@@ -33,7 +33,7 @@ class PartitionTails:
 
     Attributes
     ----------
-    atoms
+    events
         What is known of X.
     smoothing
         The standard deviation of log W, which is normal, with E[W] = 1. It may be 0.
@@ -42,12 +42,12 @@ class PartitionTails:
     share
         The weight ε in R + ρ = (1 − ε)·R/(1 − ε) + ε·ρ/ε. It may be 0.
     omitted, omitted_value
-        Bounds on the probability of no atom, and on E|X + ρ| over that event.
+        Bounds on the probability of no event, and on E|X + ρ| over that event.
     distortion
-        The true law's density is within this share of the law that the atoms cut up.
+        The true law's density is within this share of the law that the events cut up.
     """
 
-    atoms: Atoms
+    events: Events
     smoothing: float
     remainder: float
     shift: float
@@ -62,13 +62,13 @@ class PartitionTails:
 
         def bound(margin: FloatArray, extra: FloatArray, noise: float) -> FloatArray:
             total = (
-                self._average(self._calls(self.atoms.values + margin, points), side) + side * extra
+                self._average(self._calls(self.events.values + margin, points), side) + side * extra
             )
             if side < 0:
                 return total
             total += self.omitted_value + self.omitted * np.maximum(-retentions, 0)
             if not sigma:
-                return total + self._gaps(np.abs(self.atoms.values + margin - points)).sum(axis=1)
+                return total + self._gaps(np.abs(self.events.values + margin - points)).sum(axis=1)
             scores = self._scores(self._edges + margin, points)
             masses = np.abs(np.diff(ndtr(scores + sigma)))
             heights = density(_nearest(scores, -2 * sigma) + 2 * sigma) * np.exp(sigma**2)
@@ -85,11 +85,11 @@ class PartitionTails:
 
     def estimate(self, retentions: FloatArray) -> FloatArray:
         """The premium, were X normal on each event. It proves nothing."""
-        return np.asarray(self._calls(self.atoms.values, retentions[:, None]) @ self._spread_out)
+        return np.asarray(self._calls(self.events.values, retentions[:, None]) @ self._spread_out)
 
     def exceedance(self, retentions: FloatArray) -> FloatArray:
         """The same for P(S > d)."""
-        values, weights = self.atoms.values, self._spread_out
+        values, weights = self.events.values, self._spread_out
         if self.smoothing:
             return np.asarray(self._above(values, retentions[:, None]) @ weights)
         return np.asarray(
@@ -102,7 +102,7 @@ class PartitionTails:
         blur, turn = self._blur(points), -side * _sign(points)
 
         def bound(margin: FloatArray, extra: FloatArray, noise: float) -> FloatArray:
-            total = self._average(self._above(self.atoms.values + margin, points), side)
+            total = self._average(self._above(self.events.values + margin, points), side)
             # From the bend, on the side where f″ has the sign that works against the bound.
             past = np.maximum(turn * (self._scores(self._edges + margin, points) + sigma), 0)
             masses = np.abs(np.diff(density(past))) / blur
@@ -117,17 +117,17 @@ class PartitionTails:
 
     def _by_cantelli(self, retentions: FloatArray, side: int) -> FloatArray:
         """Cantelli's or Markov's inequality on each event, and Chebyshev's for ρ."""
-        atoms, likely = self.atoms, self.exceedance(retentions)
+        events, likely = self.events, self.exceedance(retentions)
         likely = np.clip(np.minimum(likely, 1 - likely), 1e-9, 1)
         # The density is some ten times the tail's probability. The margin balances its costs.
         margin = np.cbrt(self.remainder**2 / (5 * likely))[:, None] + _LEAST
-        values, points = atoms.values + side * margin, retentions[:, None]
+        values, points = events.values + side * margin, retentions[:, None]
         if self.smoothing:
             masses = np.abs(np.diff(ndtr(self._scores(self._edges + side * margin, points))))
             crossing = masses @ self._crossing_tables[int(side > 0)]
         else:
             crossing = self._crossings(side * (points - values)).sum(axis=1)
-        crossing += (self.remainder / margin[:, 0]) ** 2 + atoms.drift / (
+        crossing += (self.remainder / margin[:, 0]) ** 2 + events.drift / (
             2 * self._nearest_distance
         )
         return self._average(self._above(values, points), side) + side * crossing
@@ -151,7 +151,7 @@ class PartitionTails:
         bounds = [
             side
             * bound(
-                side * norm / (2 * root[:, None]), norm * root / 2 + 3 * self.atoms.drift, noise
+                side * norm / (2 * root[:, None]), norm * root / 2 + 3 * self.events.drift, noise
             )
             for norm, noise in ways
             if noise < np.inf or side < 0
@@ -167,39 +167,39 @@ class PartitionTails:
         levels = top[:, None] * _CUTS
         rest = masses[:, None] * np.maximum(1 - levels[..., None] / (heights[:, None] + _LEAST), 0)
         totals = (rest.reshape(-1, masses.shape[1]) @ self._gap_table).reshape(*levels.shape, -1)
-        totals += levels[..., None] * (self.atoms.second / (2 * (1 - self.share)))
+        totals += levels[..., None] * (self.events.second / (2 * (1 - self.share)))
         return np.asarray(totals.min(axis=1).sum(axis=1) + top * min(noise, 1 / _LEAST))
 
     def _gaps(self, distances: FloatArray) -> FloatArray:
-        """Bounds on each event's gap at a distance from its value, with R stretched for ρ's sake."""
-        atoms, kept = self.atoms, 1 - self.share
-        variances, squares = atoms.second / atoms.chances / kept**2, distances * distances
-        gaps = atoms.second / (2 * kept) / (np.sqrt(squares + variances) + distances)
-        return np.minimum(gaps, 27 / 256 / kept**3 * atoms.fourth / (squares * distances + _LEAST))
+        """Bounds on each event's gap at a distance from its value, with R stretched by ε."""
+        events, kept = self.events, 1 - self.share
+        variances, squares = events.second / events.chances / kept**2, distances * distances
+        gaps = events.second / (2 * kept) / (np.sqrt(squares + variances) + distances)
+        return np.minimum(gaps, 27 / 256 / kept**3 * events.fourth / (squares * distances + _LEAST))
 
     def _crossings(self, distances: FloatArray) -> FloatArray:
         """Bounds on each event's chance that R reaches a distance. A negative one counts for 0."""
-        atoms = self.atoms
+        events = self.events
         squares = distances * distances * (distances > self._nearest_distance)
-        crossing = atoms.second / (atoms.second / atoms.chances + squares)
-        return np.minimum(crossing, atoms.fourth / (squares * squares + _LEAST)) * (distances >= 0)
+        crossing = events.second / (events.second / events.chances + squares)
+        return np.minimum(crossing, events.fourth / (squares * squares + _LEAST)) * (distances >= 0)
 
     @cached_property
     def _nearest_distance(self) -> float:
         """Cantelli's inequality is used from here on, where the drift can add little to it."""
-        return float(np.sqrt(10 * self.atoms.drift)) + _LEAST
+        return float(np.sqrt(10 * self.events.drift)) + _LEAST
 
     @cached_property
     def _edges(self) -> FloatArray:
         """The ends of the intervals of t."""
-        values, chances = self.atoms.values, self.atoms.chances
+        values, chances = self.events.values, self.events.chances
         inside = np.minimum(np.cumsum(chances), np.cumsum(chances[::-1])[::-1]) > _BEYOND
         return np.concatenate([[-1 / _LEAST], values[inside], [1 / _LEAST]])
 
     @cached_property
     def _gap_table(self) -> FloatArray:
         """By interval and event, the most that the gap can be."""
-        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.atoms.values
+        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.events.values
         table = np.empty((len(starts), len(values)))
         for some in batches(len(starts), 2 * len(values)):
             table[some] = self._gaps(
@@ -210,7 +210,7 @@ class PartitionTails:
     @cached_property
     def _crossing_tables(self) -> FloatArray:
         """By interval, the most probability that crosses a point in it downward, and upward."""
-        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.atoms.values
+        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.events.values
         table = np.empty((2, len(starts)))
         for some in batches(len(starts), 2 * len(values)):
             down = self._crossings(np.maximum(values - stops[some], 0)) * (values >= starts[some])
@@ -221,19 +221,19 @@ class PartitionTails:
     @cached_property
     def _spread_out(self) -> FloatArray:
         """The values' probabilities once each event is spread over its neighbours."""
-        atoms, count = self.atoms, len(self.atoms.values)
-        real = atoms.chances > 4 * atoms.excess
-        deviations = np.sqrt(atoms.second / atoms.chances)
-        points = (atoms.values[real, None] + deviations[real, None] * _POINTS).ravel()
-        weights = (atoms.chances[real, None] * _WEIGHTS).ravel()
-        below, share = np.divmod(np.interp(points, atoms.values, np.arange(count)), 1)
+        events, count = self.events, len(self.events.values)
+        real = events.chances > 4 * events.excess
+        deviations = np.sqrt(events.second / events.chances)
+        points = (events.values[real, None] + deviations[real, None] * _POINTS).ravel()
+        weights = (events.chances[real, None] * _WEIGHTS).ravel()
+        below, share = np.divmod(np.interp(points, events.values, np.arange(count)), 1)
         masses = np.bincount(below.astype(int), weights * (1 - share), count + 1)
         masses[1:] += np.bincount(below.astype(int), weights * share, count)
         return masses[:-1]
 
     def _average(self, figures: FloatArray, side: int) -> FloatArray:
         """A bound on the mean over the events of figures that are not negative."""
-        return np.asarray(figures @ (self.atoms.chances - (side < 0) * self.atoms.excess))
+        return np.asarray(figures @ (self.events.chances - (side < 0) * self.events.excess))
 
     def _widened(self, figures: FloatArray, side: int) -> FloatArray:
         slack = self.distortion + 16 * ROUND_OFF

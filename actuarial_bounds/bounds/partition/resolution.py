@@ -1,6 +1,6 @@
 """How finely to cut the lives and the returns at each effort.
 
-Rough formulas predict a design's width and its cost. Starting from the coarsest, each step takes
+Rough formulas predict a resolution's width and its cost. From the coarsest on, each step takes
 the refinement that gains most for its cost. None of this bears on the bracket's truth.
 """
 
@@ -14,14 +14,14 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES
-from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, TailPoint
-from actuarial_bounds.bounds.partition.events import BLUR
+from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, DesignPoint
+from actuarial_bounds.bounds.partition.windows import BLUR
 from actuarial_bounds.sums.payments import Census, Payments
 
-#: Nominal seconds at effort 0, beyond those of the coarsest design. Each effort doubles them.
+#: Nominal seconds at effort 0, beyond those of the coarsest resolution. Each effort doubles them.
 _FIRST_BUDGET = 0.45
 #: The predicted width at which effort 0 stops early, and the factor for each further effort.
-_FIRST_WIDTH, NARROWING = 0.005, 1.3
+_FIRST_WIDTH, NARROWING = 0.0045, 1.3
 _MOST_EFFORT = 6
 #: A quantile's bracket may be several times wider than the TVaR's and be as useful.
 _QUANTILE_WEIGHT = 0.15
@@ -33,7 +33,7 @@ _BLURS = (0.6, 0.5, 0.4, 0.32, 0.25)
 _PERIOD = 9.5
 
 
-class Design(NamedTuple):
+class Resolution(NamedTuple):
     """How the outcomes are cut up.
 
     Attributes
@@ -55,43 +55,52 @@ class Design(NamedTuple):
 
 
 class _Offer(NamedTuple):
-    design: Design
+    resolution: Resolution
     cost: float
     width: float
 
 
 @frozen(eq=False, slots=False)
-class Designer:
-    """The designs for one sum."""
+class Resolutions:
+    """The resolutions for one sum."""
 
-    point: TailPoint
+    point: DesignPoint
     payments: Payments
     census: Census
 
-    def at(self, effort: int) -> Design | None:
-        """The design at an effort, or None if the one before cannot be improved."""
+    def at(self, effort: int) -> Resolution | None:
+        """The resolution at an effort, or None if the one before cannot be improved."""
         if effort > _MOST_EFFORT:
             return None
         chosen = self._chosen(effort)
         return None if effort and self._chosen(effort - 1) == self._chosen(_MOST_EFFORT) else chosen
 
-    def _chosen(self, effort: int) -> Design:
+    def _chosen(self, effort: int) -> Resolution:
         """The narrowest within the budget, or the cheapest of those that are narrow enough."""
-        budget = self._offers[0].cost * (1 + 0.5 * 2**effort) + _FIRST_BUDGET * 2**effort
+        # Other methods follow a life or two exactly, so there it starts small.
+        first = _FIRST_BUDGET * min(self.census.counts.sum() / 6, 1)
+        budget = self._offers[0].cost * (1 + 0.5 * 2**effort) + first * 2**effort
         enough = _FIRST_WIDTH / NARROWING ** (1.5 * effort)
-        affordable = (offer for offer in self._offers if offer.cost <= budget)
-        return min(affordable, key=lambda offer: (max(offer.width, enough), offer.cost)).design
+
+        def rank(offer: _Offer) -> tuple[float, float]:
+            # Going somewhat over the budget must be paid for by a far narrower bracket.
+            over = max(offer.cost / budget, 1)
+            return max(offer.width, enough) * over if over < 2 else math.inf, offer.cost
+
+        return min(self._offers, key=rank).resolution
 
     @cached_property
     def _offers(self) -> list[_Offer]:
-        """For each number of scores, ever finer designs. The first is the coarsest of all."""
+        """For each number of scores, ever finer resolutions. The first is the coarsest of all."""
         offers: list[_Offer] = []
         for count in range(MOST_SCORES):
             blurs = (0.3, *count * _BLURS[:1])
-            best = self._offer(Design(min(4, self.point.most_coordinates), blurs, 16, 1))
+            best = self._offer(Resolution(min(4, self.point.most_coordinates), blurs, 16, 1))
             for _ in range(100):
                 offers.append(last := best)
-                finer = [one for one in map(self._offer, self._finer(last.design)) if one.cost < 99]
+                finer = [
+                    one for one in map(self._offer, self._finer(last.resolution)) if one.cost < 99
+                ]
                 gains = [
                     (last.width - one.width) / max(one.cost - last.cost, 1e-4) for one in finer
                 ]
@@ -100,33 +109,33 @@ class Designer:
                 best = finer[gains.index(max(gains))]
         return offers
 
-    def _offer(self, design: Design) -> _Offer:
-        return _Offer(design, self.cost(design), self.width(design))
+    def _offer(self, resolution: Resolution) -> _Offer:
+        return _Offer(resolution, self.cost(resolution), self.width(resolution))
 
-    def _finer(self, design: Design) -> Iterator[Design]:
-        width, (first, *others), degree, paths = design
+    def _finer(self, resolution: Resolution) -> Iterator[Resolution]:
+        width, (first, *others), degree, paths = resolution
         if width < (most := self.point.most_coordinates):
-            yield design._replace(width=min(math.ceil(1.25 * width), most))
-            yield design._replace(width=min(3 * width, most))
+            yield resolution._replace(width=min(math.ceil(1.25 * width), most))
+            yield resolution._replace(width=min(3 * width, most))
         if degree < 700:
-            yield design._replace(degree=round(1.3 * degree))
-        yield design._replace(paths=math.ceil(1.4 * paths))
+            yield resolution._replace(degree=round(1.3 * degree))
+        yield resolution._replace(paths=math.ceil(1.4 * paths))
         if first > 0.012:
-            yield design._replace(blurs=(first / 1.3, *others))
+            yield resolution._replace(blurs=(first / 1.3, *others))
         for at, blur in enumerate(others):
             for finer in _BLURS[_BLURS.index(blur) + 1 :][:1]:
-                yield design._replace(blurs=(first, *others[:at], finer, *others[at + 1 :]))
+                yield resolution._replace(blurs=(first, *others[:at], finer, *others[at + 1 :]))
 
-    def deviation(self, design: Design) -> float:
+    def deviation(self, resolution: Resolution) -> float:
         """About the standard deviation of S on a pair near the tail."""
-        (left, crossed), blurs = self._variances, design.blurs
+        (left, crossed), blurs = self._variances, resolution.blurs
         variance = left[len(blurs) - 1] + (blurs[0] * self.point.slope) ** 2
         variance += sum(s * s * (left[k] - left[k + 1]) for k, s in enumerate(blurs[1:]))
-        variance += (BLUR * _PERIOD * self.point.lives / design.degree) ** 2
+        variance += (BLUR * _PERIOD * self.point.lives / resolution.degree) ** 2
         # The paths quantise the scores, as in Shannon's reverse water-filling.
         shared = sorted(crossed[k] * (1 - s * s) + 1e-60 for k, s in enumerate(blurs))
         while True:
-            level = 2 * (math.prod(shared) / design.paths**2) ** (1 / len(shared))
+            level = 2 * (math.prod(shared) / resolution.paths**2) ** (1 / len(shared))
             if level <= shared[0] or len(shared) == 1:
                 return math.sqrt(abs(variance) + len(shared) * level)
             variance += shared.pop(0)
@@ -135,48 +144,52 @@ class Designer:
     def _variances(self) -> tuple[list[float], list[float]]:
         return (self.point.left**2).tolist(), self.point.crossed.tolist()
 
-    def share(self, design: Design, remainder: float) -> float:
+    def share(self, resolution: Resolution, remainder: float) -> float:
         """The weight that best divides a smoothed premium between the pairs and the remainder."""
-        gap, noise = self._gap(design) ** 0.5, self._noise(remainder) ** 0.5
+        gap, noise = self._gap(resolution) ** 0.5, self._noise(remainder) ** 0.5
         return (
             0.0 if noise * (noise + 2 * gap) > 14 * remainder else min(noise / (noise + gap), 0.5)
         )
 
-    def _gap(self, design: Design) -> float:
-        return 6 * self.deviation(design) ** 2 / (self.point.spread + 1e-100) + 1e-100
+    def _gap(self, resolution: Resolution) -> float:
+        point, deviation = self.point, self.deviation(resolution) + 1e-100
+        rough = min(deviation / (point.returns.smoothing * abs(point.value) + 1e-100), 1)
+        return (3 + 4 * rough) * deviation**2 / (point.spread + 1e-100)
 
     def _noise(self, remainder: float) -> float:
         if not self.point.is_noise_smoothed:
             return math.inf
-        return 40 * remainder**2 / (self.point.returns.smoothing * abs(self.point.value) + 1e-100)
+        return 50 * remainder**2 / (self.point.returns.smoothing * abs(self.point.value) + 1e-100)
 
-    def width(self, design: Design) -> float:
+    def width(self, resolution: Resolution) -> float:
         """About the relative width of the TVaR's bracket at 99.5%, and a part of the quantile's."""
-        point, remainder = self.point, self.point.remainder(design.width)
-        gap, noise = self._gap(design), self._noise(remainder)
+        point, remainder = self.point, self.point.remainder(resolution.width)
+        gap, noise = self._gap(resolution), self._noise(remainder)
         tvar = gap + 24 * remainder
         if noise < math.inf:
             tvar = min(gap + 15 * remainder, (gap**0.5 + noise**0.5) ** 2 + remainder)
-        quantile = 3.3 * self.deviation(design) + 14 * (remainder**2 * point.spread) ** (1 / 3)
+        quantile = 3.3 * self.deviation(resolution) + 14 * (remainder**2 * point.spread) ** (1 / 3)
         if smoothed := point.returns.smoothing * abs(point.value):
             quantile = min(quantile, 0.4 * tvar * point.spread / smoothed)
         return (tvar + _QUANTILE_WEIGHT * quantile) / point.size
 
-    def cost(self, design: Design) -> float:
+    def cost(self, resolution: Resolution) -> float:
         """Nominal seconds, or infinity if it would take too much memory."""
-        width, dates, contracts = design.width, len(self.point.mean), len(self.census.counts)
+        width, dates, contracts = resolution.width, len(self.point.mean), len(self.census.counts)
         outcomes = listed = self.census.outcomes
         held = outcomes * width
         if classed := listed > MANY_OUTCOMES * contracts:
             outcomes = contracts * min(8 + 400 / math.sqrt(contracts), 150)
             held = outcomes * width * (width / 2 + 4)
-        cells, cutting, floats = self.point.returns.work(self.point.scores, design.blurs, width + 1)
-        if max(held, floats, 30 * cells) > MOST_FLOATS and design.width > 4:
+        cells, cutting, floats = self.point.returns.work(
+            self.point.scores, resolution.blurs, width + 1
+        )
+        if max(held, floats, 30 * cells) > MOST_FLOATS and resolution.width > 4:
             return math.inf
         listing = listed * (3e-8 + width * 5e-9 + classed * (4e-8 + width * (6e-9 + 2e-10 * width)))
         setting = 0.06 + 1.5e-3 * self.census.batches + dates**2 * (4e-8 + 1.2e-10 * dates)
 
-        degree, each = design.degree, outcomes / contracts
+        degree, each = resolution.degree, outcomes / contracts
         frequencies = min(degree, 16 + degree * min(self._lasting / contracts, 1))
         one = each * (6e-9 + 1.3e-10 * width * (width / 2 + 4)) + (width + 3) * (
             3e-8 + 4e-10 * width
@@ -185,7 +198,7 @@ class Designer:
         lives = frequencies * (contracts * one + passes * width**2 * 6e-9) + 6e-4 * passes
         lives += 2e-3 + 6e-8 * outcomes + degree * width**2 * (1e-8 + 7e-11 * frequencies)
         pairs = cells * 0.8 * degree * (5e-8 + 1.4e-10 * width**2)
-        return setting + listing + cutting + design.paths * lives + pairs
+        return setting + listing + cutting + resolution.paths * lives + pairs
 
     @cached_property
     def _lasting(self) -> float:
