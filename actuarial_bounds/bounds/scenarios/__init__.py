@@ -63,7 +63,11 @@ class _Paths:
 
     @property
     def _negligible(self) -> float:
-        return _NEGLIGIBLE / 8**self.effort
+        return _NEGLIGIBLE / 8.0**self.effort
+
+    @property
+    def _budget(self) -> float:
+        return _BUDGET * 1.5**self.effort * max(len(self._order) / 10_000, 1)
 
     @cached_property
     def _order(self) -> IntArray:
@@ -91,8 +95,8 @@ class _Paths:
         """The nominal time for some retentions in the tail."""
         moments = self.moments
         usual = float(np.quantile(moments.means + 2 * np.sqrt(moments.variances), 0.95))
-        blocks = len(self._chosen(moments.tails(usual))) if self.census else 0
-        exact = blocks * (self._block_seconds + 1e-4 * points) if blocks else 0.0
+        blocks = len(self._needed(moments.tails(usual))[0]) if self.census else 0
+        exact = min(blocks * (self._block_seconds + 1e-4 * points), self._budget) if blocks else 0.0
         return exact + 1e-7 * len(moments.means) * points
 
     def at(self, retention: float, searching: bool) -> FloatArray:
@@ -111,28 +115,33 @@ class _Paths:
     def _rows(self, block: int) -> IntArray:
         return self._order[block * self._size : (block + 1) * self._size]
 
-    def _chosen(self, known: PathTails) -> list[int]:
-        """The blocks that leave most in doubt, as many as are needed and can be afforded."""
+    def _needed(self, known: PathTails) -> tuple[list[int], FloatArray]:
+        """The blocks that leave most in doubt, and the doubt after each, where 1 is allowed."""
         moments, starts = self.moments, np.arange(0, len(self._order), self._size)
         weights, chance = moments.weights, known.chance @ moments.weights
         # Below the mean, a premium's doubt is that of the shortfall.
         premium = known.premium @ weights
         surely = known.lower @ weights if chance > 0.5 else 0.0
-        kinds = [(known.upper - known.lower, premium - surely, np.sqrt(moments.variances))]
-        kinds += [(known.most - known.least, min(chance, 1 - chance), 1.0)] * self.probabilities
+        # No block is worth taking for a gap that its own numerical error would leave.
+        floors = self._negligible * np.sqrt(moments.variances)
+        kinds = [(known.upper - known.lower - floors, premium - surely)]
+        if self.probabilities:
+            kinds += [(known.most - known.least - self._negligible, min(chance, 1 - chance))]
         doubts = np.zeros(len(weights))
-        for (gaps, size, scale), share in zip(kinds, _LEFT, strict=False):
-            gains = np.maximum(gaps - self._negligible * scale, 0) * weights
+        for (gaps, size), share in zip(kinds, _LEFT, strict=False):
+            gains = np.maximum(gaps, 0) * weights
             doubts = np.maximum(doubts, gains / max(share * size / 3**self.effort, 1e-30))
         by_block = np.add.reduceat(doubts[self._order], starts)
         ranked = np.argsort(-by_block)
         left = np.append(np.cumsum(by_block[ranked][::-1])[::-1], 0)
-        if left[0] <= 1:
-            return []
-        budget = _BUDGET * 1.5**self.effort * max(len(weights) / 10_000, 1)
-        count = min(int(np.argmax(left <= 1)), int(budget / self._block_seconds))
+        return ranked[: np.argmax(left <= 1)].tolist(), left
+
+    def _chosen(self, known: PathTails) -> list[int]:
+        """As many of the blocks that are needed as can be afforded."""
+        blocks, left = self._needed(known)
+        blocks = blocks and blocks[: int(self._budget / self._block_seconds)]
         # A budget that would not even halve the doubt is better not spent.
-        return [] if left[count] > max(left[0] / 2, 1) else ranked[:count].tolist()
+        return [] if left[len(blocks)] > max(left[0] / 2, 1) else blocks
 
     def _law(self, block: int) -> PathLaws:
         if (law := self._laws.get(block)) is None:
@@ -160,10 +169,10 @@ class _Scenario(TailMethod):
         return "it needs a present value under a set of scenarios that differ"
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
-        paths = _paths(total, 0, False)
+        paths = _paths(total, effort, False)
         if effort > (_MOST_EFFORT if paths.census else 0):
             return None
-        return paths.seconds(points) * 1.7**effort
+        return paths.seconds(points)
 
     def limit(self, total: RandomSum) -> str | None:
         assert isinstance(total, DiscountedSum)
