@@ -169,11 +169,12 @@ def _changeable_in(root: object) -> list[object]:
         if id(one) in seen:
             continue
         seen.add(id(one))
-        names = _fields_to_search(type(one))
+        kind: Any = type(one)
+        names = _fields_to_search(kind)
         if names is None:
             _check_initialised(one)
             found.append(one)
-        elif one is not root and _keeps_work(type(one)):
+        elif one is not root and _keeps_work(kind):
             found += _work_on(one).changeable  # A large book is searched only once.
         elif names:
             waiting += [part for name in names if type(part := getattr(one, name)) not in _PLAIN]

@@ -9,7 +9,7 @@ TABLE = ab.LifeTable([60, 61, 62], [0.1, 0.2, 1])
 RANDOM = np.random.default_rng(3)
 FACTORS = np.exp(-RANDOM.normal(0.03, 0.15, (7, 2)).cumsum(axis=1))
 PRICES = np.exp(RANDOM.normal(0.02, 0.05, (7, 2)).cumsum(axis=1))
-PATHS = ab.ScenarioSet([1, 2], FACTORS, inflation=PRICES).extended(0, 0)
+PATHS = ab.ScenarioSet([1, 2], FACTORS, inflation=PRICES)
 
 
 def scheme():
