@@ -1,11 +1,12 @@
 """A present value: payments times discount factors."""
 
+import math
 from functools import cached_property
 
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.paths import row_blocks
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounts import Discounts, ScenarioDiscounts
@@ -96,6 +97,24 @@ class DiscountedSum(RandomSum):
             if not self.payments.is_certain:
                 variances[rows] = np.vecdot(block @ self.payments.covariance, block)
         return means, np.maximum(variances, 0)
+
+    @cached_property
+    def at_zero(self) -> tuple[float, float]:
+        """A lower bound on P(S = 0), and an upper bound on P(S ≤ 0). It needs a ``census``.
+
+        For the library's own use.
+        """
+        logarithm = error = 0.0
+        for batch in self.payments.present_values(self.discounts.mean):
+            if logarithm < -700 or not batch.unpaid.all():
+                return 0.0, 1.0
+            logarithm += float(batch.counts @ np.log(batch.unpaid))
+            error += EPSILON * (batch.probabilities.shape[1] + 8) * float(batch.counts.sum())
+        error += ROUND_OFF * (1 + abs(logarithm))
+        # Every contract can pay nothing. So if the total is never negative, then no contract is.
+        is_never_negative = self.payments.limits[0].min() >= 0 and self.discounts.mean.all()
+        most = math.exp(np.clip(logarithm + error, -700, 0)) if is_never_negative else 1.0
+        return math.exp(logarithm - error) * (logarithm > -700), most
 
     @cached_property
     def _scenario_support(self) -> tuple[float, float]:

@@ -13,7 +13,7 @@ from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.scenarios.characteristic import Characteristic
 from actuarial_bounds.bounds.scenarios.inversion import PathLaws
 from actuarial_bounds.bounds.scenarios.path_moments import PathMoments, PathTails
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
+from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray, IntArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import ScenarioDiscounts
@@ -110,7 +110,14 @@ class _Paths:
         for block in self._chosen(known) if self.census else ():
             rows = self._rows(block)
             table[:, rows] = self._law(block).tails(retention, PathTails(*table[:, rows]))
-        return np.asarray((table * moments.weights).sum(axis=1))
+        found = PathTails(*(table * moments.weights).sum(axis=1))
+        if self.census and retention >= 0 and not self.total.payments.limits[0].any():
+            # Nothing at all may be paid, whatever the path. The polynomials blur that atom.
+            nothing, not_above = self.total.at_zero
+            least = max(float(found.least), 0 if retention else 1 - not_above - EPSILON)
+            most = min(float(found.most), 1 - nothing + EPSILON)
+            return np.array([*found[:3], least, most, np.clip(found.chance, least, most)])
+        return np.array(found)
 
     def _rows(self, block: int) -> IntArray:
         return self._order[block * self._size : (block + 1) * self._size]

@@ -140,6 +140,14 @@ def test_certain_payments_give_the_paths_own_figures():
     assert_narrow(book, factors[:, [0, 3]] @ [-1, 3], weights, 0.95, (1e-6, 1e-6))
 
 
+def test_the_chance_of_no_claim_is_exact():
+    policies = [ab.Policy(ab.LifeInsurance(k, term=1), 60, TABLE) for k in (1, 2, 5)]
+    book = ab.Portfolio(policies, drawn(np.random.default_rng(3), 20)[0])
+    found = book.cdf(0)
+    assert 0.98**3 - 1e-10 < found.lower <= 0.98**3 <= found.upper < 0.98**3 + 1e-10
+    assert book.quantile(0.9).upper == 0
+
+
 def test_moments_alone_are_true_where_there_is_no_budget(monkeypatch):
     monkeypatch.setattr(scenarios, "_BUDGET", 0)
     returns, weights, factors = drawn(np.random.default_rng(4), 50)
