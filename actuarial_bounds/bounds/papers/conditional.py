@@ -1,5 +1,7 @@
 """The conditional lower bound E[S | Λ], and Rogers and Shi's upper bounds on its error."""
 
+from functools import cached_property
+
 import numpy as np
 from attrs import frozen
 from scipy.special import ndtr
@@ -94,7 +96,7 @@ def _nodes(slopes: FloatArray, count: int) -> FloatArray:
     return np.asarray(3 * np.sinh(np.linspace(-1, 1, count) * np.arcsinh(reach / 3)))
 
 
-@frozen(eq=False)
+@frozen(eq=False, slots=False)
 class Deviations:
     """An upper bound on the integral of sd(S | Λ) over Λ, for each lifetime.
 
@@ -130,13 +132,16 @@ class Deviations:
         reached = start + (stop - start) * (ends - nodes[cells]) / np.diff(nodes)[cells]
         left, right = chord_weights(nodes[cells], ends)
         chords = (before + left * start + right * reached) * (1 + CHORD_ROUND_OFF)
-        first = np.full((len(heights), 1), nodes[0])
-        within = chords - (self.separate.below(ends) - self.separate.below(first))
-        last = self.separate.beyond(np.full_like(first, nodes[-1]))
-        outside = self.separate.below(np.minimum(thresholds, first)) + last * (
-            thresholds > nodes[-1]
-        )
+        first, last = self._outside
+        within = chords - (self.separate.below(ends) - first)
+        outside = first * (thresholds > -np.inf) + last * (thresholds > nodes[-1])
         return np.asarray(np.maximum(within, 0) + outside)
+
+    @cached_property
+    def _outside(self) -> tuple[FloatArray, FloatArray]:
+        """The integrals of U before the first node and after the last."""
+        ends = np.tile(self.nodes[[0, -1]], (len(self.heights), 1))
+        return self.separate.below(ends[:, :1]), self.separate.beyond(ends[:, 1:])
 
 
 def deviations(total: RandomSum, given: Conditioned) -> Deviations:

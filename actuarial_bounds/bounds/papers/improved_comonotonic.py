@@ -145,7 +145,11 @@ class _SearchTable:
         for row, paid in enumerate(values != 0):
             slopes, residuals = given.slopes[row, paid, None], given.residuals[row, paid]
             terms = values[row, paid] * np.exp(residuals * (_SCORES[:, None] - residuals / 2))
-            self._heights[row] = terms @ np.exp(slopes * (self._nodes - slopes / 2))
+            # Single precision is enough for a search, and several times quicker.
+            size, single = values[row].sum() or 1.0, slopes.astype(np.float32)
+            growth = np.exp(single * (self._nodes.astype(np.float32) - single / 2))
+            self._heights[row] = (terms / size).astype(np.float32) @ growth
+            self._heights[row] *= size
         layers = np.diff(self._heights) * ndtr(-(self._nodes[1:] + self._nodes[:-1]) / 2)
         self._premiums = np.pad(
             layers[..., ::-1].cumsum(axis=2)[..., ::-1], [(0, 0), (0, 0), (0, 1)]
@@ -159,7 +163,11 @@ class _SearchTable:
             (values * given.residuals).sum(axis=1),
         )
         rises = (values >= 0).all() and (values * given.slopes >= 0).all()
-        return cls(given) if rises and (left <= 1.25 * explained).all() else None
+        return (
+            cls(given)
+            if rises and given.slopes.max() < 4 and (left <= 1.25 * explained).all()
+            else None
+        )
 
     def at(self, retention: float, thresholds: FloatArray) -> FloatArray:
         """The premium stacked on the probability, by lifetime."""
