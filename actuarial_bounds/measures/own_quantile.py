@@ -50,7 +50,7 @@ class OwnQuantile:
 
     def quantile_error(self) -> FloatArray | None:
         """A simulation's standard error: that of its probability, over its density."""
-        if self.tail.exceedance_error is None:
+        if self.method.side != "approximation" or self.tail.exceedance_error is None:
             return None
         margin = np.minimum(
             self.tail.exceedance_error, np.minimum(self.excess, 1 - self.excess) / 2
