@@ -5,7 +5,6 @@ constant, and its moments there are known. See docs/methods/partition.md for the
 """
 
 import math
-from typing import Self
 
 import numpy as np
 from attrs import frozen
@@ -138,11 +137,11 @@ class _RandomPart:
     resolutions: Resolutions
 
     @classmethod
-    def of(cls, total: RandomSum) -> Self:
+    def of(cls, total: RandomSum) -> "_RandomPart":
         assert isinstance(total, DiscountedSum)
         payments, discounts = total.payments, total.discounts
 
-        def build() -> Self:
+        def build() -> "_RandomPart":
             dates, unit = _random_dates(total), total.magnitude()
             returns: Returns
             if isinstance(discounts, GaussianDiscounts):

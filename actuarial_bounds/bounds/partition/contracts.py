@@ -51,7 +51,7 @@ class OutcomeBatch:
 
     @property
     def has_classes(self) -> bool:
-        return self.figures.shape[2] > self.width
+        return bool(self.figures.shape[2] > self.width)
 
     def powers(self) -> FloatArray:
         """The first four powers, by contract, order, coordinate and outcome."""
@@ -228,4 +228,4 @@ def _classes(
 def _steps(values: FloatArray, count: FloatArray | int) -> IntArray:
     """For each row, which of ``count`` equal steps through its range each value is in."""
     least, span = values.min(axis=1, keepdims=True), np.ptp(values, axis=1, keepdims=True)
-    return ((values - least) / (span + 1e-300) * (0.999 * count)).astype(np.uint16)
+    return np.asarray((values - least) / (span + 1e-300) * (0.999 * count), dtype=np.uint16)

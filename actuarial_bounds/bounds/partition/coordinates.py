@@ -103,14 +103,15 @@ class DesignPoint:
         rest, terms = self.returns.log_covariance, payments * factors
         # The lives' randomness times the returns', and the returns' own second order.
         weights = self.covariance * np.outer(factors, factors)
-        direction, scores, left = terms, [], []
+        scores: list[FloatArray] = []
+        direction, left = terms, []
         for at in range(MOST_SCORES):
             for _ in range(12 if at else 0):
                 slopes = rest @ direction
                 direction = weights @ slopes + terms * (rest @ (terms * slopes)) / 2
                 direction /= np.abs(direction).max() or 1
             slopes = rest @ direction
-            deviation = np.sqrt(max(direction @ slopes, 0)) or np.inf
+            deviation = max(float(direction @ slopes), 0.0) ** 0.5 or np.inf
             # Less its regression on the earlier scores, so that they are uncorrelated.
             spread = self.returns.log_covariance @ direction
             scores.append((direction - sum(one * (one @ spread) for one in scores)) / deviation)
@@ -137,7 +138,8 @@ class DesignPoint:
         factors = self._point[1]
         moved = self.scores @ self.returns.log_covariance * factors
         slopes = moved @ self.covariance
-        return np.abs(np.vecdot(slopes, moved) - (slopes @ factors) ** 2 / (self.lives**2 + 1e-200))
+        explained = (slopes @ factors) ** 2 / (self.lives**2 + 1e-200)
+        return np.asarray(np.abs(np.vecdot(slopes, moved) - explained))
 
     @cached_property
     def _second(self) -> FloatArray:

@@ -129,8 +129,8 @@ def _traces(left: FloatArray, right: FloatArray) -> FloatArray:
 
 def choose_paths(
     chances: FloatArray, centres: FloatArray, mean: FloatArray, covariance: FloatArray, count: int
-) -> tuple[FloatArray, IntArray, FloatArray]:
-    """Paths of η to cut the lives by, each cell's path, and each path's gauge for ``Tally``.
+) -> tuple[FloatArray, FloatArray, IntArray]:
+    """Paths of η to cut the lives by: their axes and duals for ``Tally``, and each cell's path.
 
     It is k-means on the cells' directions, in the metric of ξ's covariance, with each cell
     weighted by how much it matters in the tail.
@@ -147,7 +147,8 @@ def choose_paths(
     size = min(len(weights), 400 + 20 * count)
     drawn = np.searchsorted(np.cumsum(weights / weights.sum()), (np.arange(size) + 0.5) / size)
     sample, scaled = directions[drawn], centres[drawn] / lengths[drawn, None]
-    seeds, distances = [], np.ones(size)
+    seeds: list[int] = []
+    distances = np.ones(size)
     while len(seeds) < count and distances.sum() > 1e-12:
         seeds.append(generator.choice(size, p=distances / distances.sum()))
         distances = np.minimum(distances, ((sample - sample[seeds[-1]]) ** 2).sum(axis=1))

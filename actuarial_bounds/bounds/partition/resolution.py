@@ -171,7 +171,7 @@ class Resolutions:
         quantile = 3.3 * self.deviation(resolution) + 14 * (remainder**2 * point.spread) ** (1 / 3)
         if smoothed := point.returns.smoothing * abs(point.value):
             quantile = min(quantile, 0.4 * tvar * point.spread / smoothed)
-        return (tvar + _QUANTILE_WEIGHT * quantile) / point.size
+        return float(tvar + _QUANTILE_WEIGHT * quantile) / point.size
 
     def cost(self, resolution: Resolution) -> float:
         """Nominal seconds, or infinity if it would take too much memory."""

@@ -68,7 +68,8 @@ class PartitionTails:
                 return total
             total += self.omitted_value + self.omitted * np.maximum(-retentions, 0)
             if not sigma:
-                return total + self._gaps(np.abs(self.events.values + margin - points)).sum(axis=1)
+                distances = np.abs(self.events.values + margin - points)
+                return np.asarray(total + self._gaps(distances).sum(axis=1))
             scores = self._scores(self._edges + margin, points)
             masses = np.abs(np.diff(ndtr(scores + sigma)))
             heights = density(_nearest(scores, -2 * sigma) + 2 * sigma) * np.exp(sigma**2)
@@ -130,7 +131,7 @@ class PartitionTails:
         crossing += (self.remainder / margin[:, 0]) ** 2 + events.drift / (
             2 * self._nearest_distance
         )
-        return self._average(self._above(values, points), side) + side * crossing
+        return np.asarray(self._average(self._above(values, points), side) + side * crossing)
 
     def _with_remainder(
         self,
@@ -229,7 +230,7 @@ class PartitionTails:
         below, share = np.divmod(np.interp(points, events.values, np.arange(count)), 1)
         masses = np.bincount(below.astype(int), weights * (1 - share), count + 1)
         masses[1:] += np.bincount(below.astype(int), weights * share, count)
-        return masses[:-1]
+        return np.asarray(masses[:-1], dtype=float)
 
     def _average(self, figures: FloatArray, side: int) -> FloatArray:
         """A bound on the mean over the events of figures that are not negative."""
