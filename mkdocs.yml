@@ -73,6 +73,7 @@ nav:
   - Methods:
       - methods/index.md
       - methods/envelope.md
+      - methods/partition.md
       - methods/recursion.md
       - methods/papers.md
       - methods/convolution.md
