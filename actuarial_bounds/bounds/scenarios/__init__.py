@@ -26,7 +26,7 @@ _FREQUENCIES = 196, 784
 _LEFT = 0.01, 0.015
 _NEGLIGIBLE = 2e-6
 #: The nominal seconds for one retention, for each 10,000 paths or fewer.
-_BUDGET = 18.0
+_BUDGET = 25.0
 #: The most outcomes times paths held at once, and the most values of transforms that are kept.
 _MOST_LISTED, _MOST_KEPT = 2**24, 2**25
 #: Up to this many outcomes, a book is too lumpy for its moments to guide a search.
@@ -147,8 +147,8 @@ class _Paths:
         """As many of the blocks that are needed as can be afforded."""
         blocks, left = self._needed(known)
         blocks = blocks and blocks[: int(self._budget / self._block_seconds)]
-        # A budget that would not even halve the doubt is better not spent.
-        return [] if left[len(blocks)] > max(left[0] / 2, 1) else blocks
+        # A budget that would leave a tenth of the doubt is better left to other methods.
+        return [] if left[len(blocks)] > max(left[0] / 10, 1) else blocks
 
     def _law(self, block: int) -> PathLaws:
         if (law := self._laws.get(block)) is None:
