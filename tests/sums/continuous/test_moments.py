@@ -28,6 +28,7 @@ def test_ten_years_at_60_under_uniform_deaths_are_worth_8_75(mortality):
 
 
 @pytest.mark.parametrize(("drift", "volatility"), [(0.05, 0.1), (0.05, 0.2), (1, 0.3)])
+@pytest.mark.filterwarnings("ignore:drift is 1")
 def test_a_perpetuity_has_dufresnes_moments(drift, volatility):
     book = ab.Portfolio([ab.ContinuousPayments()], ab.Brownian(drift, volatility))
     assert book.mean() == pytest.approx(dufresne(drift, volatility).mean(), rel=1e-12)
