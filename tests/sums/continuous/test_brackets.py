@@ -47,7 +47,11 @@ def test_the_time_grid_brackets_dufresnes_premium_to_half_a_percent(drift, volat
 
 @pytest.mark.parametrize(
     ("payments", "drift", "volatility"),
-    [(ab.ContinuousPayments(), 0.05, 0.1), (UNRECOGNISED, 0.05, 0.1), (UNRECOGNISED, 0.035, 0.2)],
+    [
+        (ab.ContinuousPayments(), 0.05, 0.1),
+        (UNRECOGNISED, 0.05, 0.1),
+        pytest.param(UNRECOGNISED, 0.035, 0.2, marks=pytest.mark.slow),
+    ],
 )
 def test_every_measure_contains_dufresnes_law(payments, drift, volatility):
     law, levels = dufresne(drift, volatility), np.array([0.05, 0.5, 0.99])
