@@ -77,7 +77,7 @@ class _Paths:
     @cached_property
     def _size(self) -> int:
         assert self.census
-        return int(np.clip(min(2**21 / self.census.outcomes, 2**18 / self._frequencies), 1, 128))
+        return int(np.clip(min(2**22 / self.census.outcomes, 2**18 / self._frequencies), 1, 128))
 
     @cached_property
     def _block_seconds(self) -> float:

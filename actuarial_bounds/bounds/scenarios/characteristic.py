@@ -83,7 +83,7 @@ class Characteristic:
         values, errors, seconds = np.ones(shape, complex), np.zeros(shape), 0.0
         sizes = np.ones(len(negligible))
         for group in groups:
-            kept, added = len(sizes), np.zeros(values.shape)
+            kept, added = len(sizes), np.zeros(len(sizes))
             (contracts, outcomes, _), scales = group.values.shape, 2 * np.pi / periods
             widest = (kept - 1) * float((group.farthest * scales).max())
             step = max(2 * _CACHED // values.size, 1)
@@ -97,7 +97,7 @@ class Characteristic:
                 if (copies := terms[2] > 1).any():
                     own[copies] **= terms[2][copies, None, None]
                 values *= own[0] if len(own) == 1 else own.prod(axis=0)
-                added += error
+                added = added + error
             each = 70 + 3 * kept**0.5 + 0.3 * kept if widest > _WIDEST_ANGLE else 25
             seconds += 1e-9 * contracts * (outcomes * each + 3 * kept)
             # A true factor has modulus at most 1, so earlier errors do not grow.
