@@ -151,7 +151,8 @@ class _RandomPart:
             else:
                 returns = RegimeReturns.of(discounts, dates)
             covariance = payments.covariance[np.ix_(dates, dates)] / unit**2
-            point = DesignPoint(payments.mean[dates] / unit, covariance, returns)
+            farthest = payments.total_deviation / unit
+            point = DesignPoint(payments.mean[dates] / unit, covariance, farthest, returns)
             census = total.memo("census", None, payments.census)
             assert census is not None
             certain = float(payments.mean[~dates] @ discounts.mean[~dates])
@@ -183,14 +184,14 @@ class _RandomPart:
                 for some in cells.moments(own):
                     tally.add(bands, some, axes[at], duals[at])
 
-        errors, inflation = float(contracts.errors @ coordinates.sizes[1:]), 1 + cells.distortion
+        rounding = coordinates.rounding + float(contracts.errors @ coordinates.sizes[1:])
+        norms = coordinates.remainder + rounding, coordinates.shift + rounding, coordinates.fourth
+        inflated = ((1 + cells.distortion) * norm for norm in (*norms, rounding))
         sizes = np.hypot(point.mean, np.sqrt(np.abs(np.diag(point.covariance))))
         return PartitionTails(
             tally.events(),
             returns.smoothing,
-            (coordinates.remainder + errors) * inflation,
-            (coordinates.shift + errors) * inflation,
-            self.resolutions.share(resolution, coordinates.remainder),
+            self.resolutions.remainder(resolution, *inflated),
             cells.omitted,
             float(np.sum(sizes * cells.omitted_factors)),
             cells.distortion,

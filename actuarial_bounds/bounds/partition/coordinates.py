@@ -27,8 +27,11 @@ class Coordinates:
 
     Attributes
     ----------
-    remainder, shift
-        Bounds on the 2-norms of ρ, and of its mean given the lives and the returns' cell.
+    remainder, shift, fourth
+        Bounds on ρ's 2-norm, on that of its mean given the lives and the returns' cell, and on
+        its 4-norm.
+    rounding
+        A bound on the 2-norm of the round-off in ρ, which those leave out.
     sizes
         Bounds on the 2-norms of η.
     mean, covariance
@@ -40,6 +43,8 @@ class Coordinates:
     flows: FloatArray
     remainder: float
     shift: float
+    fourth: float
+    rounding: float
     sizes: FloatArray
     mean: FloatArray
     covariance: FloatArray
@@ -53,10 +58,13 @@ class DesignPoint:
     ----------
     mean, covariance
         Those of the payments.
+    farthest
+        A bound on any one contract's distances from its mean payments, added over the dates.
     """
 
     mean: FloatArray
     covariance: FloatArray
+    farthest: float
     returns: Returns
 
     @cached_property
@@ -206,21 +214,34 @@ class DesignPoint:
         left = missed @ self._second @ missed.T
         spread = np.sqrt(np.abs(np.diag(self._second))) + np.abs(payments) * ROUND_OFF**0.5
         sizes = np.sqrt(np.diag(self.returns.products))
-        slack = 2 * ROUND_OFF * (sizes @ np.abs(missed) @ spread) ** 2
         rounding = (
             ROUND_OFF * sizes @ np.abs(flows) @ (np.abs(duals).T @ (spread + np.abs(payments)))
         )
-        in_cells = self.returns.cell_products(self.scores[: len(blurs)], blurs)
-        remainder, shift = (
-            float(np.sqrt(max(np.vdot(left, products), 0) + slack) + rounding)
-            for products in (self.returns.products, in_cells)
-        )
+
+        def norm(products: FloatArray) -> float:
+            slack = 2 * ROUND_OFF * (np.sqrt(np.diag(products)) @ np.abs(missed) @ spread) ** 2
+            return float(np.sqrt(max(np.vdot(left, products), 0) + slack))
+
+        remainder, fourth = norm(self.returns.products), np.inf
+        shift = norm(self.returns.cell_products(self.scores[: len(blurs)], blurs))
+        if (metric := self.returns.fourth_products) is not None:
+            # In that metric the payments left out are a constant plus independent, centred terms.
+            away, whole = missed @ (self.mean - payments), norm(metric)
+            lengths = np.sqrt(np.diag(metric))
+            units = (
+                np.vecdot(missed.T @ metric, missed.T) + ROUND_OFF * (lengths @ np.abs(missed)) ** 2
+            )
+            constant = away @ metric @ away + ROUND_OFF * (lengths @ np.abs(missed) @ spread) ** 2
+            fourth = (
+                constant**0.5 + (whole**2 * (3 * whole**2 + self.farthest**2 * units.max())) ** 0.25
+            )
 
         flows, origin = np.column_stack([payments, flows]), payments @ duals
         mean = np.append(1.0, self.mean @ duals - origin)
         covariance = np.pad(duals.T @ self.covariance @ duals, (1, 0))
         sizes = sizes @ np.abs(flows)
-        return Coordinates(duals, origin, flows, remainder, shift, sizes, mean, covariance)
+        norms = remainder, shift, float(fourth), float(rounding)
+        return Coordinates(duals, origin, flows, *norms, sizes, mean, covariance)
 
 
 def _uncorrelated(lives: FloatArray, returns: FloatArray, value: FloatArray) -> FloatArray:

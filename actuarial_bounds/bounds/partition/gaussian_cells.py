@@ -65,6 +65,10 @@ class GaussianReturns(Returns):
     def products(self) -> FloatArray:
         return np.asarray(np.exp(self.log_covariance) * np.outer(self.mean, self.mean))
 
+    @property
+    def fourth_products(self) -> FloatArray:
+        return np.asarray(np.exp(3 * self.log_covariance) * np.outer(self.mean, self.mean))
+
     def cell_products(self, scores: FloatArray, blurs: Sequence[float]) -> FloatArray:
         loadings = _factors(self.log_covariance, scores)[0]
         explained = (loadings.T * (1 - np.square(blurs))) @ loadings

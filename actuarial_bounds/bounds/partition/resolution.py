@@ -16,6 +16,7 @@ from attrs import frozen
 from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES
 from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, DesignPoint
 from actuarial_bounds.bounds.partition.windows import BLUR
+from actuarial_bounds.bounds.partition.remainder import Remainder
 from actuarial_bounds.sums.payments import Census, Payments
 
 #: Nominal seconds at effort 0, beyond those of the coarsest resolution. Each effort doubles them.
@@ -144,33 +145,31 @@ class Resolutions:
     def _variances(self) -> tuple[list[float], list[float]]:
         return (self.point.left**2).tolist(), self.point.crossed.tolist()
 
-    def share(self, resolution: Resolution, remainder: float) -> float:
-        """The weight that best divides a smoothed premium between the pairs and the remainder."""
-        gap, noise = self._gap(resolution) ** 0.5, self._noise(remainder) ** 0.5
-        return (
-            0.0 if noise * (noise + 2 * gap) > 14 * remainder else min(noise / (noise + gap), 0.5)
-        )
-
-    def _gap(self, resolution: Resolution) -> float:
-        point, deviation = self.point, self.deviation(resolution) + 1e-100
-        rough = min(deviation / (point.returns.smoothing * abs(point.value) + 1e-100), 1)
-        return (3 + 4 * rough) * deviation**2 / (point.spread + 1e-100)
-
-    def _noise(self, remainder: float) -> float:
-        if not self.point.is_noise_smoothed:
-            return math.inf
-        return 50 * remainder**2 / (self.point.returns.smoothing * abs(self.point.value) + 1e-100)
+    def remainder(
+        self, resolution: Resolution, norm: float, shift: float, fourth: float, rounding: float = 0
+    ) -> Remainder:
+        """A remainder with these norms, and what guides the way that it is allowed for."""
+        point, deviation = self.point, self.deviation(resolution)
+        spread, blur = point.spread + 1e-50, point.returns.smoothing * abs(point.value)
+        gap = (3 + 4 * min(deviation / (blur + 1e-100), 1)) * deviation**2 / spread
+        return Remainder(norm, shift, fourth, rounding, spread, blur, gap)
 
     def width(self, resolution: Resolution) -> float:
         """About the relative width of the TVaR's bracket at 99.5%, and a part of the quantile's."""
-        point, remainder = self.point, self.point.remainder(resolution.width)
-        gap, noise = self._gap(resolution), self._noise(remainder)
-        tvar = gap + 24 * remainder
-        if noise < math.inf:
-            tvar = min(gap + 15 * remainder, (gap**0.5 + noise**0.5) ** 2 + remainder)
-        quantile = 3.3 * self.deviation(resolution) + 14 * (remainder**2 * point.spread) ** (1 / 3)
-        if smoothed := point.returns.smoothing * abs(point.value):
-            quantile = min(quantile, 0.4 * tvar * point.spread / smoothed)
+        point, norm = self.point, self.point.remainder(resolution.width)
+        norms = norm, 0.7 * norm, 1e3 * norm
+        if point.is_noise_smoothed:
+            norms = (
+                norm,
+                norm / 30,
+                norm * (28 + 9 * (point.farthest / (point.lives + 1e-50)) ** 2) ** 0.25,
+            )
+        left = self.remainder(resolution, *norms)
+        tvar, quantile = left.best[0], 3.3 * self.deviation(resolution)
+        quantile += min(
+            14 * (norm**2 * left.spread) ** (1 / 3), 8 * (left.fourth**4 * left.spread) ** 0.2
+        )
+        quantile = min(quantile, 0.4 * tvar * left.spread / (left.blur + 1e-100))
         return float(tvar + _QUANTILE_WEIGHT * quantile) / point.size
 
     def cost(self, resolution: Resolution) -> float:

@@ -97,6 +97,11 @@ class Returns(ABC):
         """E[vᵢvⱼ] for v the mean of V in its cell, or a larger quadratic form."""
         return self.products
 
+    @property
+    def fourth_products(self) -> FloatArray | None:
+        """A matrix G with E[(x·V)⁴]^½ ≤ xᵀGx for every x, if one is known."""
+        return None
+
     @abstractmethod
     def work(self, scores: FloatArray, blurs: Sequence[float], width: int) -> tuple[float, ...]:
         """About how many cells ``cut`` makes, its nominal seconds, and the floats that it holds."""

@@ -5,7 +5,7 @@ away from m. Any f has E[f(X)] = f(m) + f′(m)·E[R] + ∫f″(t)·gap(t) dt, a
 at each t and in its area, which is E[R²]/2.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from attrs import frozen
 from scipy.special import ndtr
 
 from actuarial_bounds.bounds.partition.pairs import Events
+from actuarial_bounds.bounds.partition.remainder import Remainder
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, batches
 from actuarial_bounds.numerics.normal import density
 
@@ -37,10 +38,8 @@ class PartitionTails:
         What is known of X.
     smoothing
         The standard deviation of log W, which is normal, with E[W] = 1. It may be 0.
-    remainder, shift
-        Bounds on the 2-norms of ρ, and of its mean given the lives and the returns' cell.
-    share
-        The weight ε in R + ρ = (1 − ε)·R/(1 − ε) + ε·ρ/ε. It may be 0.
+    remainder
+        What is known of ρ.
     omitted, omitted_value
         Bounds on the probability of no event, and on E|X + ρ| over that event.
     distortion
@@ -49,9 +48,7 @@ class PartitionTails:
 
     events: Events
     smoothing: float
-    remainder: float
-    shift: float
-    share: float
+    remainder: Remainder
     omitted: float
     omitted_value: float
     distortion: float
@@ -60,7 +57,7 @@ class PartitionTails:
         """A bound on E[(S − d)₊]."""
         points, sigma = retentions[:, None], self.smoothing
 
-        def bound(margin: FloatArray, extra: FloatArray, noise: float) -> FloatArray:
+        def bound(margin: FloatArray, extra: FloatArray, noisy: bool) -> FloatArray:
             total = (
                 self._average(self._calls(self.events.values + margin, points), side) + side * extra
             )
@@ -69,13 +66,14 @@ class PartitionTails:
             total += self.omitted_value + self.omitted * np.maximum(-retentions, 0)
             if not sigma:
                 distances = np.abs(self.events.values + margin - points)
-                return np.asarray(total + self._gaps(distances).sum(axis=1))
+                total += self._gaps(distances).sum(axis=1)
+                return total + self._noise_gaps(distances) if noisy else total
             scores = self._scores(self._edges + margin, points)
             masses = np.abs(np.diff(ndtr(scores + sigma)))
             heights = density(_nearest(scores, -2 * sigma) + 2 * sigma) * np.exp(sigma**2)
-            return total + self._curved(masses, heights / self._blur(points), noise)
+            return total + self._curved(masses, heights / self._blur(points), noisy)
 
-        return self._widened(self._with_remainder(bound, retentions, side), side)
+        return self._widened(self._with_remainder(bound, retentions, side, side < 0), side)
 
     def chance(self, retentions: FloatArray, side: int) -> FloatArray:
         """A bound on P(S > d)."""
@@ -102,7 +100,7 @@ class PartitionTails:
         points, sigma = retentions[:, None], self.smoothing
         blur, turn = self._blur(points), -side * _sign(points)
 
-        def bound(margin: FloatArray, extra: FloatArray, noise: float) -> FloatArray:
+        def bound(margin: FloatArray, extra: FloatArray, noisy: bool) -> FloatArray:
             total = self._average(self._above(self.events.values + margin, points), side)
             # From the bend, on the side where f″ has the sign that works against the bound.
             past = np.maximum(turn * (self._scores(self._edges + margin, points) + sigma), 0)
@@ -110,7 +108,7 @@ class PartitionTails:
             steepest = _nearest(past, (np.hypot(sigma, 2) - turn * sigma) / 2)
             heights = steepest * density(steepest + turn * sigma) * np.exp(sigma**2) / blur**2
             slack = extra * density(np.zeros(1)) / blur[:, 0]
-            return total + side * (self._curved(masses, heights, noise) + slack)
+            return total + side * (self._curved(masses, heights, noisy) + slack)
 
         return np.where(
             blur[:, 0] > _LEAST**0.5, self._with_remainder(bound, retentions, side), side
@@ -119,47 +117,40 @@ class PartitionTails:
     def _by_cantelli(self, retentions: FloatArray, side: int) -> FloatArray:
         """Cantelli's or Markov's inequality on each event, and Chebyshev's for ρ."""
         events, likely = self.events, self.exceedance(retentions)
-        likely = np.clip(np.minimum(likely, 1 - likely), 1e-9, 1)
-        # The density is some ten times the tail's probability. The margin balances its costs.
-        margin = np.cbrt(self.remainder**2 / (5 * likely))[:, None] + _LEAST
+        margin, passing = self.remainder.margins(np.clip(np.minimum(likely, 1 - likely), 1e-9, 1))
+        margin = margin[:, None]
         values, points = events.values + side * margin, retentions[:, None]
         if self.smoothing:
             masses = np.abs(np.diff(ndtr(self._scores(self._edges + side * margin, points))))
             crossing = masses @ self._crossing_tables[int(side > 0)]
         else:
             crossing = self._crossings(side * (points - values)).sum(axis=1)
-        crossing += (self.remainder / margin[:, 0]) ** 2 + events.drift / (
-            2 * self._nearest_distance
-        )
+        crossing += passing + events.drift / (2 * self._nearest_distance)
         return np.asarray(self._average(self._above(values, points), side) + side * crossing)
 
     def _with_remainder(
         self,
-        bound: Callable[[FloatArray, FloatArray, float], FloatArray],
+        bound: Callable[[FloatArray, FloatArray, bool], FloatArray],
         retentions: FloatArray,
         side: int,
+        is_noise_free: bool = False,
     ) -> FloatArray:
         """The better of two ways to allow for ρ: all of it to first order, or only its mean.
 
-        To first order ρ ≤ τ + (ρ − τ)₊, and the second term has a mean of at most E[ρ²]/4τ.
+        To first order ρ ≤ τ + (ρ − τ)₊, and the second term has a mean of at most E[ρ²]/4τ. The
+        rest of ρ has mean 0, so it is free in a lower bound on a convex function.
         """
-        root = np.sqrt(np.clip(self.exceedance(retentions), 1e-9, 1))
-        ways = [(self.remainder, 0.0)]
-        if self.shift < self.remainder:
-            ways.append(
-                (self.shift, self.remainder**2 / (2 * self.share) if self.share else np.inf)
-            )
+        root, drift = np.sqrt(np.clip(self.exceedance(retentions), 1e-9, 1)), 3 * self.events.drift
+        ways = [(self.remainder.norm, False)]
+        if self.remainder.share or is_noise_free:
+            ways.append((self.remainder.shift, True))
         bounds = [
-            side
-            * bound(
-                side * norm / (2 * root[:, None]), norm * root / 2 + 3 * self.events.drift, noise
-            )
-            for norm, noise in ways
-            if noise < np.inf or side < 0
+            side * bound(side * norm / (2 * root[:, None]), norm * root / 2 + drift, noisy)
+            for norm, noisy in ways
         ]
         return np.asarray(side * np.min(bounds, axis=0))
 
-    def _curved(self, masses: FloatArray, heights: FloatArray, noise: float) -> FloatArray:
+    def _curved(self, masses: FloatArray, heights: FloatArray, noisy: bool) -> FloatArray:
         """A bound on ∫g·gap, from the integral and the greatest value of g ≥ 0 on each interval.
 
         Up to any level, g meets at most the gap's whole area. Each event takes its best level.
@@ -168,12 +159,21 @@ class PartitionTails:
         levels = top[:, None] * _CUTS
         rest = masses[:, None] * np.maximum(1 - levels[..., None] / (heights[:, None] + _LEAST), 0)
         totals = (rest.reshape(-1, masses.shape[1]) @ self._gap_table).reshape(*levels.shape, -1)
-        totals += levels[..., None] * (self.events.second / (2 * (1 - self.share)))
-        return np.asarray(totals.min(axis=1).sum(axis=1) + top * min(noise, 1 / _LEAST))
+        totals += levels[..., None] * (self.events.second / (2 * (1 - self.remainder.share)))
+        total = totals.min(axis=1).sum(axis=1)
+        if noisy:
+            area = self.remainder.norm**2 / (2 * self.remainder.share)
+            total += np.minimum(top * area, masses @ self._noise_table)
+        return np.asarray(total)
+
+    def _noise_gaps(self, distances: FloatArray) -> FloatArray:
+        """A bound on what ρ's noise adds to all the events' gaps, at these distances from them."""
+        gaps = self.remainder.noise_gaps(distances) @ self.events.chances
+        return np.asarray(gaps + self.remainder.noise_beyond)
 
     def _gaps(self, distances: FloatArray) -> FloatArray:
         """Bounds on each event's gap at a distance from its value, with R stretched by ε."""
-        events, kept = self.events, 1 - self.share
+        events, kept = self.events, 1 - self.remainder.share
         variances, squares = events.second / events.chances / kept**2, distances * distances
         gaps = events.second / (2 * kept) / (np.sqrt(squares + variances) + distances)
         return np.minimum(gaps, 27 / 256 / kept**3 * events.fourth / (squares * distances + _LEAST))
@@ -188,7 +188,7 @@ class PartitionTails:
     @cached_property
     def _nearest_distance(self) -> float:
         """Cantelli's inequality is used from here on, where the drift can add little to it."""
-        return float(np.sqrt(10 * self.events.drift)) + _LEAST
+        return float(np.sqrt(40 * self.events.drift * self.remainder.spread)) + _LEAST
 
     @cached_property
     def _edges(self) -> FloatArray:
@@ -197,16 +197,19 @@ class PartitionTails:
         inside = np.minimum(np.cumsum(chances), np.cumsum(chances[::-1])[::-1]) > _BEYOND
         return np.concatenate([[-1 / _LEAST], values[inside], [1 / _LEAST]])
 
+    def _distances(self) -> Iterator[FloatArray]:
+        """By interval and event, how near the interval comes to the event's value, in blocks."""
+        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.events.values
+        for some in batches(len(starts), 2 * len(values)):
+            yield np.maximum(np.maximum(starts[some] - values, values - stops[some]), 0)
+
     @cached_property
     def _gap_table(self) -> FloatArray:
-        """By interval and event, the most that the gap can be."""
-        starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.events.values
-        table = np.empty((len(starts), len(values)))
-        for some in batches(len(starts), 2 * len(values)):
-            table[some] = self._gaps(
-                np.maximum(np.maximum(starts[some] - values, values - stops[some]), 0)
-            )
-        return table
+        return np.concatenate([self._gaps(distances) for distances in self._distances()])
+
+    @cached_property
+    def _noise_table(self) -> FloatArray:
+        return np.concatenate([self._noise_gaps(distances) for distances in self._distances()])
 
     @cached_property
     def _crossing_tables(self) -> FloatArray:
