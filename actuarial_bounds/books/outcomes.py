@@ -15,10 +15,13 @@ from actuarial_bounds.books.lives import Survival
 from actuarial_bounds.books.products import joined
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
 from actuarial_bounds.sums.chain import PaymentChain
+from actuarial_bounds.sums.couples import CoupleValues, pair_chances
 from actuarial_bounds.sums.payments import PresentValues
 
 #: Policies times outcomes times sets of discount factors in one list of present values.
 _LISTED_CELLS = 2**17
+#: For a couple given by lifetime, each lifetime counts as this many outcomes.
+_LIFETIME_CELLS = 16
 _FULL, _REDUCED, _ENDED = _STATUSES = range(3)
 #: The most checks on one date of a chain, which keeps its states to ten.
 _MOST_CHECKS = 3
@@ -45,40 +48,65 @@ def list_outcomes(
 
 def list_present_values(batch: CohortBatch, factors: FloatArray) -> Iterator[PresentValues]:
     """The laws of the policies' present values, a few policies at a time."""
+    own, last = _lifetimes(batch)
+    for rows, counts, errors, values, reversion in _values(batch, factors, len(own)):
+        pays = np.abs(batch.mixes[rows]) @ batch.steps.pays > 0
+        if reversion is None:
+            chances = _deaths(batch.survival.alive[rows])
+        else:
+            couples = _couples(batch, rows, counts, errors, values, reversion)
+            chances, values = couples.outcomes(own, last)
+            reverts = np.abs(batch.reversions[rows]) @ batch.steps.pays > 0
+            pays = pays.take(own, axis=1) | (reverts.take(last, axis=1) & (last > own))
+        if factors.ndim == 1:
+            values, errors = values[..., 0], errors[:, 0]
+        yield PresentValues(chances, values, counts, errors, chances.sum(axis=1, where=~pays))
+
+
+def list_couples(batch: CohortBatch, factors: FloatArray) -> Iterator[CoupleValues]:
+    """The present values, by lifetime, of policies with a survivor's share."""
+    for some in _values(batch, factors, _LIFETIME_CELLS * len(batch.steps.checks)):
+        yield _couples(batch, *some)
+
+
+def _values(
+    batch: CohortBatch, factors: FloatArray, outcomes: int
+) -> Iterator[tuple[IntArray, IntArray, FloatArray, FloatArray, FloatArray | None]]:
+    """A few policies' cohorts, counts and errors; and their values and reversions by lifetime."""
     by_leg, sizes = batch.steps.present_values(factors.reshape(len(factors), -1))
-    cohorts, (own, last) = batch.cohorts(), _lifetimes(batch)
-    step = max(_LISTED_CELLS // (len(own) * by_leg.shape[2]), 1)
-    errors_by_cohort = ROUND_OFF * batch.gross_mixes @ sizes
+    cohorts, errors = batch.cohorts(), ROUND_OFF * batch.gross_mixes @ sizes
+    step = max(_LISTED_CELLS // (outcomes * by_leg.shape[2]), 1)
     for start in range(0, len(cohorts), step):
         policies = slice(start, start + step)
         rows, amounts = cohorts[policies], batch.sizes[policies, None]
-        values = np.tensordot(amounts * batch.mixes[rows], by_leg, 1)
-        pays = np.abs(batch.mixes[rows]) @ batch.steps.pays > 0
+        values, reversion = np.tensordot(amounts * batch.mixes[rows], by_leg, 1), None
         if batch.survival.spouse is not None:
             reversion = np.tensordot(amounts * batch.reversions[rows], by_leg, 1)
-            values = (values - reversion).take(own, axis=1)
-            values += reversion.take(last, axis=1)
-            reverts = np.abs(batch.reversions[rows]) @ batch.steps.pays > 0
-            pays = pays.take(own, axis=1) | (reverts.take(last, axis=1) & (last > own))
-        chances, errors = (
-            _chances(batch.survival, rows, own, last),
-            amounts * errors_by_cohort[rows],
-        )
-        if factors.ndim == 1:
-            values, errors = values[..., 0], errors[:, 0]
-        unpaid = chances.sum(axis=1, where=~pays)
-        yield PresentValues(chances, values, batch.counts[policies], errors, unpaid)
+        yield rows, batch.counts[policies], amounts * errors[rows], values, reversion
 
 
-def count_outcomes(cohorts: PolicyCohorts) -> tuple[float, float]:
-    """About how many outcomes the longest-lived of the policies has, and all of them."""
+def _couples(
+    batch: CohortBatch,
+    rows: IntArray,
+    counts: IntArray,
+    errors: FloatArray,
+    values: FloatArray,
+    reversion: FloatArray | None,
+) -> CoupleValues:
+    assert batch.survival.spouse is not None
+    assert reversion is not None
+    own, spouse = _deaths(batch.survival.alive[rows]), _deaths(batch.survival.spouse[rows])
+    return CoupleValues(own, spouse, values - reversion, reversion, counts, errors)
+
+
+def count_lifetimes(cohorts: PolicyCohorts) -> FloatArray:
+    """For each policy, about how many checks can be the last that it passes."""
     horizons = cohorts.basis.horizons(cohorts.rows)
     terms = joined(*cohorts.legs).until(float(horizons.max()))
     _, first = np.unique(terms.alive_at + terms.lapse_dates, return_index=True)
-    outcomes = 1.0 + np.searchsorted(terms.alive_at[first], horizons)
-    if cohorts.basis.status == "survivor_share":
-        outcomes *= (outcomes + 1) / 2
-    return float(outcomes.max()), float(outcomes @ np.diff(cohorts.starts))
+    return np.repeat(
+        1.0 + np.searchsorted(terms.alive_at[first], horizons), np.diff(cohorts.starts)
+    )
 
 
 def _lifetimes(batch: CohortBatch) -> tuple[IntArray, IntArray]:
@@ -95,10 +123,7 @@ def _chances(survival: Survival, rows: IntArray, own: IntArray, last: IntArray) 
     deaths = _deaths(survival.alive[rows])
     if survival.spouse is None:
         return deaths
-    spouse = _deaths(survival.spouse[rows])
-    chances = deaths.take(own, axis=1) * spouse.take(last, axis=1)
-    chances[:, own == last] = deaths * spouse.cumsum(axis=1)
-    return chances
+    return pair_chances(deaths, _deaths(survival.spouse[rows]), own, last)
 
 
 def _deaths(alive: FloatArray) -> FloatArray:

@@ -12,7 +12,8 @@ from actuarial_bounds.books.lives import NO_SPOUSE, Basis, Status
 from actuarial_bounds.books.moments import PaymentMoments, expected_by_leg, payment_moments
 from actuarial_bounds.books.outcomes import (
     certain_chain,
-    count_outcomes,
+    count_lifetimes,
+    list_couples,
     list_outcomes,
     list_present_values,
     policy_chain,
@@ -27,10 +28,11 @@ from actuarial_bounds.cashflows.life import last_check
 from actuarial_bounds.cashflows.schedule import LONGEST_LIFE
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
-from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, IntArray
 from actuarial_bounds.returns.inflation import Indexation
 from actuarial_bounds.returns.interest import YieldCurve
 from actuarial_bounds.sums.chain import ChainedPayments, PaymentChain
+from actuarial_bounds.sums.couples import CouplePayments, CoupleValues
 from actuarial_bounds.sums.payments import Census, Contract, PresentValues
 
 #: The most payment dates in a portfolio. A covariance matrix then takes 288 MB.
@@ -42,7 +44,7 @@ _MOST_OUTCOMES = 2_000_000
 
 
 @frozen(eq=False, slots=False)
-class BookPayments(ChainedPayments):
+class BookPayments(ChainedPayments, CouplePayments):
     """The payments of independent policies, and certain payments, on the book's dates.
 
     Survival probabilities are the main cost, so one pass over the book finds all the moments.
@@ -103,12 +105,26 @@ class BookPayments(ChainedPayments):
         return self._census if self.cohorts else super().census()
 
     def present_values(self, factors: FloatArray) -> Iterator[PresentValues]:
+        yield from self._certain_values(factors)
+        for batch in self._batches(keep=True):
+            yield from list_present_values(batch, factors)
+
+    def values_by_lifetime(self, factors: FloatArray) -> Iterator[PresentValues | CoupleValues]:
+        yield from self._certain_values(factors)
+        for batch in self._batches(keep=True):
+            listing = list_present_values if batch.survival.spouse is None else list_couples
+            yield from listing(batch, factors)
+
+    @cached_property
+    def couple_lifetimes(self) -> FloatArray:
+        lifetimes, is_couple = self._lifetimes
+        return lifetimes[is_couple]
+
+    def _certain_values(self, factors: FloatArray) -> Iterator[PresentValues]:
         if self.certain.any() or not self.cohorts:
             paid, error = self.certain @ factors, ROUND_OFF * np.abs(self.certain) @ np.abs(factors)
             one, unpaid = np.ones((1, 1)), np.array([1.0 - self.certain.any()])
             yield PresentValues(one, paid[None, None], np.ones(1, int), error[None], unpaid)
-        for batch in self._batches(keep=True):
-            yield from list_present_values(batch, factors)
 
     def chains(self, limit: int) -> Sequence[tuple[PaymentChain, int]] | None:
         if sum(len(cohorts.counts) for cohorts in self.cohorts) > limit:
@@ -129,12 +145,20 @@ class BookPayments(ChainedPayments):
         return payment_moments(self.certain, self._batches())
 
     @cached_property
+    def _lifetimes(self) -> tuple[FloatArray, BoolArray]:
+        """For each kind of policy, its number of lifetimes and whether it takes two of them."""
+        counted = [count_lifetimes(cohorts) for cohorts in self.cohorts]
+        is_couple = np.array([one.basis.status == "survivor_share" for one in self.cohorts], bool)
+        return np.concatenate([[], *counted]), is_couple.repeat([len(one) for one in counted])
+
+    @cached_property
     def _census(self) -> Census | None:
-        outcomes = np.array([count_outcomes(cohorts) for cohorts in self.cohorts])
-        if outcomes[:, 0].max() > _MOST_OUTCOMES:
+        lifetimes, is_couple = self._lifetimes
+        outcomes = np.where(is_couple, lifetimes * (lifetimes + 1) / 2, lifetimes)
+        if outcomes.max() > _MOST_OUTCOMES:
             return None
         counts = np.concatenate([cohorts.counts for cohorts in self.cohorts])
-        return Census(counts, float(outcomes[:, 1].sum()), len(outcomes))
+        return Census(counts, float(outcomes.sum()), len(self.cohorts))
 
     @cached_property
     def _contracts(self) -> list[Contract] | None:

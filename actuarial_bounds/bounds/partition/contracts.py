@@ -2,6 +2,10 @@
 
 A contract with very many outcomes, such as a couple's, has them put into classes. The lives are
 then cut by the classes alone, but the moments stay those of the outcomes.
+
+A monthly couple has too many outcomes even to go through. Its lifetimes are cut into spans. Where
+the spouse dies in a later span than the member, the value is a sum of two independent terms, so
+such a *rectangle* of outcomes has moments that follow from those of its two spans.
 """
 
 from collections.abc import Iterator, Sequence
@@ -9,18 +13,26 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from attrs import evolve, frozen
+from attrs import frozen
+from scipy.sparse import csc_array, csr_array
 
 from actuarial_bounds.bounds.partition.windows import fourth_norms, upper_triangle
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, IntArray, batches
-from actuarial_bounds.sums.payments import Payments, PresentValues
+from actuarial_bounds.sums.couples import CouplePayments, CoupleValues
+from actuarial_bounds.sums.payments import Census, Payments
 
 #: A contract with more outcomes than this has them put into classes.
 MANY_OUTCOMES = 128
 #: The fewest and the most classes along a contract's value, and those along its next coordinate.
-_FEWEST_CLASSES, _MOST_CLASSES, _TIMING_CLASSES = 4, 100, 4
+_FEWEST_CLASSES, _MOST_CLASSES, _TIMING_CLASSES = 2, 100, 4
+#: The least share of the book's variance for which a contract gets classes along that coordinate.
+_RISKY = 0.002
+#: A class is a run of these equal steps through the contract's values.
+_BINS = 256
 #: Contracts times outcomes in a batch: its transforms then stay in the processor's cache.
 _BATCH_OUTCOMES = 1500
+#: A rectangle costs about as much as this many outcomes.
+_RECTANGLE_COST = 2
 
 
 @frozen(eq=False, slots=False)
@@ -144,25 +156,82 @@ class _Listed(NamedTuple):
     variances: FloatArray
 
 
-def list_contracts(payments: Payments, coordinates: FloatArray, step: float) -> Contracts:
-    """The contracts' outcomes times ``coordinates``, whose first column gives the value.
+class _Rectangles(NamedTuple):
+    """The spread within some couples' rectangles, which come first among their outcomes.
 
-    Classes are ``step`` wide in that value, times the square root of the contract's own range.
+    ``spans`` has each rectangle's two spans: one of the member's, and one of the spouse's, which
+    are numbered on from those. By couple and span, ``powers`` has the central moments of orders 2
+    to 4, and ``products`` the covariances for a ≤ b.
     """
+
+    spans: IntArray
+    powers: FloatArray
+    products: FloatArray
+
+
+class Fineness(NamedTuple):
+    """How fine the classes are to be. It bears on a bracket's width and cost, not on its truth.
+
+    Attributes
+    ----------
+    noise
+        The standard deviation of the book's value that the classes may leave.
+    lives
+        The whole standard deviation of that value.
+    kinds
+        The number of kinds of contract.
+    """
+
+    noise: float
+    lives: float
+    kinds: int
+
+    def shares(self, variances: FloatArray) -> FloatArray:
+        """These contracts' shares of the book's variance."""
+        return variances / (self.lives**2 + 1e-300)
+
+    def allowed(self, variances: FloatArray) -> FloatArray:
+        """The variances that their classes may leave.
+
+        The fewest classes come from shares in proportion to cube roots. By Hölder's inequality
+        these add up to at most 1.
+        """
+        shares = self.shares(variances)
+        return self.noise**2 * np.maximum(shares, np.cbrt(shares / self.kinds**2)) + 1e-300
+
+
+def outcomes_to_list(payments: Payments, census: Census) -> float:
+    """The work of ``list_contracts``, in outcomes."""
+    if not isinstance(payments, CouplePayments):
+        return census.outcomes
+    lifetimes = payments.couple_lifetimes
+    return census.outcomes - float(np.maximum(lifetimes**2 / 2 - 5 * lifetimes ** (4 / 3), 0).sum())
+
+
+def list_contracts(payments: Payments, coordinates: FloatArray, fineness: Fineness) -> Contracts:
+    """The contracts' outcomes times ``coordinates``, whose first column gives the value."""
     width = coordinates.shape[1]
     mean, errors = np.zeros((2, width))
     kinds: tuple[list[_Listed], list[_Listed]] = [], []
-    for batch in payments.present_values(coordinates):
-        means = batch.probabilities[:, None] @ batch.values
-        batch = evolve(batch, values=batch.values - means)
+    for batch in (
+        payments.values_by_lifetime(coordinates)
+        if isinstance(payments, CouplePayments)
+        else payments.present_values(coordinates)
+    ):
+        if isinstance(batch, CoupleValues):
+            chances, points, rectangles = _couple_outcomes(batch, fineness)
+        else:
+            chances, points, rectangles = batch.probabilities, batch.values, None
+        means = chances[:, None] @ points
+        points = points - means
         mean += batch.counts @ means[:, 0]
         errors += 3 * batch.counts @ batch.errors
-        chances, values = batch.probabilities, np.ascontiguousarray(batch.values[..., 0])
-        variances = batch.counts * np.vecdot(chances, values**2)
-        if many := chances.shape[1] > MANY_OUTCOMES:
-            listed = _classes(batch, values, step)
+        variances = batch.counts * np.vecdot(chances, points[..., 0] ** 2)
+        if many := chances.shape[1] > MANY_OUTCOMES or rectangles is not None:
+            labels = _labels(chances, points, batch.counts, variances, fineness)
+            listed = _classes(chances, points, labels, rectangles)
         else:
-            listed = chances[chances > 0], batch.values[chances > 0], (chances > 0).sum(axis=1)
+            listed = chances[chances > 0], points[chances > 0], (chances > 0).sum(axis=1)
         kinds[many].append(_Listed(*listed, batch.counts, variances))
     ranked = [one for kind in kinds if kind for one in _batches(kind, width)]
     return Contracts([batch for _, batch in sorted(ranked, key=lambda one: -one[0])], mean, errors)
@@ -185,19 +254,99 @@ def _batches(listed: Sequence[_Listed], width: int) -> Iterator[tuple[float, Out
         done += len(members)
 
 
+def _couple_outcomes(
+    couples: CoupleValues, fineness: Fineness
+) -> tuple[FloatArray, FloatArray, _Rectangles | None]:
+    """The probabilities and mean points of the rectangles, and then of the other outcomes."""
+    lifetimes, starts = couples.own.shape[1], _span_starts(couples, fineness)
+    lengths = np.diff(starts, append=lifetimes)
+    work = _RECTANGLE_COST * len(starts) ** 2 + lengths @ lengths
+    if work > lifetimes**2 / 2 or lifetimes**2 < 4 * MANY_OUTCOMES:
+        return *couples.outcomes(*np.triu_indices(lifetimes)), None
+    ahead = np.repeat(starts + lengths, lengths) - np.arange(lifetimes)
+    own = np.repeat(np.arange(lifetimes), ahead)
+    last = own + np.arange(len(own)) - np.repeat(np.cumsum(ahead) - ahead, ahead)
+    chances, points = couples.outcomes(own, last)
+
+    # Moments about each span's own mean lose nothing to cancellation when they are put together.
+    weights = np.hstack([couples.own, couples.spouse])[..., None]
+    terms = np.hstack([couples.first, couples.last])
+    spans = np.array(np.triu_indices(len(starts), 1)) + np.array([[0], [len(starts)]])
+    starts, lengths = np.append(starts, lifetimes + starts), np.tile(lengths, 2)
+    totals = np.add.reduceat(weights, starts, axis=1)
+    weights = weights / np.where(totals > 0, totals, 1).repeat(lengths, axis=1)
+    means = np.add.reduceat(weights * terms, starts, axis=1)
+    means = np.where(totals > 0, means, terms[:, starts])
+    offsets = np.arange(lengths.max())
+    places = starts[:, None] + np.minimum(offsets, lengths[:, None] - 1)
+    weights = (weights[:, places, 0] * (offsets < lengths[:, None]))[..., None, :]
+    sums = _power_sums(weights, terms[:, places] - means[:, :, None])
+    return (
+        np.hstack([totals[:, spans[0], 0] * totals[:, spans[1], 0], chances]),
+        np.hstack([means[:, spans[0]] + means[:, spans[1]], points]),
+        _Rectangles(
+            spans, sums[..., 1:4, :], sums[..., 4:, :][..., upper_triangle(terms.shape[2])]
+        ),
+    )
+
+
+def _span_starts(couples: CoupleValues, fineness: Fineness) -> IntArray:
+    """Spans that are narrower than a class, and short enough to list their own outcomes."""
+    moves = sum(np.abs(np.diff(term[..., :2], axis=1)) for term in (couples.first, couples.last))
+    assert isinstance(moves, np.ndarray)
+    ranges = moves.sum(axis=1, keepdims=True) + 1e-300
+    moves *= 1 / ranges
+    variances = couples.counts * (ranges[:, 0, 0] / 6) ** 2  # Roughly.
+    along = np.sqrt(3 * variances / fineness.allowed(variances)).clip(max=_MOST_CLASSES)[:, None]
+    paces = np.maximum(1.5 * along * moves[..., 0], _TIMING_CLASSES * moves[..., -1]).max(axis=0)
+    longest = (2 * _RECTANGLE_COST * couples.own.shape[1]) ** (1 / 3)
+    spans = np.append(0, np.cumsum(np.maximum(paces, 1 / longest))).astype(int)
+    return np.flatnonzero(np.diff(spans, prepend=-1))
+
+
+def _labels(
+    chances: FloatArray,
+    points: FloatArray,
+    counts: IntArray,
+    variances: FloatArray,
+    fineness: Fineness,
+) -> IntArray:
+    """Each outcome's class. Classes are narrow where the value is likely, and end at its jumps.
+
+    With marks that rise by (probability·gap²)^⅓ from each occupied bin to the next, n equal steps
+    of them leave a variance of about marks³/(12n²), the least that n classes can. A jump is a cut
+    of its own, so it counts for one step at most.
+    """
+    values, every = np.ascontiguousarray(points[..., 0]), np.arange(_BINS)
+    firsts = _BINS * np.arange(len(values))[:, None]
+    bins = _steps(values, _BINS) + firsts
+    held = np.bincount(bins.ravel(), chances.ravel(), firsts.size * _BINS).reshape(-1, _BINS)
+    latest = np.maximum.accumulate(every * (held > 0), axis=1)
+    gaps = np.diff(latest, axis=1, prepend=0) / _BINS
+    held[:, 1:] += held.take(latest[:, :-1] + firsts)
+    rises = np.cbrt((held * gaps**2 / 2).astype(np.float32))
+    allowed = 12 * fineness.allowed(variances) / (counts * np.ptp(values, axis=1) ** 2 + 1e-200)
+    kept, room = rises, _MOST_CLASSES - 2 * _FEWEST_CLASSES
+    for _ in range(2):
+        marks = kept.sum(axis=1, dtype=float) + 1e-20
+        step = np.maximum(np.sqrt(allowed.clip(max=1) / marks), marks / room)[:, None]
+        kept = np.minimum(rises, step)
+    steps = np.maximum(kept / step, np.minimum(_FEWEST_CLASSES * gaps, 1)).cumsum(axis=1)
+    labels = (_TIMING_CLASSES * steps.clip(max=_MOST_CLASSES - 1).astype(np.uint16)).take(bins)
+    if (risky := fineness.shares(variances) > _RISKY).any():
+        labels[risky] += _steps(points[risky, :, min(1, points.shape[2] - 1)], _TIMING_CLASSES)
+    return labels
+
+
 def _classes(
-    batch: PresentValues, values: FloatArray, step: float
+    chances: FloatArray, points: FloatArray, labels: IntArray, rectangles: _Rectangles | None
 ) -> tuple[FloatArray, FloatArray, IntArray]:
     """The classes' probabilities and figures end to end, and each contract's number of them."""
-    (contracts, outcomes, width), chances = batch.values.shape, batch.probabilities
-    spans = np.sqrt(batch.counts * np.ptp(values, axis=1))[:, None]
-    along = np.clip(spans / step, _FEWEST_CLASSES, _MOST_CLASSES)
-    labels = _steps(values, along) * _TIMING_CLASSES
-    labels += _steps(np.ascontiguousarray(batch.values[..., min(1, width - 1)]), _TIMING_CLASSES)
-    most = _MOST_CLASSES * _TIMING_CLASSES
+    (contracts, outcomes, width), most = points.shape, _MOST_CLASSES * _TIMING_CLASSES
     labels[chances <= 0] = most
     order = np.argsort(labels, axis=1, kind="stable") + outcomes * np.arange(contracts)[:, None]
-    sizes = np.bincount((labels + (most + 1) * np.arange(contracts)[:, None]).ravel())
+    labels = labels + (most + 1) * np.arange(contracts)[:, None]
+    sizes = np.bincount(labels.ravel())
     starts, used = np.cumsum(sizes) - sizes, np.flatnonzero(sizes)
     used = used[used % (most + 1) < most]
 
@@ -211,21 +360,56 @@ def _classes(
     )
     rows = order.ravel()[starts[owners] + np.minimum(places, sizes[owners] - 1)]
     weights = chances.ravel()[rows] * (places < sizes[owners])
-    flat, sums = batch.values.reshape(-1, width), np.empty((len(rows), width + 4, width))
+    flat, sums = points.reshape(-1, width), np.empty((len(rows), width + 4, width))
     for some in batches(len(rows), 2 * length * width):
-        points, own = flat.take(rows[some], axis=0), weights[some, None]
-        sums[some, 4:] = (points.transpose(0, 2, 1) * own) @ points
-        sums[some, :1], power = own @ points, points * points
-        sums[some, 1:2] = own @ power
-        sums[some, 2:3] = own @ (power * points)
-        sums[some, 3:4] = own @ (power * power)
+        _power_sums(weights[some, None], flat.take(rows[some], axis=0), sums[some])
     totals = np.add.reduceat(weights.sum(axis=1), firsts)
-    sums = np.add.reduceat(sums, firsts) / totals[:, None, None]
+    adding = csr_array((np.ones(len(rows)), np.arange(len(rows)), np.append(firsts, len(rows))))
+    sums = (adding @ sums.reshape(len(rows), -1)).reshape(-1, width + 4, width)
     figures = np.hstack([sums[:, :4].reshape(len(sums), -1), sums[:, 4:][:, upper_triangle(width)]])
-    return totals, figures, np.bincount(used // (most + 1), minlength=contracts)
+    if rectangles is not None:
+        own = np.s_[:, : rectangles.spans.shape[1]]
+        # An impossible rectangle has no class, and adds nothing to whichever it is given.
+        classes = np.searchsorted(used, labels[own]).clip(max=len(used) - 1)
+        figures[:, width:] += _spreads(rectangles, chances[own], points[own], classes, len(used))
+    return totals, figures / totals[:, None], np.bincount(used // (most + 1), minlength=contracts)
 
 
-def _steps(values: FloatArray, count: FloatArray | int) -> IntArray:
+def _power_sums(
+    weights: FloatArray, points: FloatArray, out: FloatArray | None = None
+) -> FloatArray:
+    """For each row of weights, the sums of the points' first four powers and of their products."""
+    *lead, _, width = points.shape
+    sums = np.empty((*lead, width + 4, width)) if out is None else out
+    sums[..., 4:, :] = (points.mT * weights) @ points
+    sums[..., :1, :], power = weights @ points, points * points
+    sums[..., 1:2, :] = weights @ power
+    sums[..., 2:3, :] = weights @ (power * points)
+    sums[..., 3:4, :] = weights @ (power * power)
+    return sums
+
+
+def _spreads(
+    rectangles: _Rectangles, chances: FloatArray, means: FloatArray, classes: IntArray, count: int
+) -> FloatArray:
+    """What the spread within the rectangles adds to each class's sums, from the squares on."""
+    spans, powers, products = rectangles
+    one, other = (powers.take(own, axis=1) for own in spans)
+    gains = one + other
+    second, third, fourth = np.moveaxis(gains, 2, 0)
+    fourth += 6 * one[:, :, 0] * other[:, :, 0] + means * (6 * means * second + 4 * third)
+    third += 3 * means * second
+    weights, classes = chances.ravel(), classes.ravel()
+    by_rectangle = csc_array((weights, classes, np.arange(len(weights) + 1)), (count, len(weights)))
+    sides = spans[:, None] + powers.shape[1] * np.arange(len(powers))[:, None]
+    products = products.reshape(-1, products.shape[2])
+    by_span = csr_array(
+        (np.tile(weights, 2), (np.tile(classes, 2), sides.ravel())), (count, len(products))
+    )
+    return np.hstack([by_rectangle @ gains.reshape(len(weights), -1), by_span @ products])
+
+
+def _steps(values: FloatArray, count: int) -> IntArray:
     """For each row, which of ``count`` equal steps through its range each value is in."""
     least, span = values.min(axis=1, keepdims=True), np.ptp(values, axis=1, keepdims=True)
     return np.asarray((values - least) / (span + 1e-300) * (0.999 * count), dtype=np.uint16)
