@@ -65,7 +65,8 @@ class _Partition(TailMethod):
         while (resolution := part.resolutions.at(effort)) is None:
             effort -= 1
         tails = total.memo("partition", resolution, lambda: part.cut(resolution), keep=3)
-        points = np.clip((retentions - part.certain) / part.unit, -1e60, 1e60)
+        reach = 1e60 * part.unit
+        points = np.clip(retentions - part.certain, -reach, reach) / part.unit
         # Beyond that range, a premium falls with a slope between −1 and 0.
         beyond = part.certain + points * part.unit - retentions
         exceedance = tails.exceedance(points)

@@ -149,7 +149,9 @@ class RegimeReturns(Returns):
         coefficients = np.prod(
             [np.abs(w[0, n]) for w, n in zip(windows, numbers.T, strict=True)], 0
         )
-        roundings = _ROUNDINGS * (len(self.means) + 16)
+        # An angle's round-off grows with it, and it is large where a drift dwarfs the volatility.
+        angles = np.abs(numbers) @ (np.abs(slopes) @ np.abs(self.means).max(axis=(1, 2)))
+        roundings = _ROUNDINGS * (len(self.means) + 16 + angles / 4)
         error = float(coefficients @ (decay * np.where(kept, roundings, 1)))
 
         figures, errors = join_lost(figures, figures[:, 0], error)
