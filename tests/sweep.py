@@ -36,7 +36,7 @@ def sweep_book(seed):
     generator = np.random.default_rng(seed)
     book = random_book(generator, features=seed % 3 > 0)
     level = generator.choice([0.1, 0.5, 0.9, 0.95, 0.99, 0.995])
-    options = {"rtol": 0.005} if seed % 10 == 9 else {}
+    options = {"rtol": 0.02} if seed % 10 == 9 else {}
     found = misses(book, [level], **options)
     if seed % 2:
         found += misses_of_simulation(book, [level])

@@ -16,13 +16,13 @@ from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray
 #: The most work toward an ``rtol``, in the nominal seconds of ``BoundMethod.cost``.
 BUDGET = 30.0
 #: The most that a default call adds: usually, and to try a new family or to mend a poor bracket.
-DEFAULT_BUDGET, DEFAULT_LIMIT = 1.2, 6.0
+DEFAULT_BUDGET, DEFAULT_LIMIT = 1.2, 7.0
 #: A bracket whose width is more than this share of its figure is of little use.
 WIDE = 0.1
 #: A wide bracket is poor if it is also this many times the width aimed for.
 _POOR = 5
 #: A default bracket that misses the width aimed for, a fair one or ``WIDE`` by less than this
-#: factor gets one more step, which may cost so many times what has been spent.
+#: factor gets another step, which may cost so many times what has been spent.
 _FAIR, _NEARLY, _STRETCH = 0.04, 1.3, 3.0
 
 #: Methods that cannot be refined go first, and only if they cost less than this.
@@ -174,15 +174,14 @@ class Refinement:
         for family in self._families:
             if family.methods[0] in first:
                 family.record(0, 0.0, np.ones(len(widths), dtype=bool), widths)
-        poor, has_stretched = max(WIDE, _POOR * useful), False
+        poor = max(WIDE, _POOR * useful)
         while (worst := (widths := self.judge(bracket)).max()) > useful:
             left, step = DEFAULT_LIMIT - self._spent, None
             marks = [mark for mark in (useful, _FAIR, WIDE) if mark < worst < _NEARLY * mark]
             if worst > poor:
                 step = self._choose(poor, widths, left, left)
-            elif marks and self._spent and not has_stretched:
+            elif marks and self._spent:
                 step = self._choose(marks[0], widths, 0, min(left, _STRETCH * self._spent))
-                has_stretched = True
             step = step or self._choose(useful, widths, left, DEFAULT_BUDGET - self._spent)
             if not step:
                 break
