@@ -32,6 +32,8 @@ _MOST_LISTED, _MOST_KEPT = 2**24, 2**25
 #: Up to this many outcomes, a book is too lumpy for its moments to guide a search.
 _FEW_OUTCOMES = 200_000
 _MOST_EFFORT = 8
+#: No path's value is this many times the book's size.
+_FARTHEST = 1e140
 
 
 @frozen(eq=False, slots=False)
@@ -197,15 +199,19 @@ class _Scenario(TailMethod):
                 "scenario tails", key, lambda: paths.at(retention, settings.searching), keep=4096
             )
 
-        found = PathTails(*np.array([figures(d) for d in (retentions / unit).tolist()]).T)
+        # The change of unit must not overflow, nor round a retention onto the atom at 0.
+        points = np.clip(retentions, -_FARTHEST * unit, _FARTHEST * unit) / unit
+        points = np.sign(retentions) * np.maximum(np.abs(points), 1e-300)
+        further = np.maximum(-_FARTHEST * unit - retentions, 0)
+        found = PathTails(*np.array([figures(point) for point in points.tolist()]).T)
         # The weights, their sum and the change of unit are all rounded.
         outward = 1 + ROUND_OFF if self.side == "upper" else 1 - ROUND_OFF
         premiums, chances = found[1::3] if self.side == "upper" else found[::3]
         return Tail(
-            premiums * unit * outward,
+            (premiums * unit + further) * outward,
             exceedance=found.chance,
             exceedance_bound=np.minimum(chances * outward, 1),
-            estimate=found.premium * unit,
+            estimate=found.premium * unit + further,
         )
 
 

@@ -148,6 +148,15 @@ def test_the_chance_of_no_claim_is_exact():
     assert book.quantile(0.9).upper == 0
 
 
+@pytest.mark.parametrize("amount", [1e-100, 1e55])
+def test_retentions_at_the_ends_of_floating_point(amount):
+    returns, weights, factors = drawn(np.random.default_rng(3), 5)
+    book = ab.Portfolio([ab.Policy(ab.LifeInsurance(amount, term=1), 60, TABLE)], returns)
+    values, chances = np.outer(factors[:, 0], [0, amount]), np.outer(weights, [0.98, 0.02])
+    assert_contains(book, values, chances, np.array([-1e300, -5e-324, 0, 5e-324, 1e300]))
+    assert book.cdf(-5e-324).lower == 0
+
+
 def test_moments_alone_are_true_where_there_is_no_budget(monkeypatch):
     monkeypatch.setattr(scenarios, "_BUDGET", 0)
     returns, weights, factors = drawn(np.random.default_rng(4), 50)
