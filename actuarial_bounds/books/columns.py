@@ -26,7 +26,8 @@ from actuarial_bounds.validation import Limits
 Mortality: TypeAlias = MortalityModel | Mapping[str, MortalityModel]
 
 
-def _phrases(text: str) -> tuple[str, ...]:
+def phrases(text: str) -> tuple[str, ...]:
+    """The items of a list that is written with commas."""
     return tuple(filter(None, text.split(", ")))
 
 
@@ -36,7 +37,7 @@ def plain_word(text: object) -> str:
 
 
 def _words(*meanings: tuple[Any, str]) -> dict[str, Any]:
-    return {plain_word(word): meaning for meaning, words in meanings for word in _phrases(words)}
+    return {plain_word(word): meaning for meaning, words in meanings for word in phrases(words)}
 
 
 def _choices(**others: str) -> dict[str, Any]:
@@ -72,8 +73,8 @@ class Column:
     default: float | str | None = None
     limits: Limits = field(factory=Limits)
     words: Mapping[str, Any] = field(factory=dict, kw_only=True)
-    headings: tuple[str, ...] = field(default="", converter=_phrases, kw_only=True)
-    hints: tuple[str, ...] = field(default="", converter=_phrases, kw_only=True)
+    headings: tuple[str, ...] = field(default="", converter=phrases, kw_only=True)
+    hints: tuple[str, ...] = field(default="", converter=phrases, kw_only=True)
     quantity: Any = field(kw_only=True)
     of_life: bool = field(default=False, kw_only=True)
 
@@ -102,20 +103,23 @@ COLUMNS = {column.name: column for column in (
            headings="DOB, birth date", hints="birth, born, dob"),
     Column("duration", "years", "years in force",
            "Years since the policy was issued. It sets the select period and the policy year.",
-           0, YEARS, hints="duration, elapsed, issue date, entry date", of_life=True),
+           0, YEARS, of_life=True,
+           hints="duration, elapsed, issue, entry date, start date, inception, commencement"),
     Column("count", "number", "number of lives", "The number of equal, independent lives.",
            1, Limits(at_least=0, at_most=MOST_LIVES, whole=True),
-           hints="count, lives", of_life=True),
+           hints="count, lives, pols, policies", of_life=True),
     # The benefit
     Column("product", "choice", "product",
            "What is paid. An endowment pays on death or at the end.",
            "annuity", headings="cash flow", hints="product, type, kind, contract",
            words=_choices(annuity="life annuity, pension", insurance="life insurance, assurance",
                           pure_endowment="", endowment="",
-                          term_insurance="term, term assurance, term life",
-                          whole_life="whole life insurance, whole life assurance")),
+                          term_insurance="term, term assurance, term life, level term, LTA, "
+                                         "level term assurance",
+                          whole_life="whole life insurance, whole life assurance, whole of life, "
+                                     "WOL")),
     Column("amount", "money", "benefit", "A year's payments of an annuity, or the sum insured.",
-           None, AMOUNT, headings="pension, annual pension", quantity="money a year",
+           None, AMOUNT, headings="pension, annual pension, pension pa", quantity="money a year",
            hints="pension, gmp, amount"),
     Column("frequency", "number", "payments a year",
            "Payments a year. A death benefit is paid at the end of such a period.",
@@ -124,12 +128,12 @@ COLUMNS = {column.name: column for column in (
            "Whether an annuity is paid at the end or the start of each period.",
            "arrears", words=_choices(arrears="in arrears", advance="in advance"), hints="timing"),
     Column("term", "years", "term", "Years of payment or cover that are left. Blank is for life.",
-           math.inf, TERM, hints="term, maturity, expiry"),
+           math.inf, TERM, hints="term, maturity, expiry, end date, cessation"),
     Column("deferral", "years", "deferral", "Years until payment or cover starts.",
            0, YEARS, hints="deferral, deferment, deferred"),
     Column("guarantee", "years", "guaranteed period",
            "Years for which an annuity that has started is paid even after death.",
-           0, YEARS, quantity="few years", hints="guarantee, guaranteed, gtee"),
+           0, YEARS, quantity="few years", hints="guarantee, guaranteed, gtee, certain"),
     # Increases
     Column("escalation", "rate", "increases in payment",
            "An annuity's rise on each anniversary of its first payment: a rate, or `inflation`.",
@@ -152,15 +156,19 @@ COLUMNS = {column.name: column for column in (
            "Rows with the same value are tranches on one life, wherever they stand.",
            headings="member no, member id, member number, member ref, member reference, "
                     "membership no, membership number",
-           hints="member, mem, employee, person, client, customer, life id, nino, ni number"),
+           hints="member, mem, employee, person, client, customer, life id, nino, ni number, "
+                 "memb, membno, participant, payroll, ssn, ref, reference, policy no, "
+                 "policy number"),
     Column("tranche", "text", "tranche", "Your name for a part of a member's pension.",
            headings="tranche id, tranche no, tranche name"),
     Column("status", "choice", "status",
            "Whether a member waits for retirement or is in payment, or how two lives are paid.",
            hints="status", words=_choices(
-               single="", joint="joint life", last_survivor="", active="",
-               deferred="deferred pensioner, preserved", pensioner="retired, in payment",
-               dependant="dependent, widow, widower")),
+               single="", joint="joint life", last_survivor="", active="act, active member",
+               deferred="def, deferred member, deferred pensioner, preserved, terminated vested",
+               pensioner="pen, pens, retired, retiree, in payment, ill-health pensioner",
+               dependant="dep, dependent, widow, widower, spouse, surviving spouse, beneficiary",
+           ) | _words(("", "in force"))),
     Column("retirement_age", "years", "retirement age",
            "A pension starts on the first payment date at or after this age.",
            None, Limits(at_least=0, at_most=120), quantity="age",
@@ -168,10 +176,13 @@ COLUMNS = {column.name: column for column in (
            hints="retirement, retire, retiral, ret, retage, nra, npa, spa, vesting"),
     Column("retirement_date", "date", "retirement date",
            "Gives `retirement_age`, with `valuation_date`.",
-           headings="NRD, normal retirement date, date of retirement, ret date", hints="nrd, dor"),
+           headings="NRD, normal retirement date, date of retirement, ret date",
+           hints="nrd, npd, dor, bcd, date retired, retired date, pension start"),
     Column("revaluation", "rate", "revaluation before retirement",
            "The yearly growth of a pension until it starts: a rate, or `inflation`.",
-           0, ESCALATION, words=_INDEXES, headings="reval, revaluation rate, reval rate",
+           0, ESCALATION, words=_INDEXES,
+           headings="reval, revaluation rate, reval rate, revaluation in deferment, "
+                    "increase in deferment",
            hints="revaluation, reval, revalued, rev"),
     Column("revaluation_cap", "rate", "cap on revaluation",
            "The most that it can be a year, over the whole period, where it follows inflation.",
@@ -181,20 +192,22 @@ COLUMNS = {column.name: column for column in (
     Column("lump_sum", "money", "lump sum at retirement",
            "Paid when a deferred pension starts, if the member is alive, and revalued like it.",
            0, AMOUNT, headings="retirement lump sum",
-           hints="lump, lumpsum, pcls, tfc, cash, commutation"),
+           hints="lump, lumpsum, pcls, tfc, cash"),
     # The spouse
     Column("survivor_share", "share", "spouse's share",
            "The share of the payments that goes on to a surviving spouse.", None, SHARE,
            headings="spouse %, spouse's %, spouse pension %, spouse's pension %, spouse share, "
                     "spouse's share, spouse fraction",
            hints="survivor, reversion, reversionary, spouse, spouses, sp, partner, widow, "
-                 "dependant, dependants"),
+                 "dependant, dependants, sps, spspen, beneficiary"),
     Column("spouse_sex", "text", "spouse's sex", "As `sex`.",
            headings="spouse gender", of_life=True),
     Column("spouse_age", "years", "spouse's age", "As `age`.",
-           quantity="age", hints="spouse age, partner age, spouse, partner", of_life=True),
+           quantity="age", hints="spouse age, partner age, spouse, partner, second life",
+           of_life=True),
     Column("spouse_date_of_birth", "date", "spouse's date of birth", "As `date_of_birth`.",
-           headings="spouse DOB, spouse birth date"),
+           headings="spouse DOB, spouse birth date",
+           hints="spouse dob, partner dob, beneficiary dob, dependant dob"),
     Column("spouse_duration", "years", "spouse's years in force", "As `duration`.",
            0, YEARS, of_life=True),
     Column("proportion_married", "share", "proportion married",
@@ -212,18 +225,19 @@ COLUMNS = {column.name: column for column in (
            None, YEARS, hints="premium term, ppt"),
     Column("premium_frequency", "number", "premiums a year",
            "Premium periods a year. Lapses and expenses follow them.",
-           1, FREQUENCY, hints="premium frequency, premium freq, mode"),
+           1, FREQUENCY, hints="premium frequency, premium freq, prem freq, mode"),
     Column("lapse_rate", "share", "lapse rate",
            "A yearly lapse rate for this row, in place of the table in `lapses`.",
            None, SHARE, headings="lapse %", of_life=True,
-           hints="lapse, lapses, lapserate, withdrawal, persistency, surrender rate"),
+           hints="lapse, lapses, lapserate, withdrawal, persistency, surrender rate, "
+                 "discontinuance"),
     Column("surrender_value", "money", "surrender value",
            "Paid on a lapse. Blank is the lapse table's share of `amount`, if it has one.",
            None, _COST, hints="surrender, sv, cash value"),
     Column("expense", "money", "yearly expense",
            "A year's expense, paid in advance in each premium period while the policy is in force.",
            0, _COST, quantity="money a year",
-           hints="expense, expenses, exp, fee, cost, costs, maintenance",
+           hints="expense, expenses, exp, fee, charge, cost, costs, maintenance",
            headings="annual expense, renewal expense, maintenance expense"),
     Column("expense_inflation", "rate", "inflation of expenses",
            "The yearly growth of `expense`: a rate, or `inflation`.",
@@ -472,9 +486,8 @@ def _as_words(
     values = np.array([*places, -1], np.int32)[codes]
     if not column.words or "?" not in known:
         return values, []
-    return values, [
-        (values == known["?"], f"one of {', '.join(dict.fromkeys(column.words.values()))}")
-    ]
+    choices = dict.fromkeys(filter(None, column.words.values()))
+    return values, [(values == known["?"], f"one of {', '.join(choices)}")]
 
 
 def _as_numbers(

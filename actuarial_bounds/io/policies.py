@@ -286,6 +286,17 @@ def _doubts(table: Table, read: Mapping[str, str], cells: CheckedColumns) -> Ite
                     f"{read[name]!r} is added up and paid once a year, since no {frequency} is "
                     f"given. Use defaults={{{frequency!r}: {unit.periods:g}}}."
                 )
+    if (
+        {"frequency", "premium"} <= read.keys()
+        and "premium_frequency" not in cells.given
+        and not cells.among("product", "annuity").any()
+        and (cells("frequency") != 1).any()
+    ):
+        yield (
+            f"{read['frequency']!r} says when claims are paid, and premiums are taken once a year. "
+            f"If it is for premiums, use columns={{'premium_frequency': {read['frequency']!r}}}."
+            " If not, give a premium_frequency in defaults."
+        )
     seen: dict[str, str] = {}
     for group in cells.labels["group"]:
         if (first := seen.setdefault(group.casefold().rstrip("."), group)) != group:

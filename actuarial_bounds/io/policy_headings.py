@@ -5,11 +5,11 @@ import reprlib
 from collections.abc import Iterable, Mapping
 from difflib import SequenceMatcher
 
-from actuarial_bounds.books.columns import COLUMNS
+from actuarial_bounds.books.columns import COLUMNS, phrases, plain_word
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.io.sheets.cells import as_text, key
 from actuarial_bounds.io.sheets.table import Table, written_name
-from actuarial_bounds.io.sheets.units import unit_places, without_units
+from actuarial_bounds.io.sheets.units import payments_a_year, unit_places, without_units
 
 #: The column of dates that may stand in for each column of ages.
 DATES = {
@@ -30,6 +30,24 @@ _LONG_HINT = 6
 #: How many of a column's cells are looked at, and the most rows that a member usually has.
 _SAMPLED, _MOST_TRANCHES = 5000, 8
 _ADVICE = "Use it with columns={{{0!r}: {1!r}}}, or leave it out with ignore=[{1!r}].".format
+#: What changes a value but has no policy column: words in a heading, and words in the cells.
+_ADJUSTMENTS = phrases(
+    "factor, erf, lrf, commutation, commuted, loading, rating, rated, multiplier, mult, smoker, "
+    "smoking, bonus, vested, bridging, underpin, retention, reinsurance, reinsured, ceded, "
+    "currency, ccy, date of death, death date, dod, died, deceased, suspended, in force"
+)
+_ADJUSTING_CELLS = re.compile(
+    "deceased|dead|died|lapsed|surrendered|cancelled|suspended|paidup|transferredout|"
+    "(de|in)creasing.*|(non)?smoker|illhealth.*|jointandsurvivor|js"
+)
+#: The end of a heading over references or addresses, whose digits are no figures.
+_REFERENCE = re.compile(
+    r"(\b(id|key|row|line|index|seq|policy|member|tel|fax|zip|batch|version|branch|region|agent|"
+    r"broker|employer|scheme|section|account|notes?|comments?|unnamed)|"
+    r"no|nr|num|number|ref|reference|code|phone|mobile|name|address)$"
+)
+_FIGURE = re.compile(r"[-+(£$€ ]*[\d.,' ]*\d[ %)£$€]*")
+_FLAGS = {"y", "n", "yes", "no", "true", "false"}
 
 
 def policy_name(heading: str) -> str | None:
@@ -79,7 +97,17 @@ def match_headings(
     for age, date in DATES.items():
         if age in found and not reads_dates:
             found.pop(date, None)
-    notes = (_left_out(table, heading, found) for heading in free if heading not in found.values())
+    left = [heading for heading in free if heading not in found.values()]
+    notes = [_left_out(table, heading, found) for heading in left]
+    # No list of headings is complete, so figures that nothing explains are never passed over.
+    if unknown := [
+        h for h, note in zip(left, notes, strict=True) if not note and _may_count(table, h)
+    ]:
+        notes.append(
+            f"{', '.join(map(repr, unknown))} {'hold' if unknown[1:] else 'holds'} figures or "
+            "flags that are not used. Map any that is a policy column with columns, and leave "
+            f"the rest out with ignore={unknown!r}."
+        )
     in_order = sorted(found.items(), key=lambda item: table.names.index(item[1]))
     return dict(in_order), list(filter(None, notes))
 
@@ -105,22 +133,33 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
         return f"the column {heading!r} is not used, since no valuation_date is given."
     present = {*found, *(age for age, date in DATES.items() if date in found)}
     present |= {date for age, date in DATES.items() if age in found}
-    cells = [as_text(cell) for cell in table.columns[heading][:_SAMPLED]]
+    cells = _sample(table, heading)
     # A second column of figures may add to the first, or adjust it: another tranche, say.
     has_figures = any(re.search(r"\d", cell) for cell in cells)
     open_names = [
         name
         for name, column in COLUMNS.items()
-        if name not in present or (has_figures and column.is_numeric and not column.of_life)
+        if name not in present
+        or (has_figures and (column.is_numeric or name == "retirement_date") and not column.of_life)
     ]
     if "member" in open_names and not len(cells) / _MOST_TRANCHES <= len(set(cells)) < len(cells):
         open_names.remove("member")  # Only a reference that repeats a few times can join rows.
     if name:
         is_doubtful = _rank(heading) == 1 and name in open_names
     else:
-        words = re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)
+        words, said = _words(heading), set(map(plain_word, set(cells))) - {""}
         name = max(open_names[::-1], key=lambda one: (_hinted(words, one), one not in present))
         is_doubtful = _hinted(words, name) > (0, 0)
+        if not is_doubtful and (by_cells := _named_by_cells(said, present)):
+            name, is_doubtful = by_cells, True
+        if (said and _matching(words, _ADJUSTMENTS)) or (
+            not is_doubtful and any(map(_ADJUSTING_CELLS.fullmatch, said))
+        ):
+            return (
+                f"the column {heading!r} is not used, but may change the value. No policy column "
+                "stands for it: allow for it in the file's rows and amounts, or in the mortality, "
+                f"and leave it out with ignore=[{heading!r}]."
+            )
     if is_doubtful:
         note = f"the column {heading!r} is not used, but may hold the {COLUMNS[name].label}. "
         return note + _ADVICE(name, heading)
@@ -135,14 +174,58 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
     return None
 
 
-def _hinted(words: list[str], name: str) -> tuple[int, int]:
-    """The most words in one of a column's hints that a heading has, and how many hints it has."""
-    spaced, joined = f" {' '.join(words).lower()} ", "".join(words).lower()
-    hints = [
+def _sample(table: Table, heading: str) -> list[str]:
+    """The texts of a column's first cells, and of some from all the way down."""
+    cells = table.columns[heading]
+    later = cells[_SAMPLED :: max(len(cells) // (_SAMPLED // 10), 1)]
+    return [as_text(cell) for cell in (*cells[:_SAMPLED], *later)]
+
+
+def _words(heading: str) -> list[str]:
+    return [word.lower() for word in re.findall("[A-Z]?[a-z]+|[A-Z]+(?![a-z])", heading)]
+
+
+def _may_count(table: Table, heading: str) -> bool:
+    """Whether a column that is no reference holds figures other than 0, or both yes and no."""
+    if policy_name(heading) or _REFERENCE.search(" ".join(_words(heading))):
+        return False
+    cells = [cell for cell in _sample(table, heading) if cell]
+    if len(cells) > 2 and cells[:50] in (
+        [str(n + at) for n in range(len(cells[:50]))] for at in (0, 1)
+    ):
+        return False  # The rows' numbers.
+    said = {cell.lower() for cell in cells}
+    figures = [cell for cell in cells if _FIGURE.fullmatch(cell)]
+    is_figures = 2 * len(figures) > len(cells) and any(re.search("[1-9]", one) for one in figures)
+    return is_figures or (len(said) > 1 and said <= _FLAGS)
+
+
+def _named_by_cells(said: set[str], present: set[str]) -> str | None:
+    """The policy column whose words most of a column's cells are, whatever its heading."""
+    counts = {
+        name: len(said & column.words.keys())
+        for name, column in COLUMNS.items()
+        if name not in present or column.is_numeric
+    }
+    for name in sorted({"frequency", "premium_frequency"} - present)[:1]:
+        counts[name] = sum(len(word) > 1 and bool(payments_a_year(word)) for word in said)
+    name = max(counts, key=counts.__getitem__)
+    return name if 3 * counts[name] >= len(said) > 0 else None
+
+
+def _matching(words: list[str], hints: Iterable[str]) -> list[str]:
+    """The hints that a heading has."""
+    spaced, joined = f" {' '.join(words)} ", "".join(words)
+    return [
         hint
-        for hint in COLUMNS[name].hints
+        for hint in hints
         if f" {hint} " in spaced or (len(hint) >= _LONG_HINT and hint.replace(" ", "") in joined)
     ]
+
+
+def _hinted(words: list[str], name: str) -> tuple[int, int]:
+    """The most words in one of a column's hints that a heading has, and how many hints it has."""
+    hints = _matching(words, COLUMNS[name].hints)
     return max((len(hint.split()) for hint in hints), default=0), len(hints)
 
 

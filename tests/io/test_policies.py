@@ -340,6 +340,7 @@ def test_a_warning_says_how_to_map_or_ignore_a_column(read, heading, name):
         ("escalation,revaluation,NRA\nM,50,1,CPI,RPI,65", {}, "CPI and RPI are valued alike"),
         ("lump sum\nM,70,1,5", {}, "'lump sum' has no effect on 1 of the rows"),
         ("NRA,Early retirement factor\nM,50,1,65,0.9", {}, "'Early retirement factor' is not used"),
+        ("product,premium,Frequency\nM,50,1,insurance,1,12", {}, "premiums are taken once a year"),
         ("revaluation\nM,50,1,2%", {}, "'revaluation' has no effect"),
         ("id\nM,70,1,a", {"lapses": ab.LapseTable(0.1)}, "Nothing lapses"),
         ("id\nM,70,1,a", {"defaults": {"proportion_married": 0.8}}, "without a survivor_share"),
@@ -405,3 +406,50 @@ def test_a_reference_that_repeats_may_be_a_member(read):
     assert read(text.format(8)).columns_used.warnings == ()
     with pytest.warns(ab.InputWarning, match="'Employee No' is not used, but may hold the member"):
         read(text.format(7))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cells", "message"),
+    [
+        ("Category", ("Deferred", "Pensioner"), "may hold the status"),
+        ("Paid", ("Monthly", "Quarterly"), "may hold the payments a year"),
+        ("Basis", ("CPI", "Fixed"), "may hold the increases in payment"),
+        ("NPD", ("2030-01-01", ""), "may hold the retirement date"),
+        ("Ref", (7, 7), "may hold the member"),
+        ("ERF", (0.9, 1), "No policy column stands for it"),
+        ("Commutation factor", (18, 18), "No policy column stands for it"),
+        ("Date of death", ("", "2024-01-01"), "No policy column stands for it"),
+        ("Shape", ("Level", "Decreasing"), "No policy column stands for it"),
+        ("Post 97", (0, "£250"), "holds figures or flags"),
+        ("Pensioenleeftijd", (68, 68), "holds figures or flags"),
+        ("WOP", ("Y", "N"), "holds figures or flags"),
+    ],
+)
+def test_a_column_that_may_matter_is_found_whatever_its_heading(read, heading, cells, message):
+    text = "sex,age,amount,{}\nF,70,900,{}\nF,70,900,{}\n".format(heading, *cells)
+    with pytest.warns(ab.InputWarning, match=message) as caught:
+        read(text)
+    assert len(caught) == 1
+    assert f"ignore=[{heading!r}]" in str(caught[0].message)
+    assert same(read(text, ignore=[heading]), 2 * POLICIES[1:])
+
+
+def test_references_and_empty_columns_are_left_out_quietly(read):
+    text = "sex,age,amount,#,POL_NUMBER,point_id,ZIP,Phone,Extracted,AVC,Date of death\n"
+    rows = (f"F,70,900,{n},8{n},{n}7,9021{n},012345{n},2025-12-31,0,\n" for n in (1, 2, 3))
+    assert len(read(text + "".join(rows)).columns_used.left_out) == 8
+
+
+def test_figures_far_down_a_column_are_noticed():
+    frame = pd.DataFrame({"sex": "F", "age": 70, "amount": 1, "XS": np.arange(9000) // 8000})
+    with pytest.warns(ab.InputWarning, match="'XS' holds figures"):
+        ab.read_policies(frame, LAWS)
+
+
+@pytest.mark.parametrize(
+    ("word", "meaning"),
+    [("DEF", "deferred"), ("Terminated vested", "deferred"), ("Retiree", "pensioner")],
+)
+def test_administrators_words_for_a_status(read, word, meaning):
+    text = "sex,age,amount,NRA,status\nF,55,900,65,{}\nF,70,1,65,In force\n".format
+    assert same(read(text(word)), read(text(meaning)))
