@@ -15,8 +15,8 @@ from attrs import frozen
 
 from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES
 from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, DesignPoint
-from actuarial_bounds.bounds.partition.windows import BLUR
 from actuarial_bounds.bounds.partition.remainder import Remainder
+from actuarial_bounds.bounds.partition.windows import BLUR
 from actuarial_bounds.sums.payments import Census, Payments
 
 #: Nominal seconds at effort 0, beyond those of the coarsest resolution. Each effort doubles them.
