@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from attrs import frozen
 
-from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES
+from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES, outcomes_to_list
 from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, DesignPoint
 from actuarial_bounds.bounds.partition.remainder import Remainder
 from actuarial_bounds.bounds.partition.windows import BLUR
@@ -23,7 +23,7 @@ from actuarial_bounds.sums.payments import Census, Payments
 _FIRST_BUDGET = 0.45
 #: The predicted width at which effort 0 stops early, and the factor for each further effort.
 _FIRST_WIDTH, NARROWING = 0.0045, 1.3
-_MOST_EFFORT = 6
+_MOST_EFFORT, _MOST_COST = 6, 60.0
 #: A quantile's bracket may be several times wider than the TVaR's and be as useful.
 _QUANTILE_WEIGHT = 0.15
 #: The most floats held for the contracts, and for the cells. They keep memory under 1 GB.
@@ -58,7 +58,13 @@ class Resolution(NamedTuple):
 class _Offer(NamedTuple):
     resolution: Resolution
     cost: float
+    memory: float
     width: float
+
+    @property
+    def burden(self) -> float:
+        """The cost, with a price on memory so that none is wasted before it runs out."""
+        return self.cost + 20 * self.memory**2
 
 
 @frozen(eq=False, slots=False)
@@ -80,7 +86,7 @@ class Resolutions:
         """The narrowest within the budget, or the cheapest of those that are narrow enough."""
         # Other methods follow a life or two exactly, so there it starts small.
         first = _FIRST_BUDGET * min(self.census.counts.sum() / 6, 1)
-        budget = self._offers[0].cost * (1 + 0.5 * 2**effort) + first * 2**effort
+        budget = self._offers[0].cost * (1 + 0.35 * 2**effort) + first * 2**effort
         enough = _FIRST_WIDTH / NARROWING ** (1.5 * effort)
 
         def rank(offer: _Offer) -> tuple[float, float]:
@@ -97,21 +103,19 @@ class Resolutions:
         for count in range(MOST_SCORES):
             blurs = (0.3, *count * _BLURS[:1])
             best = self._offer(Resolution(min(4, self.point.most_coordinates), blurs, 16, 1))
-            for _ in range(100):
+            while best.memory <= 1 or not offers:
                 offers.append(last := best)
-                finer = [
-                    one for one in map(self._offer, self._finer(last.resolution)) if one.cost < 99
-                ]
-                gains = [
-                    (last.width - one.width) / max(one.cost - last.cost, 1e-4) for one in finer
-                ]
+                offered = map(self._offer, self._finer(last.resolution))
+                finer = [one for one in offered if one.cost < _MOST_COST and one.memory <= 1]
+                extras = [max(one.burden - last.burden, 1e-4) for one in finer]
+                gains = [(last.width - one.width) / x for one, x in zip(finer, extras, strict=True)]
                 if max(gains, default=0) <= 0:
                     break
                 best = finer[gains.index(max(gains))]
         return offers
 
     def _offer(self, resolution: Resolution) -> _Offer:
-        return _Offer(resolution, self.cost(resolution), self.width(resolution))
+        return _Offer(resolution, *self._work(resolution), self.width(resolution))
 
     def _finer(self, resolution: Resolution) -> Iterator[Resolution]:
         width, (first, *others), degree, paths = resolution
@@ -173,18 +177,21 @@ class Resolutions:
         return float(tvar + _QUANTILE_WEIGHT * quantile) / point.size
 
     def cost(self, resolution: Resolution) -> float:
-        """Nominal seconds, or infinity if it would take too much memory."""
+        """Nominal seconds."""
+        return self._work(resolution)[0]
+
+    def _work(self, resolution: Resolution) -> tuple[float, float]:
+        """Nominal seconds, and the share of the memory allowed that it takes."""
         width, dates, contracts = resolution.width, len(self.point.mean), len(self.census.counts)
-        outcomes = listed = self.census.outcomes
+        outcomes, listed = self.census.outcomes, self._listed
         held = outcomes * width
-        if classed := listed > MANY_OUTCOMES * contracts:
-            outcomes = contracts * min(8 + 400 / math.sqrt(contracts), 150)
+        if classed := outcomes > MANY_OUTCOMES * contracts:
+            classes = 3.6 * self.point.lives / (self.deviation(resolution) + 1e-100)
+            outcomes = contracts * min(max(classes * min(30 / contracts**0.5, 1), 6), 100)
             held = outcomes * width * (width / 2 + 4)
         cells, cutting, floats = self.point.returns.work(
             self.point.scores, resolution.blurs, width + 1
         )
-        if max(held, floats, 30 * cells) > MOST_FLOATS and resolution.width > 4:
-            return math.inf
         listing = listed * (3e-8 + width * 5e-9 + classed * (4e-8 + width * (6e-9 + 2e-10 * width)))
         setting = 0.06 + 1.5e-3 * self.census.batches + dates**2 * (4e-8 + 1.2e-10 * dates)
 
@@ -197,7 +204,12 @@ class Resolutions:
         lives = frequencies * (contracts * one + passes * width**2 * 6e-9) + 6e-4 * passes
         lives += 2e-3 + 6e-8 * outcomes + degree * width**2 * (1e-8 + 7e-11 * frequencies)
         pairs = cells * 0.8 * degree * (5e-8 + 1.4e-10 * width**2)
-        return setting + listing + cutting + resolution.paths * lives + pairs
+        seconds = setting + listing + cutting + resolution.paths * lives + pairs
+        return seconds, max(held, floats, 30 * cells) / MOST_FLOATS
+
+    @cached_property
+    def _listed(self) -> float:
+        return outcomes_to_list(self.payments, self.census)
 
     @cached_property
     def _lasting(self) -> float:
