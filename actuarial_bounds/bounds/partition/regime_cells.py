@@ -116,7 +116,11 @@ class RegimeReturns(Returns):
         seconds = steps * (3e-4 + frequencies * each) + cells * width**2 * (
             1.5e-8 + 4e-11 * sides[0]
         )
-        return cells, seconds, (cells + 4 * frequencies) * width * (width / 2 + 4)
+        return (
+            cells,
+            seconds,
+            2 * frequencies * width * (width / 2 + 4) + cells * (sides[0] + 3 * width),
+        )
 
     @cached_property
     def _reaches(self) -> dict[bytes, FloatArray]:
@@ -145,7 +149,7 @@ class RegimeReturns(Returns):
         windows += [_two_sided(window_weights(degree, _SOFT)) for degree in degrees[1:]]
         for axis, window in enumerate(windows[1:], start=1):
             values = np.moveaxis(np.tensordot(window, values, (1, axis)), 0, axis)
-        figures = real_product(windows[0][:, : shape[0]], values).reshape(-1, at_zero.shape[1])
+        values, first = values.reshape(shape[0], -1, at_zero.shape[1]), windows[0][:, : shape[0]]
         coefficients = np.prod(
             [np.abs(w[0, n]) for w, n in zip(windows, numbers.T, strict=True)], 0
         )
@@ -154,21 +158,30 @@ class RegimeReturns(Returns):
         roundings = _ROUNDINGS * (len(self.means) + 16 + angles / 4)
         error = float(coefficients @ (decay * np.where(kept, roundings, 1)))
 
-        figures, errors = join_lost(figures, figures[:, 0], error)
-        chances, powers = figures[:, 0], figures[:, 1 : 1 + 4 * width].reshape(-1, 4, width)
-
-        def of(cells: IntArray) -> CellMoments:
-            upper = figures[cells, 1 + 4 * width :]
-            own = EventMoments.of(chances[cells], powers[cells, 0], upper, errors[cells], sizes)
-            centres = own.centres[:, 1:]
-            norms = fourth_norms(chances[cells], powers[cells], centres, errors[cells], sizes)
-            return CellMoments(own.products, own.errors, norms[:, :, None] * norms[:, None], False)
+        # A cell is a row of weights for the first score, and one band of each of the others.
+        parts = [join_lost(first, own, error) for own in real_product(first, values[..., 0]).T]
+        rows, errors = (np.vstack(one) for one in zip(*parts, strict=True))
+        bands = np.repeat(np.arange(len(parts)), [len(own) for own, _ in parts])
 
         def moments(cells: IntArray) -> Iterator[CellMoments]:
-            return (of(cells[some]) for some in batches(len(cells), 512))
+            for some in (cells[own] for own in batches(len(cells), 256)):
+                runs = np.split(some, np.flatnonzero(np.diff(bands[some])) + 1)
+                figures = np.vstack(
+                    [real_product(rows[run], values[:, bands[run[0]]]) for run in runs]
+                )
+                chances, upper = figures[:, 0], figures[:, 1 + 4 * width :]
+                powers = figures[:, 1 : 1 + 4 * width].reshape(-1, 4, width)
+                own = EventMoments.of(chances, powers[:, 0], upper, errors[some], sizes)
+                norms = fourth_norms(chances, powers, own.centres[:, 1:], errors[some], sizes)
+                yield CellMoments(
+                    own.products, own.errors, norms[:, :, None] * norms[:, None], False
+                )
 
-        known = np.abs(chances) + errors[:, 0]
-        return ReturnCells(known, powers[:, 0] / known[:, None], moments)
+        leading = np.vstack(
+            [real_product(own, values[:, at, : 1 + width]) for at, (own, _) in enumerate(parts)]
+        )
+        known = np.abs(leading[:, 0]) + errors[:, 0]
+        return ReturnCells(known, leading[:, 1:] / known[:, None], moments)
 
     def _slopes(self, scores: FloatArray) -> FloatArray:
         """Each score's angle for a unit of each step's log return."""

@@ -1,6 +1,5 @@
 """What the coordinates leave out of the sum, and inequalities for it."""
 
-import math
 from functools import cached_property
 
 import numpy as np
@@ -84,10 +83,9 @@ class Remainder:
         over the spread. Each is the best under Chebyshev's inequality or under Markov's.
         """
         scale = self.spread / (2.7 * likely)
-        margins = np.cbrt(2 * self.norm**2 * scale) + _LEAST**0.5
-        if math.isinf(self.fourth):
-            return margins, (self.norm / margins) ** 2
-        margins = np.minimum(margins, (5 * self.fourth**4 * scale) ** 0.2 + _LEAST**0.5)
-        by_fourth = (self.fourth / (1 - _SPARE) / margins) ** 4
-        by_fourth += (self.rounding / _SPARE / margins) ** 2
-        return margins, np.minimum((self.norm / margins) ** 2, by_fourth)
+        by_second = np.cbrt(2 * self.norm**2 * scale) + _LEAST**0.5
+        fourth, rounding = self.fourth / (1 - _SPARE), self.rounding / _SPARE
+        by_fourth = (4 * fourth**4 * scale) ** 0.2 + np.cbrt(2 * rounding**2 * scale) + _LEAST**0.5
+        margins = np.minimum(by_second, by_fourth)
+        passing = np.minimum(fourth / margins, 1) ** 4 + (rounding / margins) ** 2
+        return margins, np.minimum((self.norm / margins) ** 2, passing)
