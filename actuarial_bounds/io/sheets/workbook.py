@@ -48,6 +48,7 @@ _WRITTEN_BY_XLWT = b"\x5c\x00\x70\x00None    "
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >/]")
 _VALUELESS_FORMULA = re.compile(rb"<(?:/(?:\w+:)?f>|(?:\w+:)?f\b[^>]*/>)(?!<v>[^<])")
 _MERGED = re.compile(rb"""mergeCell [^>]*?ref=["']([A-Z]+\d+:[A-Z]+\d+)""")
+_ODS_SHEET = re.compile(rb"(?s)(<\w+:table\s[^<>]*(?<!/)>)(.*?)(</\w+:table>|\Z)")
 _format_unit = cache(format_unit)
 
 
@@ -209,7 +210,22 @@ def _xls(data: bytes) -> Contents:
 
 
 def _ods(archive: zipfile.ZipFile) -> Contents:
-    root = fromstring(archive.read("content.xml"))
+    # All the sheets are in one document, so each one's rows are set aside until they are wanted.
+    bodies: list[bytes] = []
+
+    def set_aside(sheet: re.Match[bytes]) -> bytes:
+        bodies.append(sheet[2])
+        return b"%b<aside>%d</aside>%b" % (sheet[1], len(bodies) - 1, sheet[3])
+
+    def parse(table: Element, merged: list[Merged]) -> Iterator[Row]:
+        if number := table.findtext("{*}aside"):
+            table = fromstring(
+                outline.replace(b"<aside>%d</aside>" % int(number), bodies[int(number)])
+            )
+        return _ods_rows(table, merged)
+
+    outline = _ODS_SHEET.sub(set_aside, archive.read("content.xml"))
+    root = fromstring(outline)
     hidden = {
         _attributes(style).get("name")
         for style in root.iterfind("{*}automatic-styles/{*}style")
@@ -217,7 +233,7 @@ def _ods(archive: zipfile.ZipFile) -> Contents:
     }
     tables = [(_attributes(table), table) for table in root.iterfind(".//{*}spreadsheet/{*}table")]
     return [
-        (said.get("name", ""), said.get("style-name", "") in hidden, partial(_ods_rows, table))
+        (said.get("name", ""), said.get("style-name", "") in hidden, partial(parse, table))
         for said, table in tables
     ]
 
