@@ -20,6 +20,7 @@ from actuarial_bounds.io.sheets.cells import (
     is_remark,
     key,
     parse_number,
+    words_of,
 )
 from actuarial_bounds.io.sheets.sheet import Row, Sheet
 from actuarial_bounds.io.sheets.table import Table, matching, written_name
@@ -27,36 +28,39 @@ from actuarial_bounds.numerics.arrays import BoolArray, FloatArray
 from actuarial_bounds.problems import Problems
 
 _MATURITY = re.compile(
-    r"(t|n|(timeto)?maturity|maturities|term|tenor|time|duration)?(in)?"
-    r"(years?|y|yrs|mo?n?ths?|weeks?|days?)?"
+    r"(t|n|(timeto)?maturity|maturities|maturité|term|tenor|time|duration|end|to|(rest)?laufzeit"
+    rf"|looptijd|plazo)?(in)?({units.PERIOD})?"
 )
-_TENOR = re.compile(
-    r"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?(years?|yrs?|y|months?|mths?|mo|m|weeks?|wks?|w|days?|d)"
-    r"(?![a-z])",
-    re.IGNORECASE,
-)
+_START = re.compile(rf"(start|from)(in)?({units.PERIOD})?")
+_TENOR = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?({units.PERIOD})(?![a-z])", re.IGNORECASE)
 _NOT_INTEREST = re.compile(r"^[lqpm]x$|lapse|mortality")
 
 _LONGEST = 1000
 
 
 def find_curve(
-    sheet: Sheet, column: str | None, date: object, day_first: bool | None
-) -> tuple[Table, FloatArray, units.Convention]:
-    """The curve asked for as a table of one column, its maturities, and its conventions."""
+    sheet: Sheet, column: str | None, date: object, day_first: bool | None, kind: str | None
+) -> tuple[Table, FloatArray, units.Convention, str | None]:
+    """The curve asked for as a table of one column, its maturities, and the file's conventions.
+
+    Last comes the kind of rate that such a layout holds unless it says otherwise. ``kind`` is a
+    pattern that picks a column, where none is asked for.
+    """
     across = _maturities_across(sheet)
     header = across.number if across else _header_down(sheet)
     table = sheet.table(header, sheet.start_of_notes(header))
     known = units.convention(table.title, table.names)
     if across:
-        return *_one_row(table, across, column, date, day_first), known
+        return *_one_row(table, across, column, date, day_first), known, None
     if _has_eiopa_parameters(sheet):  # They stand between the header and the rates.
         table = table.select(np.cumsum(table.text(table.names[0]) == "1") > 0)
-    return *_one_column(table, column, date, day_first), known._replace(kind=known.kind or "spot")
+    return *_one_column(table, column, date, day_first, kind), known, "spot"
 
 
 def _years(text: str, periods: float = 1) -> float | None:
     """A maturity such as 10, 0,5, 6M or 1Y6M in years. A bare number counts ``periods`` a year."""
+    if key(text) in ("on", "overnight"):
+        return 1 / 365
     tenors = _TENOR.findall(text)
     if not tenors or re.search(r"\w", _TENOR.sub("", text)):
         value = parse_number(text.replace(",", "."), ".")
@@ -135,6 +139,8 @@ def _one_row(
     name = _choose_curve(table, column, list(curves))
     row, rest = curves[name]
     kept = {n: years for n, (years, other) in tenors.items() if years is not None and other == rest}
+    if (longest := max(kept, key=kept.__getitem__)) and kept[longest] > _LONGEST:
+        raise InputError(f"{table.source}: {longest!r} is no maturity. Write them as 6M or 10Y.")
     cells = np.array([table.columns[n] for n in kept], dtype=object).T
     filled = np.array(
         [any(as_text(cell).lower() not in MISSING for cell in line) for line in cells]
@@ -199,9 +205,12 @@ def _header_down(sheet: Sheet) -> int | None:
     found = sheet.header_above_numbers(is_date) if found is None else found
     if not found:
         return found
-    # A first row whose maturity cannot be read, such as "O/N", must not pass for the header.
+    # A first row whose maturity cannot be read, such as "T/N", must not pass for the header.
     above = [row for row in sheet.head if row.number <= found and not row.is_units]
-    return max((row.number for row in above if _may_be_header(row.words)), default=0)
+    headers = [row for row in above if _may_be_header(row.words)]
+    if len(headers) > 1 and headers[-1].figures and _is_maturity(headers[-2].words[0]):
+        headers.pop()
+    return headers[-1].number if headers else 0
 
 
 def _may_be_header(words: list[str]) -> bool:
@@ -210,7 +219,7 @@ def _may_be_header(words: list[str]) -> bool:
 
 
 def _one_column(
-    table: Table, column: str | None, date: object, day_first: bool | None
+    table: Table, column: str | None, date: object, day_first: bool | None, kind: str | None
 ) -> tuple[Table, FloatArray]:
     """The curve asked for as a table of one column, and its maturities."""
     if age := next(filter(is_age, table.names), None):
@@ -219,15 +228,19 @@ def _one_column(
     dated = next((name for name in dates if "matur" not in key(name)), None)
     # EIOPA heads its maturities "Country".
     eiopa = [name for name in table.names if key(name) == "country" and table.find("Euro")]
-    others = [name for name in table.names if name != dated]
+    starts = [name for name in table.names if _START.fullmatch(key(name))][:1]
+    others = [name for name in table.names if name not in (dated, *starts)]
     term = [*filter(_is_maturity, others), *eiopa, *others, *table.names][0]
+    if dated and not _is_maturity(term) and 1 < len(set(table.text(dated))) == len(table.rows):
+        raise InputError(
+            f"{table.source} has a row for each date. Head its columns with maturities such as 6M "
+            "or 10Y."
+        )
     # Unnamed columns before the maturities are row labels.
-    labels = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
-    names = [
-        name
-        for name, cells in table.columns.items()
-        if name not in [term, dated, *labels] and not is_remark(name) and holds_figures(cells)
-    ]
+    serial = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
+    others = [name for name in others if name not in (term, *serial) and not is_remark(name)]
+    names = [name for name in others if holds_figures(table.columns[name])]
+    labels = [name for name in others if name not in names]
     if not names:
         raise InputError(f"{table.source} needs a column of maturities and a column of rates.")
     if column is None and date is not None and all(map(is_date, names)):
@@ -235,24 +248,64 @@ def _one_column(
         names = np.array(names)[_on_date(days, "date", days.rows >= 0, date, day_first)].tolist()
     else:
         table = table.select(_on_date(table, dated, table.rows > -1, date, day_first))
-    name = (column is not None and table.find(column)) or _choose_curve(table, column, names)
+    table, column = _labelled_rows(table, term, labels, column)
+    of_kind = [name for name in names if kind and column is None and re.search(kind, name.lower())]
+    name = (column is not None and table.find(column)) or _choose_curve(
+        table, column, of_kind or names
+    )
     if name == term or _NOT_INTEREST.search(key(name)):
         raise InputError(
             f"{table.source}: column {name!r} by {term!r} is not a curve of spot rates or "
             "discount factors by maturity."
         )
     maturities = _maturities(table, term)
+    for start in starts:
+        is_apart = _maturities(table, start) != np.append(0, maturities[:-1])
+        table.reject(is_apart, start, "each period must start where the last ends, the first at 0")
     return evolve(table, columns={name: table.columns[name]}), maturities
+
+
+def _labelled_rows(
+    table: Table, term: str, labels: list[str], column: str | None
+) -> tuple[Table, str | None]:
+    """The rows of one curve, and what is still to be chosen with ``column``.
+
+    A column of text may hold the maturities' units, or name the curves, or say what the rates are.
+    """
+    for label in labels:
+        texts = table.text(label)
+        words = list(dict.fromkeys(texts.tolist()))
+        if all(re.fullmatch(units.PERIOD, word.lower()) for word in words):
+            table = evolve(table, columns={**table.columns, term: table.text(term) + texts})
+            continue
+        asked = set() if column is None or table.find(column) else words_of(column)
+        chosen = [word for word in words if set() < words_of(word) <= asked]
+        if chosen or (len(words) > 1 and 1.5 * len(set(table.text(term))) <= len(texts)):
+            words = [max(chosen, key=len) if chosen else _choose_curve(table, None, words)]
+            table = table.select(texts == words[0])
+            column = " ".join(sorted(asked - words_of(words[0]))) or None
+        table = evolve(table, title=(*table.title, *words))
+    return table, column
 
 
 def _maturities(table: Table, name: str) -> FloatArray:
     periods, cells, problems = _periods(name), table.text(name), Problems(table.source)
-    if any(map(_TENOR.match, cells)):
+    if any(_years(cell) and not is_number(cell) for cell in cells):
         years = np.array([_years(cell, periods) for cell in cells], dtype=float)
     else:
         if periods == 1:
             periods = table.unit(name, "years").periods or 1
         years = table.numbers(name, problems, small=periods == 1) / periods
+    longest = np.nanmax(years, initial=0)
+    if (
+        longest > 150
+        and longest % 12 == 0
+        and cells[-1].isdecimal()
+        and not units.periods_a_year(name)
+    ):
+        raise InputError(
+            f"{table.source}: {name!r} runs to {longest:g}. Add (months) or (years) to the heading."
+        )
     bad = ~((years >= 0) & (years <= _LONGEST))
     wording = "{!r} is not a maturity from 0 to {:,} years".format
     table.reject(bad, name, (wording(cell, _LONGEST) for cell in cells[bad]), problems)

@@ -11,9 +11,7 @@ from scipy.integrate import cumulative_trapezoid
 from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.io.curve_layouts import find_curve, has_curves, tenor_in
 from actuarial_bounds.io.sheets import units
-from actuarial_bounds.io.sheets.cells import (
-    split_unit,
-)
+from actuarial_bounds.io.sheets.cells import split_unit
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.table import Table
@@ -27,6 +25,11 @@ _KINDS = {
     "forward": "forward|fwd",
     "par": r"\bpar(\b|yield|rate)",
     "swap": "swap",
+}
+# A title may speak of prices, discounting and swaps in passing.
+_TITLED = _KINDS | {
+    "discount_factors": "^(?!.*(spot|zero)).*discount.?factors",
+    "swap": "(?<!from )(?<!on )swap(?!.based)",
 }
 
 #: A last rate above the first, or any rate below the second, is likelier to be a percentage.
@@ -96,9 +99,13 @@ def read_yield_curve(
         raise unknown_name("kind", kind, _KINDS)
     times_a_year = units.compounding_argument(compounding)
     loaded = load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=has_curves)
-    table, maturities, known = find_curve(loaded, column, date, day_first)
+    table, maturities, known, default = find_curve(
+        loaded, column, date, day_first, _KINDS.get(kind or "")
+    )
     [name] = table.names
-    kind = kind or _stated_kind(table, name, known.kind)
+    kind = kind or _stated_kind(table, getattr(loaded, "name", ""), known.kind or default)
+    if known.kind not in (None, kind):  # It only has the headings that the publisher uses.
+        known = units.Convention("")
     table = evolve(table, title=(*table.title, known.unit or ""))
     table, maturities, values = _quotes(table, maturities, kind, unit)
     if kind == "discount_factors":
@@ -110,20 +117,15 @@ def read_yield_curve(
     return _curve(table, maturities, values, kind, times_a_year or known.compounding)
 
 
-def _stated_kind(table: Table, name: str, default: str | None) -> str:
-    """The kind that a heading or title names first, in the order of ``_KINDS``."""
-    kinds = evolve(table, title=()).stated_kind(name, _KINDS)
-    if not kinds:
-        # A title may speak of prices, discounting and swaps in passing.
-        titled = {
-            **_KINDS,
-            "discount_factors": "^(?!.*(spot|zero)).*discount.?factors",
-            "swap": "(?<!from )(?<!on )swap(?!.based)",
-        }
-        kinds = table.stated_kind(name, titled)
-        if kinds[:1] == ["swap"] and not re.search("(?i)swap (rate|quote)", " ".join(table.title)):
-            kinds, default = [], None
-    kind = kinds[0] if kinds else default
+def _stated_kind(table: Table, sheet: str, default: str | None) -> str:
+    """The first of ``_KINDS`` that the heading names, or else the title, or else the sheet."""
+    heading, title = table.names[0].replace("_", " "), " ".join(table.title)
+    kind = default
+    for text, kinds in (heading, _KINDS), (title, _TITLED), (sheet.replace("_", " "), _TITLED):
+        if named := [one for one, pattern in kinds.items() if re.search(pattern, text.lower())]:
+            is_vague = kinds is _TITLED and not re.search("(?i)swap (rate|quote)", text)
+            kind = None if named[0] == "swap" and is_vague else named[0]
+            break
     if kind is None:
         raise InputError(
             f"{table.source} does not say what its rates are. Set kind to 'spot', 'par', 'swap' or "
@@ -144,8 +146,7 @@ def _quotes(
     if kind == "discount_factors":
         values = table.numbers(name, small=True, places=units.unit_argument(unit))
     else:
-        noted = [note for note in table.notes if re.search(r"(?i)\bin (%|per ?cent)", note)]
-        values = evolve(table, title=(*table.title, *noted)).rates(name, unit, _is_plausible)
+        values = table.rates(name, unit, _is_plausible)
     # The rate at maturity 0 says nothing, and a curve may stop before the others in its file.
     given = ~np.isnan(values)
     used = maturities <= np.nanmax(maturities[given], initial=0)
@@ -160,7 +161,7 @@ def _quotes(
         outside = (values <= 0) | (values > 3)
         table.reject(outside, name, "a discount factor is the price of 1: see unit if it is of 100")
         return table, maturities, values
-    is_stated = unit is not None or units.unit_places(" ".join([name, *table.title]))
+    is_stated = unit is not None or units.unit_places(name) or table.titled_places
     unmarked = np.array([not (is_stated or split_unit(cell)[1]) for cell in table.columns[name]])
     high = (values > _LARGEST_LONG_RATE) & ((maturities == maturities[-1]) | (not unmarked.all()))
     doubtful = (np.abs(values) >= 1) | ((high | (values < _LOWEST_RATE)) & unmarked)
@@ -178,10 +179,11 @@ def _curve(
 ) -> YieldCurve:
     [name] = table.names
     if kind in ("par", "swap"):
+        # Yearly coupons are the default of from_par, but maturities within a year cast doubt on it.
+        if compounding == np.inf or (compounding is None and np.any(maturities % 1)):
+            raise InputError(f"{table.source}: set compounding to the number of coupons a year.")
         if compounding is None:
             warn(f"{table.source}: coupons are taken as yearly. Set compounding to say how often.")
-        if compounding == np.inf:
-            raise InputError(f"{table.source}: set compounding to the number of coupons a year.")
         return YieldCurve.from_par(maturities, rates, int(compounding or 1))
     if kind == "instantaneous_forward":
         force = units.force(rates, compounding or np.inf)

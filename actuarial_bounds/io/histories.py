@@ -13,7 +13,7 @@ from attrs import evolve, frozen
 from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_table
 from actuarial_bounds.io.sheets import units
-from actuarial_bounds.io.sheets.cells import as_text, holds_figures, is_date, key
+from actuarial_bounds.io.sheets.cells import as_text, holds_figures, is_date, key, parse_month
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import load_sheet
 from actuarial_bounds.io.sheets.sheet import Row, Sheet
@@ -22,10 +22,7 @@ from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
 _KINDS = {"returns": r"^(?!.*(index|price)).*return", "prices": r"price|index|level|close|\bnav\b"}
 _DATE = re.compile(r"(observation)?date|datum|month|quarter|year|(time)?period")
-_YEAR = r"(1[6-9]\d\d|20\d\d)"
-_MONTH = re.compile(rf"{_YEAR}[-/:]? ?M?(0[1-9]|1[0-2])|{_YEAR}[-/:M](\d)", re.IGNORECASE)
-_QUARTER = re.compile(rf"{_YEAR}[- ]?Q([1-4])", re.IGNORECASE)
-_DECIMAL_YEAR = re.compile(rf"{_YEAR}(?:[.,]\d+)?")
+_DECIMAL_YEAR = re.compile(r"(1[6-9]\d\d|20\d\d)(?:[.,]\d+)?")
 _STEPS = {1: "yearly", 4: "quarterly", 12: "monthly"}
 
 
@@ -86,7 +83,7 @@ def read_history(
         ``1987.10``, quarters or years.
     column : str or list of str, optional
         The heading of the series, if there are several. The returns under a list of headings are
-        added up, as an excess return and the risk-free rate must be.
+        added up, as an excess return and the risk-free rate must be: ``"Mkt-RF + RF"`` does too.
     kind : {"returns", "prices"}, optional
         What the figures are, if the heading does not say.
     table : str or int, optional
@@ -128,6 +125,8 @@ def read_history(
     found, dates = found.select(order), dates[order]
 
     figures = [name for name in found.names[1:] if holds_figures(found.columns[name])]
+    if isinstance(column, str) and column not in figures:
+        column = column.split(" + ")
     wanted = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
     names = [found.choose(one, figures) for one in wanted] or [found.choose(None, figures)]
     known = units.convention(found.title, found.names)
@@ -156,8 +155,7 @@ def read_history(
 
 
 def _is_period(cell: object) -> bool:
-    text = as_text(cell)
-    return any(form.fullmatch(text) for form in (_DECIMAL_YEAR, _MONTH, _QUARTER)) or is_date(cell)
+    return bool(_DECIMAL_YEAR.fullmatch(as_text(cell)) or parse_month(cell) or is_date(cell))
 
 
 def _header(sheet: Sheet) -> tuple[int, int] | None:
@@ -188,19 +186,22 @@ def _chosen_history(
         f"{_in_words(step or 1 / 365)}, {dates.min()} to {dates.max()}: {name}"
         for (name, _), (_, dates, step) in zip(sections, histories, strict=True)
     ]
-    steps = [step for *_, step in histories]
-    if request.table is None and len(steps) == len(set(steps)) > 1:
-        warn(
-            f"{sheet.source} has tables of different steps, and the first is read ({labels[0]}). "
-            "Set table to say which is meant."
-        )
+    # French's files repeat their monthly returns by the year, further down.
+    is_summed_up = [step for *_, step in histories] == [1 / 12, 1]
+    if request.table is None and is_summed_up and units.convention([], tables[0].names).kind:
+        warn(f"{sheet.source}: its monthly table is read. Set table to 'monthly' or 'yearly'.")
         return histories[0]
     return histories[choose_table(request, labels)]
 
 
 def _dates_first(table: Table) -> Table:
     name = next((name for name in table.names if _DATE.fullmatch(key(name))), table.names[0])
-    return evolve(table, columns={name: table.columns[name], **table.columns})
+    columns = {name: table.columns[name], **table.columns}
+    year, month = table.find("year"), table.find("month")
+    if name == year and month and not _is_period(columns[month][0]):
+        columns[name] = table.text(name) + "-" + table.text(month)
+        del columns[month]
+    return evolve(table, columns=columns)
 
 
 def _dates(table: Table, day_first: bool | None) -> tuple[pd.Index, float | None]:
@@ -234,11 +235,8 @@ def _months(texts: Iterable[str]) -> IntArray | None:
         is_numbered = np.allclose(100 * parts, np.clip(np.rint(100 * parts), 1, 12))
         within = np.rint(100 * parts) - 1 if is_numbered else np.floor(12 * parts + 0.1)
         return np.asarray(12 * years + within).astype(int)
-    for form, length in (_MONTH, 1), (_QUARTER, 3):
-        found = [[*filter(None, match.groups())] for match in map(form.fullmatch, texts) if match]
-        if len(found) == len(texts):
-            return np.array([12 * int(year) + length * int(part) - 1 for year, part in found])
-    return None
+    months = list(map(parse_month, texts))
+    return np.array(months) if all(months) else None
 
 
 def _within(dates: pd.Index, start: object, end: object) -> slice:
@@ -261,13 +259,15 @@ def _returns(table: Table, name: str, step: float | None, unit: str | None) -> F
         return not len(sizes) or bool(usual / 500 < sizes.mean() < usual)
 
     values = table.rates(name, unit, is_plausible)
-    if unit is None and np.nanmedian(np.abs(values)) > usual:
+    # Nothing that is worth fitting gains 60% a year for years on end.
+    is_soaring = step and len(values) * step > 3 and np.nanmean(values) > 0.6 * step
+    if unit is None and (is_soaring or np.nanmedian(np.abs(values)) > usual):
         raise InputError(
             f"{table.source}: the typical return in {name!r} reads as "
             f"{np.nanmedian(np.abs(values)):.0%}. Set unit to 'percent' or 'decimal'. A return is "
             "the gain alone: 0.05, and not 1.05."
         )
-    if units.is_logarithm(name):
+    if units.is_logarithm("; ".join([name, *table.title])):
         return np.expm1(values)
     # French marks a missing return as −99.99%.
     table.reject(values <= -0.9999 + 1e-12, name, "this is a loss of 100% or more, or marks a gap")

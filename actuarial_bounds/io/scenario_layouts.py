@@ -11,7 +11,7 @@ import pandas as pd
 from attrs import evolve, frozen
 from numpy.typing import ArrayLike, NDArray
 
-from actuarial_bounds.errors import InputError, warn
+from actuarial_bounds.errors import InputError
 from actuarial_bounds.io.sheets import units
 from actuarial_bounds.io.sheets.cells import (
     as_text,
@@ -20,6 +20,7 @@ from actuarial_bounds.io.sheets.cells import (
     is_date,
     is_remark,
     key,
+    parse_month,
     parse_number,
     split_unit,
 )
@@ -32,11 +33,12 @@ from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 Source: TypeAlias = FilePath | pd.DataFrame | ArrayLike
 
 _PATH = re.compile(
-    r"(scenario|scen|scn|path|sim|simulation|trial|run|iteration|s|id)s?(id|no|nr|number|num)?"
+    r"(s[cz][eé]nario|escenario|scen|scn|path|pfad|pad|sim|simulation|trial|run|iteration|s|id)s?"
+    r"(id|no|nr|number|num)?"
 )
 _TIME = re.compile(
-    r"(proj|projection|calendar)?(t|time|step|timestep|period|date|years?|yr|y|quarter|q|months?"
-    r"|mth|m)(in)?(years|months)?"
+    rf"(proj|projection|calendar)?(t|time|step|timestep|period|date|{units.PERIOD})"
+    r"(?<!^[dw])(in)?(years|months)?"
 )
 _WEIGHT = re.compile(r"(scenario)?(weights?|prob|probability)")
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
@@ -44,6 +46,7 @@ _UNNAMED = re.compile(r"column \d+|Unnamed: 0")
 _SUMMARY = r"mean|average|median|total|sum|min|max|st(?:andar)?d.*|.*percentile"
 #: A file may have a column for each path.
 _MOST_COLUMNS = 100_000
+_DAYS_A_MONTH = 365.25 / 12
 
 
 class Clock(NamedTuple):
@@ -52,12 +55,18 @@ class Clock(NamedTuple):
     counts: FloatArray | None = None
     years: float | None = None
 
+    @property
+    def from_zero(self) -> bool:
+        """Whether the first time is today."""
+        return self.counts is not None and bool(self.counts[0] == 0)
+
 
 @frozen(eq=False)
 class PathGrid:
     """One variable's figures, with a row for each path.
 
     ``rows`` and ``columns`` broadcast to ``values``, and say where each figure is in ``table``.
+    ``may_be_turned`` is true if nothing showed that the paths lie in the file's rows.
     """
 
     table: Table
@@ -67,6 +76,7 @@ class PathGrid:
     columns: NDArray[np.object_]
     clock: Clock
     weights: FloatArray | None = None
+    may_be_turned: bool = False
 
     @property
     def words(self) -> str:
@@ -89,6 +99,15 @@ class PathGrid:
         return evolve(
             self, values=self.values[:, 1:], rows=rows[:, 1:], columns=columns[:, 1:], clock=clock
         )
+
+    def require_filled(self) -> None:
+        """Refuse a gap in a path, or the one path that goes on after most have ended."""
+        filled = ~np.isnan(self.values)
+        if filled.size and filled[:, -1].mean() < 0.5:
+            self.require(
+                ~filled | (filled.mean(axis=0) >= 0.5), "this path is longer than the others"
+            )
+        self.require(filled, "the figure is missing")
 
     def require(self, holds: BoolArray, problem: str) -> None:
         """Refuse the first figure of which something does not hold. ``problem`` may show it."""
@@ -200,33 +219,36 @@ class WideLayout:
         values = np.stack([table.numbers(heading, small=True) for heading in names], axis=1)
         rows, columns = table.rows[:, None], np.array(names, dtype=object)[None, :]
         name = name or re.sub(r"[\d.]+", "", names[0])
-        if (self.paths or self._direction(table, names[0], values)) == "columns":
+        direction = self.paths or self._direction(table, names[0], values)
+        if direction == "columns":
             if self.weight:
                 raise InputError(f"{table.source}: with a column for each path, pass the weights.")
             label = _column(table, _TIME) or next(
                 (n for n in self.labels if not is_remark(n)), None
             )
-            clock = _clock(table, table.columns[label].tolist(), label) if label else Clock()
-            return PathGrid(table, name, values.T, rows.T, columns.T, clock)
+            if label is None:
+                return PathGrid(table, name, values.T, rows.T, columns.T, Clock())
+            timed = np.array([not _WEIGHT.fullmatch(key(cell)) for cell in table.columns[label]])
+            clock = _clock(table, table.columns[label][timed].tolist(), label)
+            shares = None if timed.all() else values[~timed][0]
+            return PathGrid(table, name, values[timed].T, rows[timed].T, columns.T, clock, shares)
         if serial := _column(table, _PATH):
             table.reject(pd.Index(table.text(serial)).duplicated(), serial, "this path comes twice")
         clock = Clock() if names[0].startswith("column ") else _clock(table, names)
         weights = table.numbers(self.weight, small=True) if self.weight else None
-        return PathGrid(table, name, values, rows, columns, clock, weights)
+        return PathGrid(table, name, values, rows, columns, clock, weights, direction is None)
 
-    def _direction(self, table: Table, heading: str, values: FloatArray) -> str:
+    def _direction(self, table: Table, heading: str, values: FloatArray) -> str | None:
         """Where the paths lie, by the labels, or else by the level that all paths start from."""
         down = [*self.labels, *(table.columns[label][0] for label in self.labels)]
         in_rows = any(map(_names_path, down)) or _names_time(heading) or bool(self.weight)
         in_columns = any(map(_names_time, down)) or _names_path(heading)
         if in_rows == in_columns and min(values.shape) > 1:
             in_rows, in_columns = np.ptp(values[:, 0]) == 0, np.ptp(values[0]) == 0
-        if in_rows == in_columns and len(values) < values.shape[1] and table.source != "The array":
-            warn(
-                f"{table.source}: each of its {len(values):,} rows is taken as a path. Set paths "
-                "to 'rows' to confirm that, or to 'columns'."
-            )
-        return "columns" if in_columns and not in_rows else "rows"
+        if in_rows != in_columns:
+            return "rows" if in_rows else "columns"
+        # In memory a row is a path, as in ScenarioSet.
+        return "rows" if table.source in ("The array", "The DataFrame") else None
 
 
 def find_layout(
@@ -267,12 +289,16 @@ def find_layout(
 
 
 def _in_memory(source: Any, decimal: str | None) -> Table:
+    if isinstance(source, pd.Series) and any(source.index.names):
+        source = source.to_frame(source.name or "value")
     if isinstance(source, pd.DataFrame):
-        is_unlabelled = source.index.names == [None] and source.index.dtype.kind in "iu"
-        if not is_unlabelled or not source.columns.equals(pd.RangeIndex(source.shape[1])):
-            frame = (
-                source if is_unlabelled or any(source.index.names) else source.reset_index(names="")
-            )
+        frame, index = source, source.index
+        if frame.columns.name:
+            frame = frame.add_prefix(f"{frame.columns.name} ")
+        is_serial = index.dtype.kind in "iu" and not all(map(is_calendar_year, map(str, index)))
+        if not any(index.names) and not is_serial:
+            frame = frame.reset_index(names=[""] * index.nlevels)
+        if any(index.names) or not frame.columns.equals(pd.RangeIndex(frame.shape[1])):
             return Table.from_frame(frame, as_decimal_mark(decimal))
     lengths = [np.size(row) for row in source] if isinstance(source, list | tuple) else []
     if uneven := [at for at, length in enumerate(lengths) if length != lengths[0]]:
@@ -351,7 +377,7 @@ def _is_count(values: FloatArray) -> bool:
     if len(values) < 2 or not np.all(gaps > 0):
         return False
     if np.all(values % 1 == 0):
-        return bool(values[0] in (0, 1) or (values[0] > 1500 and np.all(gaps == 1)))
+        return bool(values[0] in (0, 1) or (values[0] > 100 and np.all(gaps == 1)))
     is_even = any(np.allclose(gaps, step, atol=1e-3, rtol=0) for step in (1 / 12, 1 / 4, 1 / 2))
     return is_even and len(values) > 2 and bool(values[0] < gaps[0] + 1e-3)
 
@@ -369,7 +395,8 @@ def _names_path(label: object) -> bool:
 
 
 def _names_time(label: object) -> bool:
-    return bool(_TIME.fullmatch(_stem(label))) or is_date(label) or is_calendar_year(as_text(label))
+    is_dated = is_date(label) or parse_month(label) or is_calendar_year(as_text(label))
+    return bool(is_dated or _TIME.fullmatch(_stem(label)))
 
 
 def _positions(table: Table, labels: Sequence[object]) -> FloatArray | None:
@@ -377,6 +404,8 @@ def _positions(table: Table, labels: Sequence[object]) -> FloatArray | None:
     if all(map(is_date, labels)):
         dated = Table(table.source, {"date": np.array(labels, object)}, np.arange(len(labels)))
         return dated.dates("date").astype(float)
+    if all(months := list(map(parse_month, labels))):
+        return np.asarray(_DAYS_A_MONTH * np.array(months))
     parts = [_NUMBERED.fullmatch(as_text(label).replace(",", ".")) for label in labels]
     return np.array([float(part[2]) for part in parts if part]) if all(parts) else None
 
@@ -385,17 +414,24 @@ def _clock(table: Table, labels: Sequence[object], heading: str = "") -> Clock:
     """What labels say of the times. Dates and calendar years show only the step."""
     counts = _positions(table, labels)
     if counts is None:
+        odd = [label for label in labels if _positions(table, [label]) is None]
+        if len(odd) < len(labels):
+            raise InputError(
+                f"{table.source}: {as_text([*odd, *labels][0])!r} is not like the other times."
+            )
         return Clock()
+    is_dated = is_date(labels[0]) or parse_month(labels[0])
+    is_calendar = is_dated or is_calendar_year(as_text(counts[0]))
     words = [re.sub(r"[\d.,_]+", " ", as_text(label)).strip() for label in labels]
     periods = [units.periods_a_year(word) or units.periods_a_year(heading) for word in words]
-    if all(periods) and not is_date(labels[0]) and not is_calendar_year(as_text(counts[0])):
+    if all(periods) and not is_calendar:
         counts = counts / np.array(periods, dtype=float)
     gaps = np.diff(counts)
     if np.any(gaps <= 0):
         later = as_text(labels[int(np.argmax(gaps <= 0)) + 1])
         raise InputError(f"{table.source}: the time {later!r} is out of order.")
-    if is_date(labels[0]) or is_calendar_year(as_text(counts[0])):
-        months = np.rint(gaps / 30.4375) if is_date(labels[0]) else 12 * gaps
+    if is_calendar:
+        months = np.rint(gaps / _DAYS_A_MONTH) if is_dated else 12 * gaps
         if len(set(months)) > 1 or 0 in months:
             raise InputError(f"{table.source}: the dates must rise by equal steps of months.")
         return Clock(None, months[0] / 12 if len(months) else None)

@@ -15,13 +15,13 @@ from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.scenarios import ScenarioSet
 
 _KINDS = {
-    "returns": r"^(?!.*index).*return",
-    "rates": r"(short|interest|cash|spot).?rate",
+    "returns": r"^(?!.*(index|excess|annuali[sz]ed)).*return",
+    "rates": r"(short|interest|cash|discount).?rate",
     "index": "index|indices|level|price|accumulat",
-    "discount_factors": "discount|deflator",
+    "discount_factors": "discount(?!.?rate)|deflator",
 }
 _LEVELS = ("index", "discount_factors")
-_INFLATION = re.compile(r"inflation|cpi|rpi|hicp")
+_INFLATION = re.compile(r"^(?!.*(link|bond|return|wage|salar|earning)).*(inflation|cpi|rpi|hicp)")
 #: No generator projects further than this many years.
 _LONGEST = 200
 
@@ -56,11 +56,11 @@ def read_scenarios(
         heading or the title says.
     step : float or str, optional
         The years from one figure to the next, or ``"yearly"``, ``"quarterly"`` or ``"monthly"``.
-        It is needed if the labels do not say and the number of steps would suit months and years.
+        It is needed unless the labels or the title say, or the paths' length and growth show it.
     column : str, optional
         The variable to read, if the file has several.
     paths : {"rows", "columns"}, optional
-        Where the paths lie, if the labels do not say. By default each row is a path.
+        Where the paths lie in a file whose labels do not say. In an array each row is a path.
     weights : str or array_like, optional
         The heading of the paths' probabilities, or the probabilities. A column headed ``weight`` or
         ``probability`` is used without being asked for.
@@ -106,7 +106,11 @@ def read_scenarios(
         prices = table.choose(inflation, names, "variables")
     elif inflation is None and len(names) > 1:
         found = [name for name in names if _INFLATION.search(key(name)) and name != column]
-        prices = found[0] if len(found) == 1 else None
+        if len(found) > 1:
+            raise InputError(
+                f"{table.source} has {' and '.join(map(repr, found))}. Set inflation to one."
+            )
+        prices = next(iter(found), None)
     if column is not None and not any(names):
         raise InputError(f"{table.source} has only one variable. Leave column out.")
     grid = layout.grid(table.choose(column, [n for n in names if n != prices], "variables"))
@@ -117,11 +121,10 @@ def read_scenarios(
             "'index' or 'discount_factors'."
         )
     times, growth = _growth(grid, kinds[0], years, times_a_year, unit)
-    if (typical := np.median(growth[:, -1]) / times[-1]) < -0.02 and kinds[0] in _LEVELS:
-        warn(
-            f"{table.source}: the typical path loses {-np.expm1(typical):.1%} a year. Check kind: "
-            "an index grows with returns, and a discount factor shrinks."
-        )
+    if grid.may_be_turned:
+        _check_direction(table.source, len(growth), times)
+    if unit is None:
+        _check_growth(table.source, times, growth, kinds[0])
 
     rises = None if prices is None else layout.grid(prices)
     if inflation is not None and rises is None:
@@ -137,40 +140,83 @@ def read_scenarios(
         raise InputError(f"{table.source}: {error}") from None
 
 
+def _check_direction(source: str, count: int, times: FloatArray) -> None:
+    """Rows without labels are paths only if they could hardly be times."""
+    steps_a_year = max(round(1 / times[0]), 1)
+    could_be_times = count <= 150 * steps_a_year and count % steps_a_year < 2
+    is_tall = steps_a_year == 1 and count >= max(len(times), 100)
+    if (could_be_times and not is_tall) or len(times) % steps_a_year > 1:
+        raise InputError(
+            f"{source} does not say whether its {count:,} rows are paths or times. Set paths to "
+            "'rows' or 'columns'."
+        )
+
+
+def _check_growth(source: str, times: FloatArray, growth: FloatArray, kind: str) -> None:
+    """Figures of another kind, or in another unit, show in what the typical path comes to."""
+    typical = np.median(growth[:1000], axis=0)
+    absurd = np.abs(typical) > 1 + 0.35 * times
+    advice = "an index grows from its level today, and a discount factor shrinks from 1"
+    if absurd.any():
+        at = np.argmax(absurd)
+        raise InputError(
+            f"{source}: on the typical path 1 would become {np.exp(min(typical[at], 700)):.3g} by "
+            f"year {times[at]:.3g}. Check kind and step"
+            + (f": {advice}." if kind in _LEVELS else ", or set unit to 'percent' or 'decimal'.")
+        )
+    if kind in _LEVELS and (loss := -np.expm1(typical[-1] / times[-1])) > 0.02:
+        warn(f"{source}: the typical path loses {loss:.1%} a year. Check kind: {advice}.")
+
+
 def _growth(
     grid: PathGrid, kind: str, step: float | None, compounding: float | None, unit: str | None
 ) -> tuple[FloatArray, FloatArray]:
     """The times after today, and on each path the log of what 1 has grown to by then."""
-    source, first, counts = grid.table.source, grid.values[:, 0], grid.clock.counts
-    from_zero = counts is not None and bool(counts[0] == 0)
-    if kind in ("returns", "rates"):
+    first, counts, from_zero = grid.values[:, 0], grid.clock.counts, grid.clock.from_zero
+    if kind not in _LEVELS:
         if from_zero and kind == "returns" and not np.any(np.nan_to_num(first)):
             grid = grid.after_today()
-        grid.require(~np.isnan(grid.values), "the figure is missing")
-        times = _times(grid, step)
+        grid.require_filled()
+        # A rate is by the year whatever the step, so only returns can show how long that is.
+        gain = float(np.median(grid.values[:1000])) if kind == "returns" and grid.values.size else 0
+        times = _times(grid, step, gain)
         forces = _log_returns(grid, kind, np.diff(times, prepend=0), compounding, unit)
         return times, np.cumsum(forces, axis=1, out=forces)
     if unit is not None or compounding is not None:
         raise InputError("unit and compounding are for returns and rates. Leave them out.")
-    grid.require(~np.isnan(grid.values), "the figure is missing")
+    grid.require_filled()
     grid.require(grid.values > 0, "{:g} is not above 0, as a level or a factor must be")
+    is_shared = np.ptp(first) == 0 and (len(first) > 1 or first[0] in (1, 100))
     if kind == "discount_factors":
         if np.all(first == 1) and (from_zero or counts is None):
             grid = grid.after_today()
-        return _times(grid, step), -np.log(grid.values)
-    is_shared = np.ptp(first) == 0 and (len(first) > 1 or first[0] in (1, 100))
-    if from_zero or (counts is None and is_shared):
-        grid, base = grid.after_today(), first[:, None]
+        growth = -np.log(grid.values)
+    elif from_zero or (counts is None and is_shared):
+        grid = grid.after_today()
+        growth = np.log(grid.values / first[:, None])
     else:
-        base = 10 ** np.rint(np.log10(np.median(first)))
-        if not 0.7 < np.median(first) / base < 1.4:
-            raise InputError(f"{source}: add the index's level at time 0 to each path.")
-        warn(f"{source} has no time 0, so the index is taken to start at {base:g}.")
-    return _times(grid, step), np.log(grid.values / base)
+        growth = np.log(grid.values / _unstated_base(grid))
+    gain = float(np.median(growth[:, -1])) / growth.shape[1] if growth.size else 0
+    return _times(grid, step, gain), growth
 
 
-def _times(grid: PathGrid, step: float | None) -> FloatArray:
-    """The years from today to the end of each step."""
+def _unstated_base(grid: PathGrid) -> float:
+    """The round number that an index without a time 0 must have started from."""
+    source, ends = grid.table.source, np.log(grid.values[:, [0, -1]])
+    base = 10 ** np.rint(np.median(ends[:, 0]) / np.log(10))
+    # The paths of an index fan out, and those of one plus a return do not.
+    is_level = min(grid.values.shape) >= 10 and ends[:, 1].std() < 1.5 * ends[:, 0].std()
+    if is_level or not 0.7 < np.exp(np.median(ends[:, 0])) / base < 1.4:
+        raise InputError(
+            f"{source}: add the index's level at time 0 to each path. If each figure is one plus "
+            "a return, subtract the 1 and set kind='returns'."
+        )
+    warn(f"{source} has no time 0, so the index is taken to start at {base:g}.")
+    return float(base)
+
+
+def _times(grid: PathGrid, step: float | None, gain: float) -> FloatArray:
+    """The years from today to the end of each step. ``gain`` is the typical one in a step."""
     source, (counts, years), steps = grid.table.source, grid.clock, grid.values.shape[1]
     if not steps:
         raise InputError(f"{source} has no figures after time 0.")
@@ -184,7 +230,7 @@ def _times(grid: PathGrid, step: float | None) -> FloatArray:
             f"{source}: step is {step:.4g}, but by its labels a step is {years * shortest:.4g} "
             "years. Leave step out."
         )
-    times = counts * (years or (step / shortest if step else _likely_step(grid, counts[-1])))
+    times = counts * (years or (step / shortest if step else _evident_step(grid, counts[-1], gain)))
     if times[-1] > _LONGEST:
         raise InputError(
             f"{source}: its paths would last {times[-1]:,.0f} years. Set step, or if each column "
@@ -193,20 +239,19 @@ def _times(grid: PathGrid, step: float | None) -> FloatArray:
     return np.asarray(times)
 
 
-def _likely_step(grid: PathGrid, last: float) -> float:
-    """The step that the file's words state, or else the only one of month and year that fits."""
+def _evident_step(grid: PathGrid, last: float, gain: float) -> float:
+    """The step that the file's words state, or that both its length and its growth point to."""
     if stated := units.stated_step(grid.words):
         return stated
-    fits_months, fits_years = last % 12 == 0, last <= 150
-    if fits_months == fits_years:
+    word, step = ("monthly", 1 / 12) if last > 150 else ("yearly", 1.0)
+    fits = last >= 100 and (last % 12 == 0) == (step < 1)
+    if not (fits and 0.02 < gain / step < 0.1):
         raise InputError(
             f"{grid.table.source} has {last:g} steps, and does not say how long they are. Set step "
-            "to 'yearly' or 'monthly', or to a number of years. If each column is a path, set "
-            "paths='columns'."
+            "to 'yearly' or 'monthly', or to a number of years."
         )
-    word = "monthly" if fits_months else "yearly"
     warn(f"{grid.table.source}: its {last:g} steps are taken as {word}. Set step to confirm that.")
-    return 1 / 12 if fits_months else 1.0
+    return step
 
 
 def _log_returns(
@@ -223,12 +268,21 @@ def _log_returns(
             "'decimal'. A return is the gain alone: 0.05, and not 1.05."
         )
     if kind == "returns":
+        # Steps may lengthen from months to years. Any other change is likelier to be a lost row.
+        steps = np.isclose(lengths[:, None], [lengths[0], 0.25, 0.5, 1]).any(axis=1)
+        steps &= np.diff(lengths, prepend=0) > -1e-9
+        grid.require(np.broadcast_to(steps, values.shape), "the time before this one is missing")
+        if "cumulative" in grid.name.lower():
+            raise InputError(f"{source}: add 1 to cumulative returns, and set kind='index'.")
         if compounding == math.inf or (compounding is None and units.is_logarithm(grid.words)):
             return values
         grid.require(values > -1, "{:g} is a loss of 100% or more. If it is in percent, set unit")
         return np.asarray(np.log1p(values, out=values))
     compounding = compounding or units.stated_compounding(source, "", [grid.words])
     if compounding is None:
+        # The library's rates are annual, but a model's short rate is usually continuous.
+        if re.search("(?i)short|instantaneous", grid.words):
+            raise InputError(f"{source}: set compounding to 'continuous' or 'annual'.")
         warn(f"{source}: the rates are taken as annually compounded. Set compounding to confirm.")
     grid.require(values > -1, "{:g} is a rate of −100% or less. If it is in percent, set unit")
     return units.force(values, compounding or 1) * lengths
@@ -250,6 +304,8 @@ def _price_index(
     elif kind == "rates":
         own, growth = _growth(rises, kind, step, compounding or 1, unit)
     else:
+        if rises.values.shape[1] == len(times) + 1 and rises.clock.from_zero:
+            rises = rises.after_today()  # The rise up to today is past.
         own, growth = _growth(rises, "returns", step, compounding, unit)
     # Rates that are labelled by their starts reach one step further than levels do.
     is_as_long = len(times) <= len(own) <= len(times) + 1

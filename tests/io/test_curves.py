@@ -42,6 +42,10 @@ def read(tmp_path):
         "Spot rates (%)\nDate,10Y,6M,1Y,2Y\n31 Jan 2025,3.1,2,2.5,N/A\n",
         "Zero curve\n6M,1Y,10Y\n2%,2.5%,3.1%\n",
         "31/12/2025,Derived from swap rates\nterm,rate\n0.5,0.02\n1,0.025\n10,0.031\n",
+        "Plazo (meses);Tipo (%)\n6;2\n12;2,5\n120;3,1\n",
+        "Maturité;Taux (%)\n6 mois;2\n1 an;2,5\n10 ans;3,1\n",
+        "term,unit,rate\n6,M,0.02\n12,M,0.025\n10,Y,0.031\n",
+        "Curve of 2025\nPercent\nt,rate\n0.5,2\n1,2.5\n10,3.1\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
     ],
 )
@@ -88,8 +92,14 @@ def test_arguments_settle_what_is_ambiguous(read):
         ("duration,lapse\n1,0.1\n", "not a curve of spot rates"),
         ("Rates in %\nt,rate\n1,0.1\n2,0.2\n", "title says percent.*unit"),
         ("t,rate\n1,-0.5\n10,0.1\n", "row 2, column 'rate'.*unit"),
-        ("t,rate\nO/N,0.02\n1,0.03\n", "row 2, column 't': 'O/N' is not"),
-        ("O/N,0.02\n1,0.03\n", "row 1, column 'column 1': 'O/N' is not"),
+        ("t,rate\nT/N,2\n1,3\n", "row 2, column 't': 'T/N' is not"),
+        ("T/N,0.02\n1,0.03\n", "row 1, column 'column 1': 'T/N' is not"),
+        ("t,rate\n120,0.03\n360,0.03\n", r"Add \(months\) or \(years\)"),
+        ("type,t,rate\ndeposit,0.5,0.02\nswap,2,0.03\n", "Set kind"),
+        ("t,par\n6M,0.02\n2,0.03\n", "number of coupons a year"),
+        ("from,to,forward\n1,2,0.02\n2,5,0.03\n", "row 2.*the first at 0"),
+        ("date,A1,A10\n2025-01-30,1,2\n2025-01-31,1,2\n", "Head its columns with maturities"),
+        ("date,Z100YR,Z3000YR\n2025-01-30,0.01,0.02\n", "'Z3000YR' is no maturity"),
         ("t,price\n1,98\n", "row 2.*price of 1"),
         ("t,rate\n0,0.03\n", "no rate at a maturity above 0"),
         ("t,rate\n", "no table"),
@@ -154,6 +164,10 @@ def test_curves_that_were_misread(faults, name, rate):
     [
         ("t,Forward\n1,0.25\n2,0.1\n", {}, [0.8, 0.8 / 1.1]),
         ("One-year forward rates\nt,rate\n0,0.25\n1,0.1\n", {}, [0.8, 0.8 / 1.1]),
+        ("start,end,forward\n0,1,0.25\n1,5,0.1\n", {}, [0.8, 0.8 / 1.1]),
+        ("t,spot,forward\n1,0.1,0.25\n2,0.1,0.1\n", {"kind": "forward"}, [0.8, 0.8 / 1.1]),
+        ("curve,t,rate\nforward,1,0.25\nforward,2,0.1\n", {}, [0.8, 0.8 / 1.1]),
+        ("Spot\nDate,6 Mo,1 Yr,2 Yr,3 Yr,5 Yr\n2025-01-31" + ",0.1" * 5, {}, [1 / 1.1, 1 / 1.21]),
         ("t,Instantaneous forward\n0,0.02\n1,0.04\n2,0.04\n", {}, np.exp([-0.03, -0.07])),
         ("t,Swap\n1,0.25\n2,0.1\n", {"compounding": 1}, [0.8, 0.92 / 1.1]),
         ("t,Par yield (semi-annual)\n1,0.1\n2,0.1\n", {}, [1.05**-2, 1.05**-4]),
@@ -202,6 +216,23 @@ def test_one_of_several_curves_in_rows(read):
         read("t,rate\n1,0.02\n", date="2025-01-31")
 
 
+def test_one_of_several_curves_that_a_column_names(read):
+    text = "ccy,t,bid,ask\nEUR,O/N,0.01,0.02\nEUR,2,0.01,0.02\nUSD,O/N,0.03,0.04\nUSD,2,0.03,0.05\n"
+    for column, choices in (None, "EUR, USD"), ("USD", "bid, ask"):
+        with pytest.raises(ab.InputError, match=f"several curves: {choices}"):
+            read(text, column)
+    assert read(text, "USD ask") == ab.YieldCurve([1 / 365, 2], [0.04, 0.05])
+
+
+def test_a_sheets_name_gives_the_kind(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.title = "Forward rates"
+    for row in ["t", "rate"], [1, 0.25], [2, 0.1]:
+        book.active.append(row)
+    book.save(tmp_path / "rates.xlsx")
+    assert ab.read_yield_curve(tmp_path / "rates.xlsx").discount(2) == pytest.approx(0.8 / 1.1)
+
+
 def test_the_treasurys_par_yields_are_repriced(samples):
     curve = ab.read_yield_curve(samples / "curves" / "treasury-par-2023.csv", date="2023-08-31")
     for years, coupon in (1, 0.0537), (10, 0.0409):
@@ -223,10 +254,11 @@ def test_central_banks_compound_continuously(samples, name, options, percent):
 
 def test_the_bank_of_englands_forward_rates_agree_with_its_spot_rates(samples):
     path = samples / "curves" / "boe-nominal-2026-05.xlsx"
-    forward, spot = (
+    forward, spot, short = (
         ab.read_yield_curve(path, sheet=sheet, date="latest")
-        for sheet in ("2. fwd curve", "4. spot curve")
+        for sheet in ("2. fwd curve", "4. spot curve", "3. spot, short end")
     )
+    assert short.discount(5) == pytest.approx(spot.discount(5), rel=1e-6)
     ratio = forward.discount([2, 20]) / spot.discount([2, 20])
     assert ratio[1] == pytest.approx(ratio[0], rel=2e-4)
     with pytest.raises(ab.InputError, match="no curve for 2026-05-04"):

@@ -14,6 +14,9 @@ pytestmark = pytest.mark.filterwarnings("error")
         ("1987-09 1987-10 1987-11", 1 / 12),
         ("1987M9 1987M10 1987M11", 1 / 12),
         ("30/09/1987 30/10/1987 30/11/1987", 1 / 12),
+        ("Sep-1987 Oct-1987 Nov-1987", 1 / 12),
+        ("9/1987 10/1987 11/1987", 1 / 12),
+        ("Q3-1987 Q4-1987 Q1-1988", 1 / 4),
         ("1987Q3 1987Q4 1988Q1", 1 / 4),
         ("1987 1988 1989", 1),
         ("1987-10-02 1987-10-09 1987-10-16", 7 / 365.25),
@@ -31,6 +34,8 @@ def test_dates_give_the_step(saved, dates, step, order):
     ("text", "options"),
     [
         ("year,Return\n2000,\n2001,0.1\n2002,-0.05\n2003,\nSource: us\n", {}),
+        ("Year,Month,Return\n2001,12,0.1\n2002,1,-0.05\n", {}),
+        ("Log returns\nyear,a\n2001,0.09531018\n2002,-0.05129329\n", {}),
         ("fund,Return,Year\nA,0.1,2001\nA,-0.05,2002\n", {}),
         ("year,Return\n,%\n2001,10\n2002,-5\n", {}),
         ("Total returns in percent\nyear,a\n2001,10\n2002,-5\n", {}),
@@ -57,6 +62,11 @@ def test_returns_in_many_forms(saved, text, options):
         ("year,price\n2001,1\n20O2,1\n2003,1\n", "row 3.*no date"),
         ("year,price\n2001,1\n", "no returns"),
         ("A\nyear,price\n2001,1\n2002,1\nB\n2001,1\n2002,1\n", "several tables"),
+        ("A\nt,price\n200101,1\n200102,1\nB\n2001,1\n2002,1\n", "several tables"),
+        (
+            "t,return\n" + "".join(f"{y}Q{q},0.2\n" for y in range(2001, 2005) for q in "1234"),
+            "unit",
+        ),
         ("a,b\n1,2\n", "a column of dates"),
     ],
 )
@@ -67,8 +77,8 @@ def test_refusals_say_where(saved, text, message):
 
 def test_frenchs_factors(samples):
     path = samples / "returns" / "french-factors.csv"
-    with pytest.warns(ab.InputWarning, match="the first is read"):
-        market = ab.read_history(path, ["Mkt-RF", "RF"])
+    with pytest.warns(ab.InputWarning, match="its monthly table is read"):
+        market = ab.read_history(path, "Mkt-RF + RF")
     assert market.returns["1987-10"] == pytest.approx(-0.2324 + 0.006)
     assert repr(market) == "History(1,174 monthly returns, 1926-07 to 2024-04)"
     yearly = ab.read_history(path, "Mkt-RF", table="yearly")
@@ -93,6 +103,15 @@ EXPERIENCE = (
     "year,age,Deaths (men),Exposure (men),Deaths (women),Exposure (women)\n"
     "2020,80,5,100,1,50\n2020,81,6,90,2,40\n2021,80,7,110,3,60\n2021,81,8,95,4,45\n"
 )
+
+
+def test_deaths_are_told_from_rates_and_central_exposure_from_initial(saved):
+    for head in "Age,Actual deaths,Expected deaths,Death rate,Central ETR", "x,Dx,a,b,Ex":
+        deaths, exposures = ab.read_deaths_and_exposures(saved(head + "\n80,5,4,0.05,100\n"))
+        assert (deaths[80], exposures[80]) == (5, 100)
+    for head in "Age,Death rate,Exposure", "Age,Deaths,Initial exposure":
+        with pytest.raises(ab.InputError, match="deaths"):
+            ab.read_deaths_and_exposures(saved(head + "\n80,5,100\n"))
 
 
 def test_years_are_added_up(saved):

@@ -51,24 +51,25 @@ def test_figures_without_labels(saved, kind):
     for source in figures, figures.tolist(), pd.DataFrame(figures):
         same(ab.read_scenarios(source, kind, step=1))
     path = saved(FORMATS["csv"]([["Our set"], *figures.tolist()]))
-    same(ab.read_scenarios(path, kind, "monthly"), np.arange(1, 4) / 12)
+    same(ab.read_scenarios(path, kind, "monthly", paths="rows"), np.arange(1, 4) / 12)
     same(ab.read_scenarios(saved(FORMATS["csv"](figures.T.tolist())), kind, 1, paths="columns"))
 
 
 @pytest.mark.parametrize("kind", FIGURES)
 @pytest.mark.parametrize("index", [True, False])
 def test_as_pandas_writes_a_matrix(saved, kind, index):
-    same(ab.read_scenarios(saved(pd.DataFrame(FIGURES[kind]).to_csv(index=index)), kind, 1))
+    path = saved(pd.DataFrame(FIGURES[kind]).to_csv(index=index))
+    same(ab.read_scenarios(path, kind, 1, paths="rows"))
 
 
 def test_a_grid_away_from_the_corner_of_its_sheet(saved):
     rows = [[], *([None, None, *row] for row in RETURNS.tolist())]
-    same(ab.read_scenarios(saved(FORMATS["xlsx"](rows)), "returns", 1))
+    same(ab.read_scenarios(saved(FORMATS["xlsx"](rows)), "returns", 1, paths="rows"))
 
 
 def test_a_long_table_with_one_heading_that_says_nothing(saved):
     _, *rows = long(RETURNS)
-    same(ab.read_scenarios(saved(FORMATS["csv"]([["year", "Szenario", "r"], *rows])), "returns"))
+    same(ab.read_scenarios(saved(FORMATS["csv"]([["year", "Lauf", "r"], *rows])), "returns"))
 
 
 def test_an_index_given_as_discount_factors_gets_a_warning():
@@ -76,10 +77,66 @@ def test_an_index_given_as_discount_factors_gets_a_warning():
         ab.read_scenarios(INDEX, "discount_factors", 1)
 
 
-def test_a_wide_grid_without_labels_gets_a_warning(saved):
-    with pytest.warns(ab.InputWarning, match="each of its 2 rows is taken as a path"):
-        scenarios = ab.read_scenarios(saved(FORMATS["csv"](RETURNS[:2].tolist())), "returns", 1)
-    same(scenarios, factors=FACTORS[:2])
+@pytest.mark.parametrize(
+    ("shape", "step", "is_clear"),
+    [
+        ((40, 20), 1, False),
+        ((100, 101), 1, False),
+        ((100, 100), 1, True),
+        ((151, 160), 1, True),
+        ((120, 100), 1 / 12, False),
+        ((120, 24), 1 / 12, False),
+        ((100, 120), 1 / 12, True),
+    ],
+)
+def test_rows_without_labels_are_paths_only_if_they_can_hardly_be_times(
+    saved, shape, step, is_clear
+):
+    path = saved(FORMATS["csv"](np.full(shape, 0.01).tolist()))
+    if is_clear:
+        assert ab.read_scenarios(path, "returns", step).discount_factors.shape == shape
+        return
+    with pytest.raises(ab.InputError, match="Set paths to 'rows' or 'columns'"):
+        ab.read_scenarios(path, "returns", step)
+    turned = ab.read_scenarios(path, "returns", step, paths="columns")
+    assert turned.discount_factors.shape == shape[::-1]
+
+
+@pytest.mark.parametrize(
+    ("steps", "gain"), [(30, 0.05), (120, 0.05), (100, 0.012), (200, 0.005), (360, 0.012)]
+)
+def test_a_step_is_asked_for_unless_length_and_growth_agree(steps, gain):
+    with pytest.raises(ab.InputError, match="Set step"):
+        ab.read_scenarios(np.full((2, steps), gain), "returns")
+
+
+def test_figures_of_another_kind_are_refused():
+    gross = np.random.default_rng(0).normal(1.05, 0.1, (50, 20))
+    for figures, kind in (gross, "index"), (100 * FACTORS, "discount_factors"):
+        with pytest.raises(ab.InputError, match="kind"):
+            ab.read_scenarios(figures, kind, 1)
+    with pytest.raises(ab.InputError, match="set unit"):
+        ab.read_scenarios(np.full((2, 24), 0.13), "returns", "monthly")
+
+
+def test_what_pandas_knows_of_the_axes_is_used():
+    by_year = pd.DataFrame(RETURNS, columns=[1, 2, 3]).rename_axis(index="path", columns="year")
+    for source in by_year, by_year.T, by_year.stack(), pd.DataFrame(RETURNS.T, range(2026, 2029)):
+        same(ab.read_scenarios(source, "returns"))
+    months = pd.period_range("2026-11", periods=3, freq="M")
+    same(ab.read_scenarios(pd.DataFrame(RETURNS.T, months), "returns"), np.arange(1, 4) / 12)
+
+
+def test_a_row_of_weights_above_paths_in_columns(saved):
+    path = saved("Jahr;Pfad 1;Pfad 2\nweight;0,6;0,4\n1;0,25;0\n2;0;-0,2\n")
+    scenarios = ab.read_scenarios(path, "returns")
+    same(scenarios, [1, 2], FACTORS[:2, :2])
+    assert scenarios.weights.tolist() == [0.6, 0.4]
+
+
+def test_inflation_up_to_today_is_past(saved):
+    text = "path,year,deflator,inflation,wage inflation\n1,0,1,0.05,0\n1,1,0.97,0.02,0\n"
+    assert ab.read_scenarios(saved(text), column="deflator").inflation[0] == pytest.approx([1.02])
 
 
 def test_the_level_that_all_paths_start_from_shows_where_they_lie(saved):
@@ -91,7 +148,9 @@ def test_the_level_that_all_paths_start_from_shows_where_they_lie(saved):
     [
         ("path,Month 1,Month 2,Month 3", [1 / 12, 2 / 12, 3 / 12]),
         ("path,0.0833,0.1667,0.25", [1 / 12, 2 / 12, 3 / 12]),
-        ("path,1Y,5Y,10Y", [1, 5, 10]),
+        ("path,6M,1Y,2Y", [0.5, 1, 2]),
+        ("path,2026-11,2026-12,2027-01", [1 / 12, 2 / 12, 3 / 12]),
+        ("Szenario,Jahr 1,Jahr 2,Jahr 3", [1, 2, 3]),
         ("path,2026,2027,2028", [1, 2, 3]),
         (",2026-03-31,2026-06-30,2026-09-30", [0.25, 0.5, 0.75]),
         ("Monthly returns\npath,1,2,3", [1 / 12, 2 / 12, 3 / 12]),
@@ -105,7 +164,8 @@ def test_labels_give_the_times(saved, head, times):
 def test_percentages_and_log_returns(saved):
     signs = [[Percent(value) for value in row] for row in RETURNS.tolist()]
     for form in "csv", "xlsx":
-        same(ab.read_scenarios(saved(FORMATS[form](signs)), "returns", 1, unit="percent"))
+        path = saved(FORMATS[form](signs))
+        same(ab.read_scenarios(path, "returns", 1, unit="percent", paths="rows"))
     same(ab.read_scenarios(100 * RETURNS, "returns", 1, unit="percent"))
     same(ab.read_scenarios(saved(FORMATS["csv"]([["Returns in %"], *by_rows(100 * RETURNS)]))))
     same(ab.read_scenarios(np.log1p(RETURNS), "returns", 1, compounding="continuous"))
@@ -189,8 +249,15 @@ YEARLY = {"kind": "returns", "step": 1}
         ("path,1,2\n1,37,38\n", {"kind": "index", "step": 1}, "level at time 0"),
         ("path,1,2\n1,0.1,0.1\n", {**YEARLY, "column": "a"}, "only one variable"),
         ("path,1,2\n1,0.1,0.1\n", {"kind": "return"}, "Did you mean 'returns'"),
+        ("0.1,0.2\n0.1,0.2,0.3\n0.1,0.3\n", YEARLY, "row 2.*longer than the others"),
+        ("path,Y1,Y2,Y4\n1,0.1,0.1,0.1\n", {"kind": "returns"}, "'Y4': the time before this one"),
+        ("year,s1,s2\nstart,0,0\n1,0.1,0.1\n", YEARLY, "'start' is not like the other times"),
+        ("path,year,short rate\n1,1,0.03\n", {}, "set compounding"),
+        ("path,year,cumulative return\n1,1,0.03\n", {}, "set kind='index'"),
+        ("path,year,return,CPI,RPI\n1,1,0.03,0,0\n", {}, "Set inflation"),
+        ("path,year,return,inflation-linked bonds\n1,1,0.03,0\n", {}, "several variables"),
     ],
-    ids=range(21),
+    ids=range(28),
 )
 def test_what_is_unclear_or_wrong_is_named(saved, text, options, message):
     with pytest.raises(ab.InputError, match=message):

@@ -13,6 +13,9 @@ from actuarial_bounds.io.life_tables.request import TableRequest, choose_year
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.table import matching
 
+_DEATHS = r"^(?!.*(rate|prob|expected|per \d)).*death|^d\W?x\W?$"
+_EXPOSURES = r"expos|years lived|population|\betr\b|^e\W?x\W?c?$"
+
 
 def read_deaths_and_exposures(
     deaths: FilePath,
@@ -64,9 +67,9 @@ def read_deaths_and_exposures(
     years = list(year) if isinstance(year, Iterable) and not isinstance(year, str) else [year]
     request = TableRequest(deaths, table=table, sheet=sheet, decimal=decimal, encoding=encoding)
     is_shared = exposures is None
-    died = _by_age(request, "death", column, years, is_shared)
+    died = _by_age(request, _DEATHS, column, years, is_shared)
     request = evolve(request, path=exposures or deaths)
-    exposed = _by_age(request, "expos|years lived|population", column, years, is_shared)
+    exposed = _by_age(request, _EXPOSURES, column, years, is_shared)
     if not died.index.equals(exposed.index):
         odd = died.index.symmetric_difference(exposed.index)[0]
         raise InputError(f"{request.source}: age {odd} is in only one of deaths and exposures.")
@@ -93,6 +96,11 @@ def _by_age(
     if column is not None and not matching(column, names):
         raise InputError(f"{request.source}: {unknown_name('column', column, names)}")
     name = grid.table.choose(column, names)
+    if re.search(r"(?i)initial|\brates?\b", name):
+        raise InputError(
+            f"{request.source}: {name!r} is neither deaths nor central exposure. An initial "
+            "exposure less half the deaths is a central one."
+        )
     by_year = grid.by_year()
     parts = []
     for year in dict.fromkeys(years):

@@ -43,7 +43,9 @@ _YEAR = re.compile(r"(?:calendar|birth)?years?|(?:time)?period|cohort|yearofbirt
 _DURATION = re.compile(r"(?:select|policy)?dur(?:ation)?|(?:policy|select)year|yearssinceselection")
 _LABELS = {"sex", "gender", "smoker", "country", "table"}
 # A life table's other columns, and the commutation functions.
-_BY_PRODUCTS = re.compile(r"n?[adtencw]x|e|12ax|deaths|exposures?|population|.*expect.*")
+_BY_PRODUCTS = re.compile(
+    r"n?[adtencw]x|e|12ax|deaths|exposures?|population|.*(?:expect|marginof|standarderror).*"
+)
 _FORCE = re.compile(r"(?<![a-z])(?:mu|μ|µ)x?(?![a-z])|force.?of.?mort|hazard", re.IGNORECASE)
 _OTHER_DECREMENTS = (
     "lapse|withdraw|surrender|persisten|turnover|remarr|incidence|morbid|fertility"

@@ -12,7 +12,6 @@ from actuarial_bounds.io.life_tables.layout import (
     KINDS,
     AgeColumns,
     chosen_table,
-    is_age,
     is_force,
     is_not_mortality,
     kind_of,
@@ -60,8 +59,7 @@ class SelectGridReader:
     """Reads a row for each age and a column for each duration, the last for the ultimate rates."""
 
     def recognises(self, request: TableRequest) -> bool:
-        headers = (row.words for row in request.loaded_sheet.head if any(map(is_age, row.words)))
-        return request.column is None and any(map(_duration_headings, headers))
+        return False  # The plain reader knows a grid by its headings. This one is asked by name.
 
     def read(self, request: TableRequest) -> SelectTable:
         return _select_grid(request, chosen_table(request))
@@ -115,7 +113,8 @@ class PlainFile:
         rows = pd.Series(table.rows, grid.ages).groupby(level=0).first().to_numpy()
         wide = AgeColumns(evolve(table, columns=columns, rows=rows), grid.age)
         request = evolve(request, column=None, year=None, unit="decimal")
-        if _stated_select_by(request, wide) is None:
+        # Where some ages lack some durations, the rows may as well be attained ages.
+        if _stated_select_by(request, wide) is None and rates.notna().all(axis=None):
             warn(
                 f"{request.source}: {grid.age!r} is read as the age at selection, as is usual "
                 "beside a column of durations. Set select_by to confirm or to change that."

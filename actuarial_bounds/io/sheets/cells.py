@@ -1,5 +1,6 @@
 """What one cell or heading says: a word, a number or a date."""
 
+import contextlib
 import datetime as dt
 import math
 import re
@@ -40,6 +41,12 @@ _UNGROUP = {
 }
 
 _MONTHS = "january february march april may june july august september october november december"
+_YEAR = r"(?P<year>1[6-9]\d\d|2[0-2]\d\d)"
+_PART = r"(?P<part>Q[1-4]|[a-z]{3,9}|\d\d?)"
+_MONTH_FORMS = [
+    re.compile(form, re.IGNORECASE)
+    for form in (rf"{_YEAR}(?:[-/: ]M?|M|(?=Q|\d\d$)){_PART}", rf"{_PART}[-/ ]{_YEAR}")
+]
 _CLOCK = re.compile(r"[T ]\d\d?:\d\d(?::\d\d(?:\.\d+)?)?\s*(?:[AP]M|Z|[-+]\d\d:?\d\d)?$", re.I)
 
 
@@ -214,6 +221,22 @@ def date_argument(given: object, name: str, day_first: bool | None = None) -> dt
 def is_date(cell: object) -> bool:
     """Whether a cell holds a date, with the day or the month first."""
     return bool(parse_date(cell, True) or parse_date(cell, False))
+
+
+def parse_month(cell: object) -> int | None:
+    """The months since the year 0 of a month, or of the last month of a quarter, or None.
+
+    Examples
+    --------
+    >>> {parse_month(text) for text in ("200012", "2000-12", "Dec 2000", "12/2000", "2000Q4")}
+    {24011}
+    """
+    for found in filter(None, (form.fullmatch(as_text(cell)) for form in _MONTH_FORMS)):
+        part = found["part"].lower()
+        with contextlib.suppress(ValueError):
+            month = 3 * int(part[1:]) if part[0] == "q" else _month_number(part)
+            return 12 * int(found["year"]) + month - 1 if 1 <= month <= 12 else None
+    return None
 
 
 def _month_number(month: str) -> int:

@@ -207,6 +207,11 @@ class Table:
         )
         return next(filter(None, found), [])
 
+    @property
+    def titled_places(self) -> int:
+        """The unit of rates that the title states, or else a note."""
+        return unit_places("\n".join([*self.title, *units.noted_units(self.notes)]))
+
     def rates(
         self, name: str, unit: str | None, plausible: Callable[[FloatArray], bool]
     ) -> FloatArray:
@@ -216,7 +221,7 @@ class Table:
         and nor is a heading's that makes them implausible. Then only ``unit`` settles it.
         """
         bare = evolve(self, columns={**self.columns, "": self.columns[name]})
-        headed, titled = unit_places(name), unit_places(" ".join(self.title))
+        headed, titled = unit_places(name), self.titled_places
         if not headed and (unit is not None or not titled):
             return self.numbers(name, small=True, places=units.unit_argument(unit))
         stated = self.numbers(name, small=True, places=titled)

@@ -25,13 +25,23 @@ def _words(patterns: Mapping[Meaning, str]) -> dict[Meaning, re.Pattern[str]]:
     }
 
 
+_PER = r"(?:per|(?<![a-z])(?:pour|por|pro|pr\.?|je))[ _-]?"
+
+
+def _scale(places: int) -> str:
+    """The ways to write a power of ten as a scale: per 1,000, × 1000, 1000 qx and 10^3 qx."""
+    digits = f"{10**places:,}".replace(",", "[,. ]?")
+    power = rf"(?:{digits}(?![,.]?\d| 000)|10(?:\^{places}|{'⁰¹²³⁴⁵'[places]}))"
+    return rf"(?:{_PER}|[*×] ?|(?<![a-z])x ?){power}|^{power}[ _*×·]*(?=\(?q)"
+
+
 _FRACTIONS = {
-    5: r"per[ _]?100[,. ]?000(?![,. ]?\d)",
-    4: r"per[ _]?10[,. ]?000(?![,. ]?\d)|(?<![a-z])(?:bps?|basis[ _]points)(?![a-z])",
-    3: r"‰|(?<!\d)[0o]/(?:00|oo)(?!\d)|per[ _-]?(?:mill?e?(?![a-z])|thousand|1[,. ]?000(?![,.]?\d))"
-    r"|promille|^1[,. ]?000[ _*×·]*(?=\(?q)|[*×][ ]?1[,. ]?000(?![,.]?\d)|(?<![a-z])x ?1000(?!\d)",
+    5: _scale(5),
+    4: _scale(4) + r"|(?<![a-z])(?:bps?|basis[ _]points)(?![a-z])",
+    3: _scale(3) + rf"|‰|(?<!\d)[0o]/(?:00|oo)(?!\d)|{_PER}(?:mill?e?(?![a-z])|thousand)|promille",
     # A figure before the sign, as in "AM92 at 4%", is a title and not a unit.
-    2: r"(?<!\d)(?<!\d )%|(?<!\d )(?<![a-z\d])(?:per[ _]?cent(?:age)?|pct|prozent)(?![a-z])",
+    2: r"(?<!\d)(?<!\d )%|(?<=[x)] )[*×x] ?100(?![,. ]?\d)|^100[ *×]*(?=q)"
+    rf"|(?<!\d )(?<![a-z\d])(?:{_PER}(?:ci?ent(?:age|o)?|zent)|pct)(?![a-z])",
 }
 _PLACES = {
     places: re.compile(rf"(?:(?<![a-z])in[ _])?(?:{pattern})", re.IGNORECASE)
@@ -49,13 +59,15 @@ _MULTIPLES = _words(
 )
 #: The words for a length of time, by how many of it make a year.
 _PERIODS = {
-    1.0: r"years?|yrs?|jahren?",
+    1.0: r"years?|yrs?|jahr(?:en?)?|jaar|jaren|années?|ans|(?<=\d )an|años?|ann[oi]",
     4.0: r"quarters?|qtrs?",
-    12.0: r"months?|mo?n?ths?|mos?|monaten?|mois",
+    12.0: r"months?|mo?n?ths?|mos?|monat(?:en?)?|maand(?:en)?|mois|mes(?:es?|i)?",
     52.0: r"weeks?|wks?",
     365.0: r"days?",
 }
 _INITIALS = {"y": 1.0, "q": 4.0, "m": 12.0, "w": 52.0, "d": 365.0}
+#: A pattern for any word or letter that names a length of time.
+PERIOD = "|".join([*_PERIODS.values(), *_INITIALS])
 _LENGTHS = _words(_PERIODS)
 _POINT_IN_TIME = re.compile(r"(?<!\()\b(?:day|week|quarter)\b|\bmonth(?= )|(?:at|of) month\b")
 _PER_PERIOD = _words(
@@ -302,6 +314,13 @@ def stated_step(text: str) -> float | None:
 def is_logarithm(text: str) -> bool:
     """Whether a heading or a title says that returns are log returns."""
     return bool(re.search(r"(?i)\blog ?ret", _spaced(text))) or compounding(text) == math.inf
+
+
+def noted_units(notes: Sequence[str]) -> list[str]:
+    """The notes under a table that give a unit, as "Rates are per 1,000" does."""
+    return [
+        note for note in notes if re.search(rf"(?i)\b(?:in |{_PER})", note) and unit_places(note)
+    ]
 
 
 def usual_return(years: float) -> float:

@@ -58,6 +58,30 @@ def test_a_select_table_with_a_row_for_each_rate(faults, saved):
     assert attained.ultimate == ab.LifeTable([60, 61], [0.005, 0.006])
     rows = "M,60,1,9\nF,60,Ultimate,5\nF,60,1,4\nF,61,1,4.5\nF,61,Ultimate,6\n"
     assert ab.read_life_table(saved("sex,Issue age,Duration,1000 qx\n" + rows), table="F") == table
+    with pytest.raises(ab.InputError, match="Set select_by"):
+        ab.read_life_table(saved("age,duration,qx\n60,0,0.004\n61,0,0.0045\n61,1,0.005\n"))
+
+
+@pytest.mark.parametrize(
+    ("heading", "rate"),
+    [
+        ("qx (por mil)", 0.4),
+        ("qx pour mille", 0.4),
+        ("Gestorbene je 1 000", 0.4),
+        ("10^3 qx", 0.4),
+        ("qx x 100", 0.04),
+        ("Quotient de mortalité pour 100 000", 40),
+    ],
+)
+def test_scales_in_other_words(saved, heading, rate):
+    assert ab.read_life_table(saved(f"Age;{heading}\n20;{rate}\n")).qx == pytest.approx([0.0004])
+
+
+def test_a_scale_in_a_note_is_not_passed_over(saved):
+    path = saved("Age,qx\n20,0.4\n21,0.5\nNote: rates per 1,000\n")
+    with pytest.raises(ab.InputError, match="Set unit to 'per mille'"):
+        ab.read_life_table(path)
+    assert ab.read_life_table(path, unit="per mille").qx == (0.0004, 0.0005)
 
 
 def test_a_year_whose_oldest_ages_were_not_observed_is_closed(saved):
