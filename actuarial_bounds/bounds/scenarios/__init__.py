@@ -201,7 +201,7 @@ class _Scenario(TailMethod):
 
         # The change of unit must not overflow, nor round a retention onto the atom at 0.
         points = np.clip(retentions, -_FARTHEST * unit, _FARTHEST * unit) / unit
-        points = np.sign(retentions) * np.maximum(np.abs(points), 1e-300)
+        points = np.sign(retentions) * np.maximum(np.abs(points), np.nextafter(0, 1))
         further = np.maximum(-_FARTHEST * unit - retentions, 0)
         found = PathTails(*np.array([figures(point) for point in points.tolist()]).T)
         # The weights, their sum and the change of unit are all rounded.

@@ -6,6 +6,7 @@ from scipy.stats import norm
 
 import actuarial_bounds as ab
 from actuarial_bounds.bounds.partition import PartitionLower, PartitionUpper
+from actuarial_bounds.bounds.partition.contracts import Fineness, list_contracts
 from actuarial_bounds.bounds.partition.coordinates import DesignPoint
 from actuarial_bounds.bounds.partition.gaussian_cells import GaussianReturns
 from actuarial_bounds.bounds.partition.resolution import Resolution, Resolutions
@@ -26,6 +27,7 @@ from tests.bounds.recursion.helpers import (
 )
 from tests.bounds.recursion.listing import regime_paths, true_tail
 from tests.bounds.recursion.quadrature import annuity_tail
+from tests.oracle.model import BELGIAN
 
 PARTITION = ["partition_lower", "partition_upper"]
 #: One coordinate leaves a large remainder, and a few bands or cells leave large residuals.
@@ -181,3 +183,42 @@ def test_one_claim_of_any_size_at_any_level(amount, rate):
     assert_contains(book.cdf(far, methods=PARTITION), [0, 0, 1 - rate, 1])
     premiums = np.maximum(amount * np.exp(-0.025) * rate - far, 0)
     assert_contains(book.stop_loss(far, methods=PARTITION), premiums, 1e-14 * premiums)
+
+
+@pytest.mark.parametrize("seed", slow_after(1, 3))
+def test_a_monthly_couple_against_every_pair_of_lifetimes(monkeypatch, seed):
+    months, share, married = np.arange(1, 145) / 12, 0.6, (0.7, 1, 0.1)[seed]
+    deaths = []
+    for law, age in ("MR", 84), ("FR", 79):
+        s, g, c = BELGIAN[law]
+        deaths.append(-np.diff(np.r_[1, s**months * g ** (c**age * (c**months - 1)), 0]))
+    deaths[1] = married * deaths[1] + (1 - married) * (np.arange(145) == 0)
+    rates = np.random.default_rng(seed).normal(0.03, (0.05, 1e-3, 0.1)[seed], 3)
+    annuities = np.pad(np.exp(-np.outer(months, rates)).cumsum(axis=0), ((1, 0), (0, 0))) / 12
+    values = annuities[:, None] + share * np.maximum(annuities - annuities[:, None], 0)
+    chances = np.outer(*deaths)[..., None] * np.full(3, 1 / 3)
+
+    policy = ab.Policy(
+        ab.LifeAnnuity(frequency=12, term=12),
+        84,
+        ab.GompertzMakeham.belgian("MR"),
+        spouse_age=79,
+        spouse_mortality=ab.GompertzMakeham.belgian("FR"),
+        survivor_share=share,
+        proportion_married=married,
+    )
+    total = ab.Portfolio([policy], ab.ScenarioSet([12], np.exp(-12 * rates)[:, None])).description
+    retentions = np.linspace(-0.1, 1.05, 12) * values.max()
+    assert_true(monkeypatch, total, retentions, discrete_tail(chances, values, retentions), 1e-13)
+
+    # The classes have the moments of the outcomes, whether or not those were gone through.
+    factors = np.exp(-np.outer(total.times, rates))
+    centred = values.reshape(-1, 3) - np.outer(*deaths).ravel() @ values.reshape(-1, 3)
+    for noise in 0.01, 3:
+        (batch,) = list_contracts(total.payments, factors, Fineness(noise, 3.0, 1)).batches
+        powers = np.outer(*deaths).ravel() @ centred ** np.arange(1, 5)[:, None, None]
+        assert batch.powers()[0] @ batch.probabilities[0] == pytest.approx(powers, abs=1e-10)
+        products = (centred.T * np.outer(*deaths).ravel()) @ centred
+        assert batch.products() @ batch.probabilities[0] == pytest.approx(
+            products[np.triu_indices(3)], rel=1e-10
+        )

@@ -104,10 +104,13 @@ def test_regime_cells(times, volatilities, blurs):
     degrees = regime_cells._degrees(blurs)
     for score, degree, shape, period in zip(scores, degrees, shapes, periods, strict=False):
         own = windows(degree, shape, -2 * np.pi * logs @ score / period)
-        weights = (weights[:, None] * own).reshape(-1, len(logs))
+        weights = (own[:, None] * weights).reshape(-1, len(logs))
     factors = np.exp(logs)
     assert returns.products == pytest.approx((factors.T * weights.sum(axis=0)) @ factors)
-    for at, own in enumerate(with_lost(weights, len(cells.chances))):
+    runs = weights.reshape(-1, degrees[0] + 1, len(logs))
+    weights = np.vstack([with_lost(run, moments) for run in runs])
+    assert len(weights) == len(cells.chances)
+    for at, own in enumerate(weights):
         assert_cell(moments, at, own, factors @ FLOWS)
 
 

@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from actuarial_bounds.bounds.partition import life_bands
-from actuarial_bounds.bounds.partition.contracts import list_contracts
+from actuarial_bounds.bounds.partition.contracts import Fineness, list_contracts
 from actuarial_bounds.bounds.partition.windows import SHARP, window_weights
 from tests.bounds.partition.truth import every_outcome, random_contracts
 from tests.bounds.recursion.helpers import listed_payments
 
-PERIOD = 37.0
+PERIOD, FINENESS = 37.0, Fineness(noise=0.1, lives=3.0, kinds=2)
 
 
 def windows(degree, shape, angles):
@@ -35,7 +35,7 @@ def cut(monkeypatch, contracts, generator, degree, period=PERIOD):
     chances, paid = every_outcome(contracts)
     coordinates, origin = generator.normal(size=(paid.shape[1], 3)), generator.normal(size=3)
     axes = generator.normal(size=(1, 3, 3))
-    listed = list_contracts(listed_payments(contracts), coordinates, step=1.0)
+    listed = list_contracts(listed_payments(contracts), coordinates, FINENESS)
     (bands,) = life_bands.cut_lives(listed, origin, axes, degree)
     points = np.column_stack([np.ones(len(paid)), paid @ coordinates - origin])
     return bands, chances, points, axes[0]
@@ -56,8 +56,9 @@ def assert_moments(bands, weights, points, axes):
     return centred
 
 
-def with_lost(weights, count):
-    lost = np.argsort(np.argsort(-weights.sum(axis=1))) >= count - 1
+def with_lost(weights, moments):
+    """The events that are lost in round-off are joined, and come last."""
+    lost = weights.sum(axis=1) < 100 * moments.errors[:, 0].min() ** 2
     return np.vstack([weights[~lost], weights[lost].sum(axis=0)])
 
 
@@ -69,7 +70,7 @@ def test_moments_on_bands_are_those_of_the_outcomes(monkeypatch, counts, degree)
     bands, chances, points, axes = cut(monkeypatch, contracts, generator, degree)
     values = (points - chances @ points)[:, 1:] @ axes[0]
     weights = windows(degree, SHARP, 2 * np.pi * values / PERIOD) * chances
-    centred = assert_moments(bands, with_lost(weights, len(bands.errors)), points, axes)
+    centred = assert_moments(bands, with_lost(weights, bands), points, axes)
     assert bands.centred.max(axis=0) == pytest.approx(centred.max(axis=0), rel=0.1)
 
 
@@ -81,7 +82,7 @@ def test_a_characteristic_function_that_vanishes_does_no_harm(monkeypatch):
     bands, chances, points, axes = cut(monkeypatch, contracts, np.random.default_rng(0), 8, period)
     values = (points - chances @ points)[:, 1:] @ axes[0]
     weights = windows(8, SHARP, 2 * np.pi * values / period) * chances
-    assert_moments(bands, with_lost(weights, len(bands.errors)), points, axes)
+    assert_moments(bands, with_lost(weights, bands), points, axes)
 
 
 @pytest.mark.parametrize("count", [1, 2])
@@ -95,7 +96,7 @@ def test_classes_cut_by_their_means_but_keep_the_outcomes_moments(monkeypatch, c
     means = np.array([np.average(paid, 0, chances * (clusters == k)) for k in range(3)])
     other = [(0.3, [1, 2, 0]), (0.7, [0, -1, 1])]
     contracts = [(count, list(zip(chances, paid, strict=True))), (2, other)]
-    listed = list_contracts(listed_payments(contracts), np.eye(3), step=10.0)
+    listed = list_contracts(listed_payments(contracts), np.eye(3), FINENESS)
     assert any(batch.has_classes for batch in listed.batches)
     origin, axes = generator.normal(size=3), generator.normal(size=(1, 3, 3))
     (bands,) = life_bands.cut_lives(listed, origin, axes, degree)
@@ -103,7 +104,7 @@ def test_classes_cut_by_their_means_but_keep_the_outcomes_moments(monkeypatch, c
     blurred = [(count, list(zip(chances, means[clusters], strict=True))), (2, other)]
     (chances, paid), rough = every_outcome(contracts), every_outcome(blurred)[1]
     angles = 2 * np.pi * (rough - chances @ rough) @ axes[0, 0] / PERIOD
-    weights = with_lost(windows(degree, SHARP, angles) * chances, len(bands.errors))
+    weights = with_lost(windows(degree, SHARP, angles) * chances, bands)
     assert_moments(bands, weights, np.column_stack([np.ones(len(paid)), paid - origin]), axes[0])
 
 
@@ -112,4 +113,4 @@ def test_frequencies_that_are_dropped_are_charged_for(monkeypatch):
     bands, chances, points, axes = cut(monkeypatch, contracts, np.random.default_rng(1), 40, 200.0)
     values = (points - chances @ points)[:, 1:] @ axes[0]
     weights = windows(40, SHARP, 2 * np.pi * values / 200) * chances
-    assert_moments(bands, with_lost(weights, len(bands.errors)), points, axes)
+    assert_moments(bands, with_lost(weights, bands), points, axes)
