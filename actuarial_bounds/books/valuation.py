@@ -280,8 +280,9 @@ class _Calendar:
                 f"applies to it. That makes at least {len(dates.times):,}, and the limit is "
                 f"{MOST_DATES:,}. Pensions that start at different times share their dates if "
                 "revaluation and escalation both follow inflation without a cap or a floor, and "
-                "escalation_timing is 'continuous'. Or value them with a frequency of 1, or give "
-                "certain inflation as a rate or a curve."
+                "each payment has the increase up to its own date: add escalation_timing = "
+                "'continuous' to the reader's defaults, or under [policies] in a study file. Or "
+                "value them with a frequency of 1, or give certain inflation as a rate or a curve."
             )
         if any(len(times) for times, _ in self._found):
             self._found = [(dates.times, dates.indices)]

@@ -160,7 +160,9 @@ def allocate_tvar(
         )
     whole = portfolio.tvar(points, methods, conditioning, rtol)
     means = np.array([group.mean() for group in groups.values()])
-    values = _simulate(portfolio, list(groups.values()), size, generator) - means
+    values = np.zeros((1, 1))  # A single group has it all.
+    if len(groups) > 1:
+        values = _simulate(portfolio, list(groups.values()), size, generator) - means
     values = values[np.argsort(-values.sum(axis=1), kind="stable")]
     noise = ROUND_OFF * portfolio.description.magnitude()
     shares, errors = np.swapaxes([_shares(values, level, noise) for level in points], 0, 1)

@@ -297,6 +297,13 @@ def _doubts(table: Table, read: Mapping[str, str], cells: CheckedColumns) -> Ite
             f"If it is for premiums, use columns={{'premium_frequency': {read['frequency']!r}}}."
             " If not, give a premium_frequency in defaults."
         )
+    if "premium" in read and "mode" in key(read.get("premium_frequency", "")):
+        unit = column_unit(read["premium"], table.title, "money a year")
+        if unit.periods is None:
+            yield (
+                f"{read['premium']!r} is read as a year's premiums, not as one instalment. If that "
+                "is right, say so in its heading, as in 'Premium per year'."
+            )
     seen: dict[str, str] = {}
     for group in cells.labels["group"]:
         if (first := seen.setdefault(group.casefold().rstrip("."), group)) != group:

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 
 from actuarial_bounds.books.columns import COLUMNS, phrases, plain_word
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.sheets.cells import as_text, key
+from actuarial_bounds.io.sheets.cells import as_text, key, parse_date
 from actuarial_bounds.io.sheets.table import Table, written_name
 from actuarial_bounds.io.sheets.units import payments_a_year, unit_places, without_units
 
@@ -162,7 +162,15 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
             )
     if is_doubtful:
         note = f"the column {heading!r} is not used, but may hold the {COLUMNS[name].label}. "
-        return note + _ADVICE(name, heading)
+        first = next(filter(None, cells), "")
+        if not (COLUMNS[name].is_numeric and len(first) > 7 and _is_date(first)):
+            return note + _ADVICE(name, heading)
+        if name in DATES:
+            return note + _ADVICE(DATES[name], heading)
+        return note + (
+            f"It holds dates: work out {name!r} in a column of its own, and leave this one out "
+            f"with ignore=[{heading!r}]."
+        )
     absent = [name for name in COLUMNS if name not in present and name != "id"]
     likeness = {name: _likeness(key(heading), key(name)) for name in absent}
     if any(likeness.values()) and key(heading) not in _NOT_MISSPELT and not _rank(heading):
@@ -179,6 +187,10 @@ def _sample(table: Table, heading: str) -> list[str]:
     cells = table.columns[heading]
     later = cells[_SAMPLED :: max(len(cells) // (_SAMPLED // 10), 1)]
     return [as_text(cell) for cell in (*cells[:_SAMPLED], *later)]
+
+
+def _is_date(text: str) -> bool:
+    return any(parse_date(text, day_first) is not None for day_first in (True, False))
 
 
 def _words(heading: str) -> list[str]:

@@ -296,7 +296,7 @@ def test_a_term_book_has_the_cash_flows_of_lifelibs_projection(samples):
     [
         (None, None, "inflation must be given"),
         (0.05, ab.GaussianInflation(0.02, 0.01), "Use a scenario set"),
-        (None, ab.GaussianInflation(0.02, 0.01), "escalation_timing is 'continuous'"),
+        (None, ab.GaussianInflation(0.02, 0.01), "escalation_timing = 'continuous'"),
     ],
 )
 def test_a_monthly_indexed_scheme_is_refused_for_the_first_reason_that_applies(

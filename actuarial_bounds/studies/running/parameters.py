@@ -12,6 +12,7 @@ import numpy as np
 from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
+from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.subclassing import parameters_of, replace
 
 Built = TypeVar("Built")
@@ -174,6 +175,8 @@ def settings_of(model: Any) -> Any:
         tables = model.mortality
         used = {sex: tables[sex] for sex in model.sexes} if isinstance(tables, Mapping) else tables
         return {"size": book_size(model), "mortality": settings_of(used)}
+    if isinstance(model, Portfolio) and not model.policies.is_indexed:
+        parts = {name: part for name, part in parts.items() if name != "inflation"}
     if hasattr(model, "dist") and hasattr(model, "kwds"):  # A SciPy distribution.
         return {"model": model.dist.name, "parameters": settings_of(model.args), **model.kwds}
     usual = {one.alias: one.default for one in getattr(model, "__attrs_attrs__", ())}

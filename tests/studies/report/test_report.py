@@ -254,3 +254,11 @@ def test_the_pictures_are_worked_out_to_the_studys_rtol(monkeypatch):
     assert {(one.attrs["measure"], one.attrs["rtol"]) for one in drawn} == {
         (measure, 0.003) for measure in ("quantile", "tvar", "stop_loss")
     }
+
+
+@pytest.mark.parametrize("escalation", [0.01, "inflation"])
+def test_a_sweep_lists_inflation_only_if_a_payment_follows_it(escalation):
+    columns = {"age": 90, "amount": 1, "term": 2, "escalation": escalation}
+    book = ab.PolicyBook.from_columns(columns, ab.GompertzMakeham.belgian("MR"))
+    results = ab.sweep(ab.Portfolio(book, PAYMENT.returns, inflation=0.0317), tvar=0.5)
+    assert ("3.17%" in for_trustees(ab.render_report(results))) == (escalation == "inflation")
