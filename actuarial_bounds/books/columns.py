@@ -219,7 +219,8 @@ COLUMNS = {column.name: column for column in (
            hints="age difference, age diff, age gap, husband", of_life=True),
     # Premiums, lapses and expenses
     Column("premium", "money", "premium", "A year's premiums, paid in advance.",
-           0, _COST, hints="premium, prem, contribution, contributions", quantity="money a year"),
+           0, _COST, hints="premium, prem, contribution, contributions", quantity="money a year",
+           headings="annual premium, premium pa"),
     Column("premium_term", "years", "premium term",
            "Years of premiums that are left. Blank is until cover ends or an annuity starts.",
            None, YEARS, hints="premium term, ppt"),

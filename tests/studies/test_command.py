@@ -294,3 +294,12 @@ def test_progress_shows_on_a_terminal_only(command, tmp_path, monkeypatch):
     assert command("run", study)[2] == ""
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     assert "0/2" in command("run", study)[2]
+
+
+def test_advice_on_a_column_can_be_pasted_into_the_study_file(command, tmp_path):
+    (tmp_path / "policies.csv").write_text("Gender,Age,Pension,Esc\nM,65,10,2%\n")
+    section = 'file = "policies.csv"\nterm = 2\n'
+    messages = command("run", write_study(tmp_path, policies=section))[2]
+    advice = re.search(r"Use it with (.+?\})", messages)[1]
+    messages = command("run", write_study(tmp_path, policies=section + advice))[2]
+    assert "'Esc' as escalation" in messages
