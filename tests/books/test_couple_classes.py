@@ -5,7 +5,7 @@ import pytest
 
 import actuarial_bounds as ab
 from actuarial_bounds.bounds.partition import contracts
-from actuarial_bounds.bounds.partition.contracts import Fineness, list_contracts
+from actuarial_bounds.bounds.partition.contracts import ClassNoise, list_contracts
 
 LAW = ab.GompertzMakeham.belgian("MR")
 COUPLE = {"age": 80, "spouse_age": 76, "amount": 100, "survivor_share": 0.6, "frequency": 4}
@@ -43,7 +43,7 @@ def _variance(payments, factors):
 def test_classes_keep_every_moment(row, noise):
     payments, factors = _book(row)
     lives = _variance(payments, factors) ** 0.5
-    listed = list_contracts(payments, factors, Fineness(noise * lives, lives, 1))
+    listed = list_contracts(payments, factors, ClassNoise(noise * lives, lives, 1))
     (contract,), (batch,) = payments.contracts(1), listed.batches
     points = contract.amounts @ factors
     mean = contract.probabilities @ points
@@ -64,7 +64,7 @@ def test_each_class_has_the_moments_of_its_own_outcomes(monkeypatch):
     size = couples.own.shape[1]
     starts = np.array([0, 1, 9, 30, 31, 50, 70, 90, 110, size - 3])
     monkeypatch.setattr(contracts, "_span_starts", lambda *_: starts)
-    chances, points, rectangles = contracts._couple_outcomes(couples, Fineness(1, 1, 1))
+    chances, points, rectangles = contracts._couple_outcomes(couples, ClassNoise(1, 1, 1))
     count = rectangles.spans.shape[1]
     labels = np.tile(np.minimum(np.arange(chances.shape[1]), count), (2, 1))
     totals, figures, lengths = contracts._classes(chances, points, labels, rectangles)
@@ -87,7 +87,7 @@ def test_each_class_has_the_moments_of_its_own_outcomes(monkeypatch):
 def test_classes_leave_about_the_noise_allowed(name):
     payments, factors = _book(ROWS[name], columns=1)
     lives = _variance(payments, factors) ** 0.5
-    (batch,) = list_contracts(payments, factors, Fineness(0.08 * lives, lives, 1)).batches
+    (batch,) = list_contracts(payments, factors, ClassNoise(0.08 * lives, lives, 1)).batches
     left = batch.probabilities[0] @ (batch.figures[0, :, 1] - batch.figures[0, :, 0] ** 2)
     assert left**0.5 < 0.12 * lives
     assert batch.probabilities.size < 40

@@ -10,7 +10,7 @@ import numpy as np
 from attrs import frozen
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
-from actuarial_bounds.bounds.partition.contracts import Fineness, list_contracts
+from actuarial_bounds.bounds.partition.contracts import ClassNoise, list_contracts
 from actuarial_bounds.bounds.partition.coordinates import DesignPoint
 from actuarial_bounds.bounds.partition.gaussian_cells import GaussianReturns
 from actuarial_bounds.bounds.partition.life_bands import cut_lives
@@ -168,8 +168,8 @@ class _RandomPart:
         coordinates = point.coordinates(resolution.width, resolution.blurs)
         columns = np.zeros((len(self.dates), resolution.width))
         columns[self.dates] = coordinates.payments / self.unit
-        fineness = Fineness(deviation / 3, point.lives, len(self.resolutions.census.counts))
-        contracts = list_contracts(self.resolutions.payments, columns, fineness)
+        class_noise = ClassNoise(deviation / 3, point.lives, len(self.resolutions.census.counts))
+        contracts = list_contracts(self.resolutions.payments, columns, class_noise)
 
         cells = returns.cut(
             point.scores[: len(resolution.blurs)], resolution.blurs, coordinates.flows

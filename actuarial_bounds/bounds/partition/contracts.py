@@ -169,7 +169,7 @@ class _Rectangles(NamedTuple):
     products: FloatArray
 
 
-class Fineness(NamedTuple):
+class ClassNoise(NamedTuple):
     """How fine the classes are to be. It bears on a bracket's width and cost, not on its truth.
 
     Attributes
@@ -208,7 +208,9 @@ def outcomes_to_list(payments: Payments, census: Census) -> float:
     return census.outcomes - float(np.maximum(lifetimes**2 / 2 - 5 * lifetimes ** (4 / 3), 0).sum())
 
 
-def list_contracts(payments: Payments, coordinates: FloatArray, fineness: Fineness) -> Contracts:
+def list_contracts(
+    payments: Payments, coordinates: FloatArray, class_noise: ClassNoise
+) -> Contracts:
     """The contracts' outcomes times ``coordinates``, whose first column gives the value."""
     width = coordinates.shape[1]
     mean, errors = np.zeros((2, width))
@@ -219,7 +221,7 @@ def list_contracts(payments: Payments, coordinates: FloatArray, fineness: Finene
         else payments.present_values(coordinates)
     ):
         if isinstance(batch, CoupleValues):
-            chances, points, rectangles = _couple_outcomes(batch, fineness)
+            chances, points, rectangles = _couple_outcomes(batch, class_noise)
         else:
             chances, points, rectangles = batch.probabilities, batch.values, None
         means = chances[:, None] @ points
@@ -228,7 +230,7 @@ def list_contracts(payments: Payments, coordinates: FloatArray, fineness: Finene
         errors += 3 * batch.counts @ batch.errors
         variances = batch.counts * np.vecdot(chances, points[..., 0] ** 2)
         if many := chances.shape[1] > MANY_OUTCOMES or rectangles is not None:
-            labels = _labels(chances, points, batch.counts, variances, fineness)
+            labels = _labels(chances, points, batch.counts, variances, class_noise)
             listed = _classes(chances, points, labels, rectangles)
         else:
             listed = chances[chances > 0], points[chances > 0], (chances > 0).sum(axis=1)
@@ -255,10 +257,10 @@ def _batches(listed: Sequence[_Listed], width: int) -> Iterator[tuple[float, Out
 
 
 def _couple_outcomes(
-    couples: CoupleValues, fineness: Fineness
+    couples: CoupleValues, class_noise: ClassNoise
 ) -> tuple[FloatArray, FloatArray, _Rectangles | None]:
     """The probabilities and mean points of the rectangles, and then of the other outcomes."""
-    lifetimes, starts = couples.own.shape[1], _span_starts(couples, fineness)
+    lifetimes, starts = couples.own.shape[1], _span_starts(couples, class_noise)
     lengths = np.diff(starts, append=lifetimes)
     work = _RECTANGLE_COST * len(starts) ** 2 + lengths @ lengths
     if work > lifetimes**2 / 2 or lifetimes**2 < 4 * MANY_OUTCOMES:
@@ -290,14 +292,14 @@ def _couple_outcomes(
     )
 
 
-def _span_starts(couples: CoupleValues, fineness: Fineness) -> IntArray:
+def _span_starts(couples: CoupleValues, class_noise: ClassNoise) -> IntArray:
     """Spans that are narrower than a class, and short enough to list their own outcomes."""
     moves = sum(np.abs(np.diff(term[..., :2], axis=1)) for term in (couples.first, couples.last))
     assert isinstance(moves, np.ndarray)
     ranges = moves.sum(axis=1, keepdims=True) + 1e-300
     moves *= 1 / ranges
     variances = couples.counts * (ranges[:, 0, 0] / 6) ** 2  # Roughly.
-    along = np.sqrt(3 * variances / fineness.allowed(variances)).clip(max=_MOST_CLASSES)[:, None]
+    along = np.sqrt(3 * variances / class_noise.allowed(variances)).clip(max=_MOST_CLASSES)[:, None]
     paces = np.maximum(1.5 * along * moves[..., 0], _TIMING_CLASSES * moves[..., -1]).max(axis=0)
     longest = (2 * _RECTANGLE_COST * couples.own.shape[1]) ** (1 / 3)
     spans = np.append(0, np.cumsum(np.maximum(paces, 1 / longest))).astype(int)
@@ -309,7 +311,7 @@ def _labels(
     points: FloatArray,
     counts: IntArray,
     variances: FloatArray,
-    fineness: Fineness,
+    class_noise: ClassNoise,
 ) -> IntArray:
     """Each outcome's class. Classes are narrow where the value is likely, and end at its jumps.
 
@@ -325,7 +327,7 @@ def _labels(
     gaps = np.diff(latest, axis=1, prepend=0) / _BINS
     held[:, 1:] += held.take(latest[:, :-1] + firsts)
     rises = np.cbrt((held * gaps**2 / 2).astype(np.float32))
-    allowed = 12 * fineness.allowed(variances) / (counts * np.ptp(values, axis=1) ** 2 + 1e-200)
+    allowed = 12 * class_noise.allowed(variances) / (counts * np.ptp(values, axis=1) ** 2 + 1e-200)
     kept, room = rises, _MOST_CLASSES - 2 * _FEWEST_CLASSES
     for _ in range(2):
         marks = kept.sum(axis=1, dtype=float) + 1e-20
@@ -333,7 +335,7 @@ def _labels(
         kept = np.minimum(rises, step)
     steps = np.maximum(kept / step, np.minimum(_FEWEST_CLASSES * gaps, 1)).cumsum(axis=1)
     labels = (_TIMING_CLASSES * steps.clip(max=_MOST_CLASSES - 1).astype(np.uint16)).take(bins)
-    if (risky := fineness.shares(variances) > _RISKY).any():
+    if (risky := class_noise.shares(variances) > _RISKY).any():
         labels[risky] += _steps(points[risky, :, min(1, points.shape[2] - 1)], _TIMING_CLASSES)
     return labels
 

@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 import actuarial_bounds as ab
 from actuarial_bounds.bounds.partition import PartitionLower, PartitionUpper
-from actuarial_bounds.bounds.partition.contracts import Fineness, list_contracts
+from actuarial_bounds.bounds.partition.contracts import ClassNoise, list_contracts
 from actuarial_bounds.bounds.partition.coordinates import DesignPoint
 from actuarial_bounds.bounds.partition.gaussian_cells import GaussianReturns
 from actuarial_bounds.bounds.partition.resolution import Resolution, Resolutions
@@ -215,7 +215,7 @@ def test_a_monthly_couple_against_every_pair_of_lifetimes(monkeypatch, seed):
     factors = np.exp(-np.outer(total.times, rates))
     centred = values.reshape(-1, 3) - np.outer(*deaths).ravel() @ values.reshape(-1, 3)
     for noise in 0.01, 3:
-        (batch,) = list_contracts(total.payments, factors, Fineness(noise, 3.0, 1)).batches
+        (batch,) = list_contracts(total.payments, factors, ClassNoise(noise, 3.0, 1)).batches
         powers = np.outer(*deaths).ravel() @ centred ** np.arange(1, 5)[:, None, None]
         assert batch.powers()[0] @ batch.probabilities[0] == pytest.approx(powers, abs=1e-10)
         products = (centred.T * np.outer(*deaths).ravel()) @ centred

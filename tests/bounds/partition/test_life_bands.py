@@ -4,12 +4,12 @@ import numpy as np
 import pytest
 
 from actuarial_bounds.bounds.partition import life_bands
-from actuarial_bounds.bounds.partition.contracts import Fineness, list_contracts
+from actuarial_bounds.bounds.partition.contracts import ClassNoise, list_contracts
 from actuarial_bounds.bounds.partition.windows import SHARP, window_weights
 from tests.bounds.partition.truth import every_outcome, random_contracts
 from tests.bounds.recursion.helpers import listed_payments
 
-PERIOD, FINENESS = 37.0, Fineness(noise=0.1, lives=3.0, kinds=2)
+PERIOD, FINENESS = 37.0, ClassNoise(noise=0.1, lives=3.0, kinds=2)
 
 
 def windows(degree, shape, angles):
