@@ -139,7 +139,7 @@ def _one_row(
     name = _choose_curve(table, column, list(curves))
     row, rest = curves[name]
     kept = {n: years for n, (years, other) in tenors.items() if years is not None and other == rest}
-    if (longest := max(kept, key=kept.__getitem__)) and kept[longest] > _LONGEST:
+    if kept[longest := max(kept, key=kept.__getitem__)] > _LONGEST:
         raise InputError(f"{table.source}: {longest!r} is no maturity. Write them as 6M or 10Y.")
     cells = np.array([table.columns[n] for n in kept], dtype=object).T
     filled = np.array(
@@ -228,17 +228,21 @@ def _one_column(
     dated = next((name for name in dates if "matur" not in key(name)), None)
     # EIOPA heads its maturities "Country".
     eiopa = [name for name in table.names if key(name) == "country" and table.find("Euro")]
-    starts = [name for name in table.names if _START.fullmatch(key(name))][:1]
-    others = [name for name in table.names if name not in (dated, *starts)]
+    others = [name for name in table.names if name != dated]
     term = [*filter(_is_maturity, others), *eiopa, *others, *table.names][0]
-    if dated and not _is_maturity(term) and 1 < len(set(table.text(dated))) == len(table.rows):
-        raise InputError(
-            f"{table.source} has a row for each date. Head its columns with maturities such as 6M "
-            "or 10Y."
-        )
+    starts = [name for name in others if _START.fullmatch(key(name)) and name != term]
+    if dated and 1 < len(set(table.text(dated))) == len(table.rows):
+        if not _is_maturity(term):
+            raise InputError(
+                f"{table.source} has a row for each date. Head its columns with maturities such as "
+                "6M or 10Y."
+            )
+        dated = dated if date else None  # They are the days on which the maturities fall.
     # Unnamed columns before the maturities are row labels.
     serial = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
-    others = [name for name in others if name not in (term, *serial) and not is_remark(name)]
+    others = [
+        name for name in others if name not in (term, *serial, *starts) and not is_remark(name)
+    ]
     names = [name for name in others if holds_figures(table.columns[name])]
     labels = [name for name in others if name not in names]
     if not names:
@@ -275,7 +279,10 @@ def _labelled_rows(
     for label in labels:
         texts = table.text(label)
         words = list(dict.fromkeys(texts.tolist()))
-        if all(re.fullmatch(units.PERIOD, word.lower()) for word in words):
+        follows = table.names.index(label) == table.names.index(term) + 1
+        if (follows or "unit" in key(label)) and all(
+            _TENOR.fullmatch("1" + word) for word in words
+        ):
             table = evolve(table, columns={**table.columns, term: table.text(term) + texts})
             continue
         asked = set() if column is None or table.find(column) else words_of(column)

@@ -46,6 +46,9 @@ def read(tmp_path):
         "Maturité;Taux (%)\n6 mois;2\n1 an;2,5\n10 ans;3,1\n",
         "term,unit,rate\n6,M,0.02\n12,M,0.025\n10,Y,0.031\n",
         "Curve of 2025\nPercent\nt,rate\n0.5,2\n1,2.5\n10,3.1\n",
+        "Date,Term,Rate\n2026-06-30,0.5,0.02\n2026-12-31,1,0.025\n2035-12-31,10,0.031\n",
+        "term,rate,frequency\n0.5,0.02,M\n1,0.025,M\n10,0.031,M\n",
+        "Start,rate\n0.5,0.02\n1,0.025\n10,0.031\nSource: a survey, in % of banks\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
     ],
 )

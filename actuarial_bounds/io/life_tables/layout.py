@@ -39,7 +39,9 @@ _AGE = re.compile(
     r"(?:x|years|inyears|injahren|yrs|exact|group|interval|anb|alb|(?:last|nearest|next)(?:birthday)?"
     r"|at(?:entry|issue|selection))?"
 )
-_YEAR = re.compile(r"(?:calendar|birth)?years?|(?:time)?period|cohort|yearofbirth|jahr|année")
+_YEAR = re.compile(
+    r"(?:calendar|birth)?years?|(?:time)?period|cohort|yearofbirth|jahr|jaar|année|año|anno"
+)
 _DURATION = re.compile(r"(?:select|policy)?dur(?:ation)?|(?:policy|select)year|yearssinceselection")
 _LABELS = {"sex", "gender", "smoker", "country", "table"}
 # A life table's other columns, and the commutation functions.

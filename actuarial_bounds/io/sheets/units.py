@@ -32,7 +32,7 @@ def _scale(places: int) -> str:
     """The ways to write a power of ten as a scale: per 1,000, × 1000, 1000 qx and 10^3 qx."""
     digits = f"{10**places:,}".replace(",", "[,. ]?")
     power = rf"(?:{digits}(?![,.]?\d| 000)|10(?:\^{places}|{'⁰¹²³⁴⁵'[places]}))"
-    return rf"(?:{_PER}|[*×] ?|(?<![a-z])x ?){power}|^{power}[ _*×·]*(?=\(?q)"
+    return rf"(?:{_PER}|[*×] ?|(?<![a-z])(?<!l )x ?){power}|^{power}[ _*×·]*(?=\(?q)"
 
 
 _FRACTIONS = {
@@ -318,9 +318,8 @@ def is_logarithm(text: str) -> bool:
 
 def noted_units(notes: Sequence[str]) -> list[str]:
     """The notes under a table that give a unit, as "Rates are per 1,000" does."""
-    return [
-        note for note in notes if re.search(rf"(?i)\b(?:in |{_PER})", note) and unit_places(note)
-    ]
+    worded = re.compile(rf"(?i)(?!source).*\b(?:in |{_PER})")
+    return [note for note in notes if worded.match(note) and unit_places(note)]
 
 
 def usual_return(years: float) -> float:

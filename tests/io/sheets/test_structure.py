@@ -2,6 +2,7 @@
 
 import gzip
 import io
+import zipfile
 
 import numpy as np
 import openpyxl
@@ -186,3 +187,17 @@ def test_what_cannot_be_unpacked_is_named(saved, contents, message):
 def test_a_backslash_that_became_a_tab_is_named():
     with pytest.raises(ab.InputError, match="backslash"):
         check_size("data\tiny.csv")
+
+
+def test_only_the_ods_sheet_asked_for_is_parsed(saved):
+    xml = zipfile.ZipFile(io.BytesIO(WORKBOOKS["ods"]([["age", "qx"], [99, 1]]))).read(
+        "content.xml"
+    )
+    damaged = b'<table:table table:name="Other"><unclosed></table:table><table:table '
+    with zipfile.ZipFile(out := io.BytesIO(), "w") as archive:
+        archive.writestr("mimetype", "")
+        archive.writestr("content.xml", xml.replace(b"<table:table ", damaged))
+    path = saved(out.getvalue())
+    assert [row.cells for row in load_sheet(path, sheet="Data").rows()] == [["age", "qx"], [99, 1]]
+    with pytest.raises(ab.InputError, match="'Other' is not a readable"):
+        load_sheet(path, sheet="Other")
