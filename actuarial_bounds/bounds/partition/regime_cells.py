@@ -29,7 +29,7 @@ from actuarial_bounds.numerics.increments import Increments, NormalStep
 from actuarial_bounds.sums.discounts import Discounts
 
 #: The windows' periods in standard deviations, for the first score and for the others.
-_LONG_PERIOD, _SHORT_PERIOD = 22.0, 9.0
+_LONG_PERIOD, _SHORT_PERIOD = 16.0, 8.0
 #: The first score's window must not leak, since far values have huge fourth powers. Its shape,
 #: and its standard deviation as a share of its period over its degree.
 _SHARP, _SHARP_BLUR = 14.0, 0.83
@@ -119,7 +119,7 @@ class RegimeReturns(Returns):
         return (
             cells,
             seconds,
-            2 * frequencies * width * (width / 2 + 4) + cells * (sides[0] + 3 * width),
+            1.3 * frequencies * width * (width / 2 + 4) + cells * (sides[0] + 3 * width),
         )
 
     @cached_property

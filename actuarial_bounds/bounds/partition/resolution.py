@@ -15,6 +15,7 @@ from attrs import frozen
 
 from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES, outcomes_to_list
 from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, DesignPoint
+from actuarial_bounds.bounds.partition.regime_cells import RegimeReturns
 from actuarial_bounds.bounds.partition.remainder import Remainder
 from actuarial_bounds.bounds.partition.windows import BLUR
 from actuarial_bounds.sums.payments import Census, Payments
@@ -64,7 +65,7 @@ class _Offer(NamedTuple):
     @property
     def burden(self) -> float:
         """The cost, with a price on memory so that none is wasted before it runs out."""
-        return self.cost + 20 * self.memory**2
+        return self.cost + 4 * self.memory**4
 
 
 @frozen(eq=False, slots=False)
@@ -140,14 +141,16 @@ class Resolutions:
         # The paths quantise the scores, as in Shannon's reverse water-filling.
         shared = sorted(crossed[k] * (1 - s * s) + 1e-60 for k, s in enumerate(blurs))
         while True:
-            level = 2 * (math.prod(shared) / resolution.paths**2) ** (1 / len(shared))
+            level = (3 * math.prod(shared) / resolution.paths**2) ** (1 / len(shared))
             if level <= shared[0] or len(shared) == 1:
                 return math.sqrt(abs(variance) + len(shared) * level)
             variance += shared.pop(0)
 
     @cached_property
     def _variances(self) -> tuple[list[float], list[float]]:
-        return (self.point.left**2).tolist(), self.point.crossed.tolist()
+        # Regimes have heavier tails than the normal law by which the scores were measured.
+        heavier = 1.8 if isinstance(self.point.returns, RegimeReturns) else 1
+        return (heavier * self.point.left**2).tolist(), self.point.crossed.tolist()
 
     def remainder(
         self, resolution: Resolution, norm: float, shift: float, fourth: float, rounding: float = 0
@@ -205,7 +208,7 @@ class Resolutions:
         lives += 2e-3 + 6e-8 * outcomes + degree * width**2 * (1e-8 + 7e-11 * frequencies)
         pairs = cells * 0.8 * degree * (5e-8 + 1.4e-10 * width**2)
         seconds = setting + listing + cutting + resolution.paths * lives + pairs
-        return seconds, max(held, floats, 30 * cells) / MOST_FLOATS
+        return float(seconds), max(held, floats, 30 * cells) / MOST_FLOATS
 
     @cached_property
     def _listed(self) -> float:
