@@ -41,7 +41,7 @@ def at_most(case: str, share: float, most: float) -> Row:
 
 def faster(case: str, ours: float, theirs: float, target: float | None = None) -> Row:
     ratio = f"{theirs / ours:,.0f}" if theirs >= 10 * ours else f"{theirs / ours:.2g}"
-    measured = f"{ratio} times as fast ({ours:.3g} s, {theirs:,.3g} s)"
+    measured = f"{ratio} times as fast ({ours:.3g} s, {float(f'{theirs:.3g}'):,g} s)"
     if target is None:
         return Row(case, measured)
     return Row(case, measured, f"≥ {target:g} times", theirs >= target * ours)

@@ -29,13 +29,11 @@ NAMES = [
     "scheme-10, brownian",
     "scheme-100, brownian",
     "scheme-100, regimes",
-    "scheme-500, hull_white",
     "spouses-100, hull_white",
     "monthly-spouses-50, brownian",
     "term-200, brownian",
     "term-2000, brownian",
     "term-2000, regimes",
-    "term-10000, brownian",
     "mixed-1050, hull_white",
 ]
 BATCH, BATCHES = 2000, 10

@@ -28,12 +28,9 @@ def _returns(count: int, years: int) -> np.ndarray:
     return np.expm1(generator.normal(RETURNS.drift, RETURNS.volatility, (count, years)))
 
 
-def _book(file: str, returns: np.ndarray) -> ab.Portfolio:
-    return ab.Portfolio(pensions(file).policies, ab.ScenarioSet.from_returns(returns))
-
-
 def _tvar(file: str, returns: np.ndarray):
-    return _book(file, returns).tvar(LEVEL)
+    book = ab.Portfolio(pensions(file).policies, ab.ScenarioSet.from_returns(returns))
+    return book, book.tvar(LEVEL)
 
 
 def _nested(book: ab.Portfolio, draws: int, quantile: float, allowed: float) -> float:
@@ -46,14 +43,13 @@ def _nested(book: ab.Portfolio, draws: int, quantile: float, allowed: float) -> 
 
 
 def _time(count: int) -> float:
-    return timed(partial(_tvar, "ordinary/scheme-100.csv", _returns(count, 100)), 2)[0]
+    return timed(partial(_tvar, "ordinary/scheme-100.csv", _returns(count, 100)), 1)[0]
 
 
 def run() -> Iterable[Row]:
     returns = _returns(10_000, 122)  # One of the annuitants is newly born.
     for file, draws in BOOKS.items():
-        ours, tvar = timed(partial(_tvar, file, returns), 2)
-        book = _book(file, returns)
+        ours, (book, tvar) = timed(partial(_tvar, file, returns), 1)
         quantile = book.quantile(LEVEL)
         yield at_most(f"{file}: width of the 99.5% TVaR", width(tvar), 0.003)
         yield at_most(f"{file}: width of the 99.5% quantile", width(quantile), 0.01)

@@ -25,6 +25,9 @@ _POOR = 5
 #: factor gets another step, which may cost so many times what has been spent.
 _FAIR, _NEARLY, _STRETCH = 0.04, 1.3, 3.0
 
+#: A wide bracket's ends take about this many times the usual retentions to find.
+_LONGER_SEARCH = 3
+
 #: Methods that cannot be refined go first, and only if they cost less than this.
 _CHEAP = 0.02
 #: The most for one step toward a width that is predicted to be out of reach, and the same where
@@ -175,6 +178,7 @@ class Refinement:
             if family.methods[0] in first:
                 family.record(0, 0.0, np.ones(len(widths), dtype=bool), widths)
         poor = max(WIDE, _POOR * useful)
+        self.calls *= _LONGER_SEARCH
         while (worst := (widths := self.judge(bracket)).max()) > useful:
             left, step = DEFAULT_LIMIT - self._spent, None
             marks = [mark for mark in (useful, _FAIR, WIDE) if mark < worst < _NEARLY * mark]

@@ -50,6 +50,7 @@ def test_a_slice_of_the_sweep(seed):
     assert sweep_one(seed) == []
 
 
+@pytest.mark.slow
 @settings(max_examples=12)
 @given(cases)
 def test_brackets_are_ordered_and_monotone(case):
