@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.special import ndtr
@@ -25,6 +25,9 @@ QUADRATURE = ["quadrature_lower", "quadrature_upper"]
 def test_two_terms_contain_their_integral(weight, deviations, correlation, strike, sign, rtol):
     first, second = deviations
     rest = first * math.sqrt(1 - correlation**2)
+    # The method declines terms whose common factor carries under 1e-4 of the larger variance.
+    common = (rest * second) ** 2 / (first**2 + second**2 - 2 * correlation * first * second)
+    assume(common > 1.01e-4 * max(deviations) ** 2)
 
     def expected(figure):
         def given_second(score):

@@ -337,7 +337,7 @@ def _labels(
     labels = (_TIMING_CLASSES * steps.clip(max=_MOST_CLASSES - 1).astype(np.uint16)).take(bins)
     if (risky := class_noise.shares(variances) > _RISKY).any():
         labels[risky] += _steps(points[risky, :, min(1, points.shape[2] - 1)], _TIMING_CLASSES)
-    return labels
+    return np.asarray(labels)
 
 
 def _classes(

@@ -115,7 +115,8 @@ class _Transform:
     ) -> "_Transform":
         ones, start = np.ones(degree + 1, complex), np.pad(-origin, (0, len(axes)))
         powers = (start ** np.arange(1, 5)[:, None])[..., None] * ones
-        products = np.outer(np.outer(origin, origin)[upper_triangle(len(origin))], ones)
+        upper = np.outer(origin, origin)[upper_triangle(len(origin))]
+        products = np.asarray(upper[:, None] * ones, dtype=complex)
         # A rounding at one contract meets the sum before it, itself, and the sum after it.
         sizes = np.append(3.1 * norms + np.abs(origin), 6.2 * np.abs(axes) @ norms) + 1e-70
         return cls(origin, axes, frequency, sizes, ones, powers, products, np.zeros(degree + 1))

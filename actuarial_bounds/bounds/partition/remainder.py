@@ -74,7 +74,7 @@ class Remainder:
     @cached_property
     def _limit(self) -> float:
         size = min(self.fourth, 10 * self.norm)
-        return float((22 * size**4 * self.share * self.spread) ** 0.2) + _LEAST**0.5
+        return float((22 * size**4 * self.share * self.spread) ** 0.2 + _LEAST**0.5)
 
     def margins(self, likely: FloatArray) -> tuple[FloatArray, FloatArray]:
         """For tails of these probabilities, a margin each and a bound on P(|ρ| > margin).

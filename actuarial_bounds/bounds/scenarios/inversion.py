@@ -85,7 +85,7 @@ class PathLaws:
         distances = np.maximum(periods * (1 + np.array([y, -y])) - 2 * spread.errors, 0)
         beyond, rates = spread.outside(distances)
         beyond /= -np.expm1(-rates * periods)
-        wrapped = (beyond / (np.e * rates)).sum(axis=0)
+        wrapped = (beyond / (np.exp(1) * rates)).sum(axis=0)
         slack = np.where(inside, self.errors, np.inf)
         lower = np.maximum(known.lower, premiums[0] - slack[0] * periods / 2 - wrapped)
         upper = np.minimum(known.upper, premiums[1] + slack[0] * periods / 2)

@@ -116,7 +116,7 @@ def _regimes(
     variances = np.array([[law.variances[0] for law in step.laws] for step in steps])
     # A step's return lowers every later term. The score measures that in cells of the lattice.
     terms = np.bincount(increments.reached, point.payments * point.factors, len(steps) + 1)
-    slopes = -np.cumsum(terms[::-1])[::-1][1:]
+    slopes: FloatArray = -np.cumsum(terms[::-1], dtype=float)[::-1][1:]
     centres = means.mean(axis=1)
     extent = 9 * np.sqrt(slopes**2 @ variances.max(axis=1)) + np.abs(slopes) @ np.ptp(means, axis=1)
     slopes = slopes * ((_CELLS / 2 - 32) / (extent or 1))
