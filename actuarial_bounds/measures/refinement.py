@@ -21,9 +21,9 @@ DEFAULT_BUDGET, DEFAULT_LIMIT = 1.2, 7.0
 WIDE = 0.1
 #: A wide bracket is poor if it is also this many times the width aimed for.
 _POOR = 5
-#: A default bracket that misses the width aimed for, a fair one or ``WIDE`` by less than this
-#: factor gets another step, which may cost so many times what has been spent.
-_FAIR, _NEARLY, _STRETCH = 0.04, 1.3, 3.0
+#: A default bracket that is one step short of a fair width, or of ceasing to be ``WIDE``, gets
+#: that step if it costs at most so many times what has been spent.
+_FAIR, _STRETCH = 0.04, 3.0
 
 #: A wide bracket's ends take about this many times the usual retentions to find.
 _LONGER_SEARCH = 3
@@ -177,19 +177,20 @@ class Refinement:
         for family in self._families:
             if family.methods[0] in first:
                 family.record(0, 0.0, np.ones(len(widths), dtype=bool), widths)
-        poor = max(WIDE, _POOR * useful)
+        poor, gain = max(WIDE, _POOR * useful), 1.0
         self.calls *= _LONGER_SEARCH
         while (worst := (widths := self.judge(bracket)).max()) > useful:
             left, step = DEFAULT_LIMIT - self._spent, None
-            marks = [mark for mark in (useful, _FAIR, WIDE) if mark < worst < _NEARLY * mark]
+            marks = [mark for mark in (WIDE, max(useful, _FAIR)) if mark < worst < gain * mark]
             if worst > poor:
                 step = self._choose(poor, widths, left, left)
-            elif marks and self._spent:
+            elif marks:
                 step = self._choose(marks[0], widths, 0, min(left, _STRETCH * self._spent))
             step = step or self._choose(useful, widths, left, DEFAULT_BUDGET - self._spent)
             if not step:
                 break
             bracket = self._take(*step, bracket, widths > useful, self.judge)
+            gain = step[0].methods[0].method.narrowing
             if (widths <= _LEAST_GAIN * self.judge(bracket))[widths > useful].all():
                 # There is no time for a family that gains only later, nor for a costly second try.
                 step[0].stalls, poor = _MOST_STALLS, np.inf
