@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Sequence
 from functools import lru_cache
+from numbers import Real
 from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
@@ -291,7 +292,9 @@ def standard_leg(kind: str, flow: Any, *arguments: Hashable) -> Leg:
     """A standard contract for an amount of 1, with all its other arguments, which are valid."""
     unit = object.__new__(flow)  # Checking them again would take most of a large book's time.
     for one, value in zip(fields(flow), (1, *arguments), strict=True):
-        object.__setattr__(unit, one.name, value)
+        # The cache takes 0 for 0.0, so what it holds must not depend on which came first.
+        number = int if one.type is int else float
+        object.__setattr__(unit, one.name, number(value) if isinstance(value, Real) else value)
     return Leg(unit, kind)
 
 

@@ -13,6 +13,7 @@ from openpyxl.comments import Comment
 from scipy import stats
 
 import actuarial_bounds as ab
+from actuarial_bounds.books.policy_table import standard_leg
 from actuarial_bounds.studies.storage.saved import Fingerprints, software
 from tests.studies.support import (
     Witness,
@@ -287,6 +288,18 @@ found = Fingerprints().of(({value}))
     command = [sys.executable, "-c", script + "print(*found)"]
     printed = subprocess.check_output(command, cwd=root, env=environment, text=True)
     assert printed.split() == [here["found"].checksum]
+
+
+def test_a_books_fingerprint_does_not_depend_on_the_books_built_before_it():
+    def checksum():
+        return Fingerprints().of(ab.PolicyBook.from_columns({"age": [60], "amount": 1}, law))
+
+    law = ab.GompertzMakeham.belgian("MR")
+    standard_leg.cache_clear()
+    alone = checksum()
+    standard_leg.cache_clear()
+    ab.Portfolio([ab.Policy(ab.LifeAnnuity(), 70, law)], ab.Brownian(0.03, 0.1)).mean()
+    assert checksum() == alone
 
 
 def test_padding_in_records_does_not_count():
