@@ -10,9 +10,8 @@ from scipy.sparse import csr_array
 
 from actuarial_bounds.books.products import LegPayments, joined
 from actuarial_bounds.cashflows.schedule import locate, merge_times
-from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
+from actuarial_bounds.numerics.arrays import EPSILON, BoolArray, FloatArray, IntArray
 
-_EPSILON = np.finfo(float).eps
 #: More than the indexations that any book has.
 _INDICES = 2**32
 
@@ -131,7 +130,7 @@ class PaymentSteps:
         rises = np.concatenate([self.base[None], self.steps])
         levels = rises.cumsum(axis=0)
         # A benefit that is switched on and off again must come back to exactly nothing.
-        noise = 4 * _EPSILON * np.abs(rises).cumsum(axis=0)
+        noise = 4 * EPSILON * np.abs(rises).cumsum(axis=0)
         return np.where(np.abs(levels) <= noise, 0.0, levels)
 
     @cached_property

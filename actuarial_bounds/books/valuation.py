@@ -28,12 +28,12 @@ from actuarial_bounds.cashflows.life import last_check
 from actuarial_bounds.cashflows.schedule import LONGEST_LIFE
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.mortality.base import MortalityModel
-from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, IntArray
+from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 from actuarial_bounds.returns.inflation import Indexation
 from actuarial_bounds.returns.interest import YieldCurve
 from actuarial_bounds.sums.chain import ChainedPayments, PaymentChain
 from actuarial_bounds.sums.couples import CouplePayments, CoupleValues
-from actuarial_bounds.sums.payments import Census, Contract, PresentValues
+from actuarial_bounds.sums.payments import Census, Contract, PresentValues, discount
 
 #: The most payment dates in a portfolio. A covariance matrix then takes 288 MB.
 MOST_DATES = 6000
@@ -122,9 +122,7 @@ class BookPayments(ChainedPayments, CouplePayments):
 
     def _certain_values(self, factors: FloatArray) -> Iterator[PresentValues]:
         if self.certain.any() or not self.cohorts:
-            paid, error = self.certain @ factors, ROUND_OFF * np.abs(self.certain) @ np.abs(factors)
-            one, unpaid = np.ones((1, 1)), np.array([1.0 - self.certain.any()])
-            yield PresentValues(one, paid[None, None], np.ones(1, int), error[None], unpaid)
+            yield discount(Contract(np.ones(1), self.certain[None]), factors)
 
     def chains(self, limit: int) -> Sequence[tuple[PaymentChain, int]] | None:
         if sum(len(cohorts.counts) for cohorts in self.cohorts) > limit:

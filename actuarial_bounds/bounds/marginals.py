@@ -17,7 +17,15 @@ _LADDER = np.arange(-96.0, 96.5, 0.5)
 _SECTIONS, _ROUNDS = 16, 4
 
 
-class ComonotonicMarginals(TailMethod):
+class _MarginalsMethod(TailMethod):
+    def why_not(self, total: RandomSum) -> str | None:
+        return None if isinstance(total, Marginals) else "it needs a sum of given marginals"
+
+    def limit(self, total: RandomSum) -> str | None:
+        return "the dependence between the marginals is unknown"
+
+
+class ComonotonicMarginals(_MarginalsMethod):
     """(S − d)₊ ≤ Σ (Xᵢ − dᵢ)₊ whenever Σ dᵢ ≤ d, and the least such bound has dᵢ = Fᵢ⁻¹(p).
 
     Any split of d gives a bound, so an error in finding p can only loosen it.
@@ -25,12 +33,6 @@ class ComonotonicMarginals(TailMethod):
 
     name = "comonotonic"
     side = "upper"
-
-    def why_not(self, total: RandomSum) -> str | None:
-        return None
-
-    def limit(self, total: RandomSum) -> str | None:
-        return "the dependence between the marginals is unknown"
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         assert isinstance(total, Marginals)
@@ -101,7 +103,7 @@ _CHANCES = 1 / (1 + np.exp(4 * np.sinh(np.linspace(0, 3.5, 3001))))
 _MOST_JUMPS = 20_000
 
 
-class Countermonotonic(TailMethod):
+class Countermonotonic(_MarginalsMethod):
     """X + Y ≥cx F⁻¹(U) + G⁻¹(1 − U), which is in turn above its mean on each cell of U."""
 
     name = "countermonotonic"
@@ -110,9 +112,6 @@ class Countermonotonic(TailMethod):
     def why_not(self, total: RandomSum) -> str | None:
         is_pair = isinstance(total, Marginals) and len(total.laws) == 2
         return None if is_pair else "it needs a sum of exactly two given marginals"
-
-    def limit(self, total: RandomSum) -> str | None:
-        return "the dependence between the marginals is unknown"
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         assert isinstance(total, Marginals)
@@ -152,7 +151,7 @@ _ITERATIONS = 40
 _SHORTFALLS = np.append(0.0, np.geomspace(1e-14, 0.5, 90))
 
 
-class ExclusiveTails(TailMethod):
+class ExclusiveTails(_MarginalsMethod):
     """E[(S − d)₊] ≥ E[S − d; A], where A holds the highest values of every term.
 
     On the rest of A a term is no less than its lowest values. The worst case is that the terms are
@@ -162,12 +161,6 @@ class ExclusiveTails(TailMethod):
 
     name = "exclusive_tails"
     side = "lower"
-
-    def why_not(self, total: RandomSum) -> str | None:
-        return None if isinstance(total, Marginals) else "it needs a sum of given marginals"
-
-    def limit(self, total: RandomSum) -> str | None:
-        return "the dependence between the marginals is unknown"
 
     def tail(self, total: RandomSum, retentions: FloatArray, settings: Settings) -> Tail:
         assert isinstance(total, Marginals)

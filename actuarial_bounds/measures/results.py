@@ -18,6 +18,7 @@ from actuarial_bounds.version import __version__
 _BRACKET = ["lower", "estimate", "upper"]
 #: Statistical errors, which are printed beside a bracket and are no part of it.
 _ERRORS = ["standard_error", "sampling_error"]
+STATISTICAL = "statistical standard error from the number of scenarios; not part of the bracket"
 
 
 def to_dataset(
@@ -42,8 +43,11 @@ def to_dataset(
         errors = [none if f.standard_error is None else f.standard_error for f in figures]
         variables["standard_error"] = (by_method, np.stack(errors, axis=1))
     if bracket.sampling_error is not None:
-        meaning = "statistical standard error from the number of scenarios; not part of the bracket"
-        variables["sampling_error"] = (dimension, bracket.sampling_error, {"long_name": meaning})
+        variables["sampling_error"] = (
+            dimension,
+            bracket.sampling_error,
+            {"long_name": STATISTICAL},
+        )
     coordinates = {
         dimension: np.atleast_1d(points),
         "method": list(bracket.by_method),

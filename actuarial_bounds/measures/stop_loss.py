@@ -132,32 +132,18 @@ class StopLossCurve:
     a < b the secant (π(a) − π(b))/(b − a) lies between P(S > b) and P(S > a).
     """
 
+    retentions: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+    least: FloatArray
+    most: FloatArray
+
     def __init__(self, methods: Sequence[AppliedMethod], retentions: FloatArray) -> None:
         self._total = methods[0].total
         self._methods = [method for method in methods if method.side != "approximation"]
         self._names = ", ".join(repr(method.name) for method in self._methods)
         self._table = np.empty((5, len(retentions), 0))
         self.extend(retentions)
-
-    @property
-    def retentions(self) -> FloatArray:
-        return np.asarray(self._table[0])
-
-    @property
-    def lower(self) -> FloatArray:
-        return np.asarray(self._table[1])
-
-    @property
-    def upper(self) -> FloatArray:
-        return np.asarray(self._table[2])
-
-    @property
-    def least(self) -> FloatArray:
-        return np.asarray(self._table[3])
-
-    @property
-    def most(self) -> FloatArray:
-        return np.asarray(self._table[4])
 
     def extend(self, retentions: FloatArray, active: BoolArray | None = None) -> None:
         """Evaluate the bounds at further retentions of the active rows."""
@@ -187,6 +173,7 @@ class StopLossCurve:
         most = np.minimum(most, steepest.min(axis=1) * (1 + ROUND_OFF))
         self._table[3] = np.maximum.accumulate(least[:, ::-1], axis=1)[:, ::-1]
         self._table[4] = np.minimum.accumulate(most, axis=1)
+        self.retentions, self.lower, self.upper, self.least, self.most = self._table
         if (crossed := self.least > self.most).any():
             raise CrossedBoundsError(
                 f"No stop-loss curve fits the bounds near {retentions[crossed][0]:.12g}, so one "

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 from attrs import field, frozen
-from scipy.special import ndtr
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
+from actuarial_bounds.numerics.normal import cell_masses
 from actuarial_bounds.numerics.probabilities import as_probabilities
 from actuarial_bounds.validation import numbers, to_tuples
 
@@ -94,21 +94,10 @@ class NormalStep(StepLaw):
         for weight, part, mean, deviation, start, stop in zip(
             weights, parts, means, np.sqrt(variances), starts, stops, strict=True
         ):
-            scores = (edges[start:stop] - mean) / deviation
-            probabilities[start - 1 : stop] += weight * _masses(scores)
-            discounts[start - 1 : stop] += part * _masses(scores + deviation)
+            scores = np.concatenate([[-np.inf], (edges[start:stop] - mean) / deviation, [np.inf]])
+            probabilities[start - 1 : stop] += weight * cell_masses(scores)
+            discounts[start - 1 : stop] += part * cell_masses(scores + deviation)
         return probabilities, discounts
-
-
-def _masses(scores: FloatArray) -> FloatArray:
-    """The standard normal's mass below, between and above increasing scores, from nearer tails."""
-    middle = np.searchsorted(scores, 0)
-    tails = np.zeros(len(scores) + 2)
-    ndtr(-np.abs(scores), out=tails[1:-1])
-    tails[middle + 1 :] *= -1
-    masses = tails[1:] - tails[:-1]
-    masses[middle] += 1
-    return masses
 
 
 @frozen(eq=False)
@@ -186,6 +175,12 @@ class Increments:
         lengths = differences(np.asarray(times, dtype=float))
         steps = {length: Step((law(length),)) for length in set(lengths.tolist()) if length}
         return cls(tuple(steps[length] for length in lengths if length), np.cumsum(lengths > 0))
+
+
+def is_normal_by_regime(increments: Increments) -> bool:
+    """Whether every step is one normal, and no mixture, given its regime."""
+    laws = (law for step in increments.steps for law in step.laws)
+    return all(isinstance(law, NormalStep) and len(law.weights) == 1 for law in laws)
 
 
 def differences(totals: FloatArray) -> FloatArray:

@@ -22,6 +22,13 @@ def mass(start: ArrayLike, end: ArrayLike) -> FloatArray:
     return np.asarray(ndtr(np.where(right, -start, end)) - ndtr(np.where(right, -end, start)))
 
 
+def cell_masses(scores: FloatArray) -> FloatArray:
+    """The normal masses between neighbours on the last axis, with Φ taken once at each."""
+    nearer = ndtr(-np.abs(scores))
+    right = scores > 0
+    return np.asarray(np.diff(np.where(right, -nearer, nearer)) + np.diff(right))
+
+
 def lognormal_mean(mean: FloatArray, covariance: FloatArray) -> FloatArray:
     """E[exp(Z)] for a normal vector Z."""
     return np.asarray(np.exp(mean + np.diag(covariance) / 2))

@@ -2,15 +2,15 @@
 
 import numpy as np
 from attrs import field, frozen
-from numpy.polynomial.legendre import leggauss
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
+from actuarial_bounds.numerics.integration import legendre
 from actuarial_bounds.numerics.normal import is_covariance
 
 # Over a step, every integrand here is a polynomial of degree 4 at most times exponentials that
 # change by a factor of e² at most. Ten Gauss-Legendre nodes integrate those to round-off.
-_NODES, _WEIGHTS = (leggauss(10) + np.array([[1], [0]])) / 2
+_NODES, _WEIGHTS = legendre(10)
 _MOST_STEPS = 50_000
 
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 from attrs import frozen
+from scipy.linalg import block_diag
 from scipy.special import comb, gammaln, xlog1py, xlogy
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
@@ -42,7 +43,7 @@ class BookChain:
         amounts, astray = [], []
         moves: list[FloatArray] = []
         for date in range(len(self.sizes)):
-            single = self._single_moves(date)
+            single = block_diag(*(chain.moves[date] for chain in self.chains))
             bases = self._bases(date)
             places = np.cumprod(bases) // bases
             sources, codes, weights = _spread(
@@ -77,16 +78,6 @@ class BookChain:
         return np.repeat(
             np.add(self.counts, 1), [len(chain.amounts[date]) for chain in self.chains]
         )
-
-    def _single_moves(self, date: int) -> FloatArray:
-        """The chains' matrices as the blocks of one."""
-        blocks = [chain.moves[date] for chain in self.chains]
-        matrix = np.zeros([sum(block.shape[axis] for block in blocks) for axis in (0, 1)])
-        row = column = 0
-        for block in blocks:
-            matrix[row : row + len(block), column : column + block.shape[1]] = block
-            row, column = row + len(block), column + block.shape[1]
-        return matrix
 
 
 def book_chain(payments: Payments) -> BookChain | None:

@@ -10,7 +10,7 @@ from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.paths import row_blocks
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounts import Discounts, ScenarioDiscounts
-from actuarial_bounds.sums.payments import Payments, certain_payments
+from actuarial_bounds.sums.payments import Census, Payments, certain_payments
 
 
 @frozen(eq=False, slots=False)
@@ -99,6 +99,11 @@ class DiscountedSum(RandomSum):
         return means, np.maximum(variances, 0)
 
     @cached_property
+    def census(self) -> Census | None:
+        """The payments' ``census``, worked out once. For the library's own use."""
+        return self.payments.census()
+
+    @cached_property
     def at_zero(self) -> tuple[float, float]:
         """A lower bound on P(S = 0), and an upper bound on P(S ≤ 0). It needs a ``census``.
 
@@ -106,15 +111,17 @@ class DiscountedSum(RandomSum):
         """
         logarithm = error = 0.0
         for batch in self.payments.present_values(self.discounts.mean):
-            if logarithm < -700 or not batch.unpaid.all():
+            with np.errstate(divide="ignore"):
+                logarithm += float((batch.counts * np.log(batch.unpaid)).sum())
+            if not logarithm >= -700:
                 return 0.0, 1.0
-            logarithm += float(batch.counts @ np.log(batch.unpaid))
             error += EPSILON * (batch.probabilities.shape[1] + 8) * float(batch.counts.sum())
+            error += EPSILON * abs(logarithm)  # The running total's own rounding.
         error += ROUND_OFF * (1 + abs(logarithm))
         # Every contract can pay nothing. So if the total is never negative, then no contract is.
         is_never_negative = self.payments.limits[0].min() >= 0 and self.discounts.mean.all()
-        most = math.exp(np.clip(logarithm + error, -700, 0)) if is_never_negative else 1.0
-        return math.exp(logarithm - error) * (logarithm > -700), most
+        most = math.exp(min(logarithm + error, 0)) if is_never_negative else 1.0
+        return math.exp(logarithm - error), most
 
     @cached_property
     def _scenario_support(self) -> tuple[float, float]:

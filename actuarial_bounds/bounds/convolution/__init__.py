@@ -10,11 +10,11 @@ import numpy as np
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.convolution.addition import DiscreteLaws, LatticeSizes, PartialSums
 from actuarial_bounds.bounds.convolution.lattice_error import ConvolvedLaw
-from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray
+from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.numerics.atoms import Atoms
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
-from actuarial_bounds.sums.payments import Census, PresentValues
+from actuarial_bounds.sums.payments import PresentValues
 from actuarial_bounds.sums.tail import Tail
 
 #: The most nominal seconds for a default run, and the most where the other brackets are wide.
@@ -33,7 +33,7 @@ class _Convolution(TailMethod):
             return "it needs a present value whose discount factors are certain"
         if total.payments.is_certain or not total.magnitude():
             return "it needs random payments"
-        return None if _census(total) else "a contract has too many outcomes to list"
+        return None if total.census else "a contract has too many outcomes to list"
 
     def runs_by_default(self, total: RandomSum) -> bool:
         is_risky = total.variance() ** 0.5 > _RISKY * abs(total.mean())
@@ -78,13 +78,9 @@ class ConvolutionUpper(_Convolution):
     side = "upper"
 
 
-def _census(total: RandomSum) -> Census | None:
-    assert isinstance(total, DiscountedSum)
-    return total.memo("census", None, total.payments.census)
-
-
 def _sizes(total: RandomSum, effort: int) -> LatticeSizes | None:
-    census = _census(total)
+    assert isinstance(total, DiscountedSum)
+    census = total.census
     assert census
     return total.memo("convolution sizes", effort, lambda: LatticeSizes.of(census, effort), keep=32)
 
@@ -94,18 +90,17 @@ def convolve_book(total: DiscountedSum, sizes: LatticeSizes) -> ConvolvedLaw:
     unit = total.magnitude()
     # The variance only guides the choice of nodes, so it may have underflowed.
     variance = total.variance() / unit / unit or math.inf
-    sums, origins, log_unpaid = PartialSums(sizes), [], []
+    sums, origins = PartialSums(sizes), []
     for batch in total.payments.present_values(total.discounts.mean):
         likeliest, laws = _from_likeliest(batch, unit)
         sums.add(laws, batch.counts, _variances(laws) / variance)
         origins.append(math.fsum((batch.counts * likeliest).tolist()))
-        log_unpaid.append(_log_unpaid(batch))
     law = sums.total()
     return ConvolvedLaw(
         origin=unit * math.fsum(origins),
         atoms=Atoms.of(unit * law.points[0], law.masses[0]),
         lattice_error=law.error.lattice_error(unit),
-        at_zero=_at_zero(total, log_unpaid),
+        at_zero=total.at_zero,
     )
 
 
@@ -125,23 +120,3 @@ def _from_likeliest(batch: PresentValues, unit: float) -> tuple[FloatArray, Disc
 def _variances(laws: DiscreteLaws) -> FloatArray:
     weighted = laws.masses * laws.points
     return np.asarray(np.einsum("ij,ij->i", weighted, laws.points) - weighted.sum(axis=1) ** 2)
-
-
-def _log_unpaid(batch: PresentValues) -> tuple[float, float]:
-    """The logarithm of the chance that none of these contracts pays anything, and its error."""
-    if not batch.unpaid.all():
-        return -math.inf, 0.0
-    rounding = EPSILON * (batch.probabilities.shape[1] + 8) * float(batch.counts.sum())
-    return float((batch.counts * np.log(batch.unpaid)).sum()), rounding
-
-
-def _at_zero(total: DiscountedSum, log_unpaid: list[tuple[float, float]]) -> tuple[float, float]:
-    """A lower bound on P(S = 0), and an upper bound on P(S ≤ 0)."""
-    logarithm, error = map(math.fsum, zip(*log_unpaid, strict=True))
-    if logarithm < -700:
-        return 0.0, 1.0
-    error += ROUND_OFF * (1 + abs(logarithm))
-    # Every contract can pay nothing. So if the total is never negative, then no contract is.
-    is_never_negative = total.payments.limits[0].min() >= 0 and total.discounts.mean.all()
-    most = math.exp(min(logarithm + error, 0)) if is_never_negative else 1.0
-    return math.exp(logarithm - error), most

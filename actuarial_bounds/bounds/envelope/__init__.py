@@ -12,6 +12,7 @@ from actuarial_bounds.bounds.envelope.assembly import Envelope, EnvelopeTail
 from actuarial_bounds.bounds.envelope.conditional_moments import gradient_factor
 from actuarial_bounds.bounds.envelope.further_factors import CELL_THRESHOLD, TABLE_BYTES
 from actuarial_bounds.bounds.envelope.strata import Banding, choose_bands
+from actuarial_bounds.bounds.lifetimes import is_gaussian
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
@@ -76,9 +77,7 @@ class _EnvelopeMethod(TailMethod):
     narrowing = 1.35
 
     def why_not(self, total: RandomSum) -> str | None:
-        if isinstance(total, DiscountedSum) and isinstance(total.discounts, GaussianDiscounts):
-            return None
-        return "it needs a present value under Gaussian returns"
+        return None if is_gaussian(total) else "it needs a present value under Gaussian returns"
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
         assert isinstance(total, DiscountedSum)

@@ -14,7 +14,6 @@ from actuarial_bounds.bounds.regimes.occupation import (
     Horizon,
     Joint,
     RegimeMethod,
-    cell_masses,
     discounts_in_cells,
     horizons,
     in_cells,
@@ -23,7 +22,7 @@ from actuarial_bounds.bounds.regimes.occupation import (
 )
 from actuarial_bounds.numerics.arrays import FloatArray, batches
 from actuarial_bounds.numerics.atoms import Atoms
-from actuarial_bounds.numerics.normal import density
+from actuarial_bounds.numerics.normal import cell_masses, density
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Tail
 

@@ -10,11 +10,12 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 from attrs import frozen
-from scipy.special import comb, ndtr
+from scipy.special import comb
 
 from actuarial_bounds.bounds.lifetimes import LifetimeMethod, is_gaussian, listed_outcomes
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray, batches
-from actuarial_bounds.numerics.increments import Increments, NormalStep
+from actuarial_bounds.numerics.increments import Increments, NormalStep, is_normal_by_regime
+from actuarial_bounds.numerics.normal import cell_masses
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 
@@ -45,12 +46,6 @@ class Joint(NamedTuple):
     variance_before: FloatArray
     mean_after: FloatArray
     variance_after: FloatArray
-
-
-def has_normal_steps(increments: Increments) -> bool:
-    """Whether every step is normal given its regime."""
-    laws = (law for step in increments.steps for law in step.laws)
-    return all(isinstance(law, NormalStep) and len(law.weights) == 1 for law in laws)
 
 
 @frozen(eq=False, slots=False)
@@ -234,13 +229,6 @@ def horizons(total: RandomSum) -> Iterator[Horizon]:
         yield Horizon(rows, listed.probabilities[rows], listed.amounts[rows, : last + 1], joints)
 
 
-def cell_masses(scores: FloatArray) -> FloatArray:
-    """The normal masses between neighbours on the last axis, with Φ taken once at each."""
-    nearer = ndtr(-np.abs(scores))
-    right = scores > 0
-    return np.asarray(np.diff(np.where(right, -nearer, nearer)) + np.diff(right))
-
-
 def discounts_in_cells(joint: Joint, edges: FloatArray) -> FloatArray:
     """E[exp(−Yᵢ); Λ in the cell]. Weighing by exp(−Yᵢ) moves Λ down by the variance of Yᵢ."""
     weights = joint.weights * np.exp(joint.variance_before / 2 - joint.mean_before)
@@ -274,7 +262,7 @@ class RegimeMethod(LifetimeMethod):
 
     def why_not(self, total: RandomSum) -> str | None:
         groups = occupations(total)
-        if not has_normal_steps(groups.increments):
+        if not is_normal_by_regime(groups.increments):
             return "it needs returns that are normal in each regime"
         if not groups.is_homogeneous:
             return "it needs regimes that are the same in every period"

@@ -55,8 +55,7 @@ class _Paths:
     @cached_property
     def census(self) -> Census | None:
         """None where the lives need not, or cannot, be listed."""
-        payments = self.total.payments
-        census = None if payments.is_certain else self.total.memo("census", None, payments.census)
+        census = None if self.total.payments.is_certain else self.total.census
         return census if census and census.outcomes <= _MOST_LISTED else None
 
     @property

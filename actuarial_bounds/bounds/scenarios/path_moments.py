@@ -1,5 +1,6 @@
 """What the mean, the variance and the largest contract say about the book's value on each path."""
 
+import math
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -135,7 +136,9 @@ class PathMoments:
             root = np.hypot(distances, np.sqrt(self.variances))
             possible = (self.lowest <= retention) & (retention <= self.highest)
             across = possible * np.minimum(chances, self.variances / root / root * (1 + ROUND_OFF))
-            beyond = np.minimum(chances / (np.e * rates), self.variances / (2 * (root + distances)))
+            beyond = np.minimum(
+                chances / (math.e * rates), self.variances / (2 * (root + distances))
+            )
             beyond *= possible
         premiums, chances = self.approximate(retention)
         return PathTails(

@@ -14,7 +14,7 @@ from actuarial_bounds.bounds.simulation.tilting import (
     TailPoint,
 )
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.numerics.increments import Increments, NormalStep
+from actuarial_bounds.numerics.increments import Increments, is_normal_by_regime
 from actuarial_bounds.sums.discounts import Discounts, GaussianDiscounts, ScenarioDiscounts
 
 #: The most numbers, by path and date, that are drawn at once.
@@ -36,7 +36,7 @@ def draw_factors(
     if isinstance(discounts, ScenarioDiscounts):
         return _scenarios(discounts, point, size // REPLICATES, generator)
     steps = discounts.increments
-    if steps is not None and _is_normal(steps):
+    if steps is not None and is_normal_by_regime(steps):
         return _regimes(steps, point, size, generator)
     counts = _batch_sizes(size, len(point.factors))
     paths = [discounts.sample(count, generator) @ point.coordinates for count in counts]
@@ -100,11 +100,6 @@ def _scenarios(
     normals, weights = zip(*_sobol_normals(size, 1, point, generator), strict=True)
     picked = order[np.searchsorted(edges, ndtr(np.array(normals)[..., 0]))]
     return Draws(values[picked, 1:], np.array(weights))
-
-
-def _is_normal(increments: Increments) -> bool:
-    laws = {law for step in increments.steps for law in step.laws}
-    return all(isinstance(law, NormalStep) and len(law.means) == 1 for law in laws)
 
 
 def _regimes(

@@ -10,6 +10,7 @@ import xarray as xr
 
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.measures.formatting import number_text
+from actuarial_bounds.measures.results import STATISTICAL
 
 GROUP = "group"
 FIGURE = "figure"
@@ -24,7 +25,6 @@ VARIABLES: dict[str, type] = {
 }
 BY_FIGURE, BY_CELL = tuple(VARIABLES)[:5], tuple(VARIABLES)[6:]
 RESERVED = (GROUP, FIGURE, "measure", "at", *VARIABLES, "format", "about")
-_STATISTICAL = "statistical standard error from the number of scenarios; not part of the bracket"
 
 
 def make_results(
@@ -43,7 +43,7 @@ def make_results(
     for name in variables_in(variables):
         dims = [dim for dim in sizes if dim not in constant_along(name)]
         values: Any = np.array(variables[name], object if name in BY_CELL else VARIABLES[name])
-        remark = {"long_name": _STATISTICAL} if name == SAMPLING_ERROR else {}
+        remark = {"long_name": STATISTICAL} if name == SAMPLING_ERROR else {}
         data[name] = dims, values.reshape([sizes[dim] for dim in dims]), remark
     coordinates = {
         **{name: np.array(along) for name, along in labels.items()},
