@@ -10,7 +10,7 @@ from actuarial_bounds import validation
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray, round_off
 from actuarial_bounds.numerics.one_factor import OneFactorSums
-from actuarial_bounds.subclassing import Model
+from actuarial_bounds.subclassing.base import Model
 
 #: The best horizon is sought among at most this many dates, evenly spread.
 _MOST_HORIZONS = 128

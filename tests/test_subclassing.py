@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import actuarial_bounds as ab
-from actuarial_bounds.subclassing import parameters_of, replace
+from actuarial_bounds.subclassing.copies import parameters_of, replace
 
 NO_INTEREST = ab.Brownian(0, 0)
 OUTER = {"rate": 0.0}

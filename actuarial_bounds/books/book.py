@@ -21,7 +21,7 @@ from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.problems import Problems
 from actuarial_bounds.returns.inflation import Indexation, IndexedTerms, Inflation, check_indexed
 from actuarial_bounds.returns.interest import YieldCurve
-from actuarial_bounds.subclassing import as_key, cached_until_changed
+from actuarial_bounds.subclassing.caching import as_key, cached_until_changed
 from actuarial_bounds.validation import as_number
 
 

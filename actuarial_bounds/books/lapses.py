@@ -10,7 +10,7 @@ from attrs.validators import optional
 from actuarial_bounds.cashflows.schedule import SAME_TIME
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.subclassing import Model
+from actuarial_bounds.subclassing.base import Model
 from actuarial_bounds.validation import (
     as_array,
     as_number,

@@ -7,7 +7,7 @@ from attrs import frozen
 
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.numerics.arrays import FloatArray
-from actuarial_bounds.subclassing import Model
+from actuarial_bounds.subclassing.base import Model
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.tail import Side, Tail
 

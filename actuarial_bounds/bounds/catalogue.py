@@ -40,12 +40,12 @@ from actuarial_bounds.bounds.papers.partially_exact import BestPerLifetime, Part
 from actuarial_bounds.bounds.partition import PartitionLower, PartitionUpper
 from actuarial_bounds.bounds.quadrature import QuadratureLower, QuadratureUpper
 from actuarial_bounds.bounds.recursion import RecursionLower, RecursionUpper
+from actuarial_bounds.bounds.regimes.base import has_regimes
 from actuarial_bounds.bounds.regimes.methods import (
     RegimeComonotonic,
     RegimeConditional,
     RegimeImprovedComonotonic,
 )
-from actuarial_bounds.bounds.regimes.occupation import has_regimes
 from actuarial_bounds.bounds.scenarios import ScenarioLower, ScenarioUpper
 from actuarial_bounds.bounds.simulation import MonteCarlo
 from actuarial_bounds.bounds.two_moments import TwoMomentUpper

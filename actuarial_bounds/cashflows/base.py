@@ -11,7 +11,7 @@ from attrs import fields, frozen
 
 from actuarial_bounds.cashflows.schedule import LARGEST_AMOUNT, Schedule
 from actuarial_bounds.errors import InputError
-from actuarial_bounds.subclassing import Model
+from actuarial_bounds.subclassing.base import Model
 from actuarial_bounds.validation import Limits, as_number
 
 AMOUNT = Limits(at_least=-LARGEST_AMOUNT, at_most=LARGEST_AMOUNT)

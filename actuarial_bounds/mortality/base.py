@@ -22,7 +22,9 @@ from actuarial_bounds.mortality.adjustments import (
 from actuarial_bounds.mortality.interpolation import AGE_TOLERANCE as AGE_TOLERANCE
 from actuarial_bounds.mortality.interpolation import RatesAhead, since_selection
 from actuarial_bounds.numerics.arrays import ROUND_OFF, BoolArray, FloatArray, IntArray
-from actuarial_bounds.subclassing import INLINE, Model, cached_until_changed
+from actuarial_bounds.subclassing.base import Model
+from actuarial_bounds.subclassing.caching import cached_until_changed
+from actuarial_bounds.subclassing.copies import INLINE
 from actuarial_bounds.validation import as_array, as_number, instance_of
 
 #: An open table is closed without being asked if less than this share of the lives outlive it.

@@ -13,7 +13,7 @@ from actuarial_bounds.numerics.normal import (
     principal_loadings,
 )
 from actuarial_bounds.returns.shocks import Exposure
-from actuarial_bounds.subclassing import Model
+from actuarial_bounds.subclassing.base import Model
 
 
 class ReturnModel(Model):

@@ -11,7 +11,8 @@ from actuarial_bounds.errors import BracketWarning, warn
 from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.measures.results import to_dataset
 from actuarial_bounds.measures.risk_measure import CDF, QUANTILE, STOP_LOSS, TVAR, RiskMeasure
-from actuarial_bounds.subclassing import Model, cached_until_changed
+from actuarial_bounds.subclassing.base import Model
+from actuarial_bounds.subclassing.caching import cached_until_changed
 from actuarial_bounds.sums.base import RandomSum
 
 

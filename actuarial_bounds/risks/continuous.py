@@ -22,7 +22,7 @@ from actuarial_bounds.returns.brownian import Brownian
 from actuarial_bounds.returns.scenarios import ScenarioSet
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.sums.base import RandomSum
-from actuarial_bounds.sums.continuous.dates import CutOff
+from actuarial_bounds.sums.continuous.cut_off import CutOff
 from actuarial_bounds.sums.continuous.streams import Stream
 from actuarial_bounds.sums.continuous.total import ContinuousSum
 from actuarial_bounds.sums.mixture import MixtureSum

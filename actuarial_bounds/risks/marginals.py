@@ -14,7 +14,8 @@ from actuarial_bounds.risks import distributions
 from actuarial_bounds.risks.capping import Capped, RiskOfDistributions
 from actuarial_bounds.risks.discounting import describe_discounts
 from actuarial_bounds.risks.distributions import UNLIMITED, Distribution, freeze, identity, label
-from actuarial_bounds.sums.marginals import Marginals, ProductSum
+from actuarial_bounds.sums.marginals import Marginals
+from actuarial_bounds.sums.random_payments import ProductSum
 from actuarial_bounds.validation import instance_of, numbers, to_tuples
 
 #: Where a cap can change the answer, it lies this many times beyond the amount in question.

@@ -25,7 +25,8 @@ from actuarial_bounds.returns.scenarios import ScenarioSet
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.continuous import describe_continuous, expected_payments
 from actuarial_bounds.risks.discounting import describe_discounts
-from actuarial_bounds.subclassing import cached_until_changed, replace
+from actuarial_bounds.subclassing.caching import cached_until_changed
+from actuarial_bounds.subclassing.copies import replace
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.discounts import Discounts

@@ -8,7 +8,7 @@ from threading import RLock
 from typing import Any, TypeVar
 
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
-from actuarial_bounds.subclassing import as_key
+from actuarial_bounds.subclassing.caching import as_key
 from actuarial_bounds.sums.tail import Side, Tail
 
 Result = TypeVar("Result")

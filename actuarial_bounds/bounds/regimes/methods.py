@@ -8,11 +8,10 @@ from scipy.special import ndtr, ndtri
 
 from actuarial_bounds.bounds.base import Settings
 from actuarial_bounds.bounds.lifetimes import least, listed_outcomes, mix
-from actuarial_bounds.bounds.regimes.occupation import (
+from actuarial_bounds.bounds.regimes.base import (
     ALLOWANCE,
     NOISE,
     Horizon,
-    Joint,
     RegimeMethod,
     discounts_in_cells,
     horizons,
@@ -20,6 +19,7 @@ from actuarial_bounds.bounds.regimes.occupation import (
     occupations,
     spanning_points,
 )
+from actuarial_bounds.bounds.regimes.occupation import Joint
 from actuarial_bounds.numerics.arrays import FloatArray, batches
 from actuarial_bounds.numerics.atoms import Atoms
 from actuarial_bounds.numerics.normal import cell_masses, density

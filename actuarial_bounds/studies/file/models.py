@@ -26,7 +26,7 @@ from actuarial_bounds.returns.inflation import GaussianInflation
 from actuarial_bounds.returns.interest import HullWhite, YieldCurve
 from actuarial_bounds.returns.regimes import MarkovRegimeMixture, NormalMixture
 from actuarial_bounds.returns.scenarios import ScenarioSet
-from actuarial_bounds.studies.running.parameters import (
+from actuarial_bounds.studies.running.keys import (
     as_table,
     call,
     check_keys,

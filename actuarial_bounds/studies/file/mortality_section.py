@@ -14,7 +14,7 @@ from actuarial_bounds.io.life_tables.readers import (
 )
 from actuarial_bounds.mortality.base import MortalityModel, RateTable
 from actuarial_bounds.mortality.scenarios import MortalityScenarios
-from actuarial_bounds.studies.running.parameters import (
+from actuarial_bounds.studies.running.keys import (
     as_flag,
     as_table,
     call,

@@ -35,21 +35,18 @@ from actuarial_bounds.studies.file.models import (
 )
 from actuarial_bounds.studies.file.mortality_section import is_one_model, read_mortality
 from actuarial_bounds.studies.running.axes import Once
-from actuarial_bounds.studies.running.parameters import (
-    CONDITIONING,
-    DIVERSIFIED,
-    SCALE,
+from actuarial_bounds.studies.running.keys import (
     as_flag,
     as_table,
-    book_size,
     call,
     check_keys,
     chosen,
     keywords,
     located,
 )
+from actuarial_bounds.studies.running.parameters import CONDITIONING, DIVERSIFIED, SCALE, book_size
 from actuarial_bounds.studies.running.question import MEASURES, Cell, Question
-from actuarial_bounds.subclassing import parameters_of
+from actuarial_bounds.subclassing.copies import parameters_of
 from actuarial_bounds.validation import as_number
 
 POLICY_KEYS = ("file", DIVERSIFIED, *list(keywords(read_policies))[2:], *COLUMNS)

@@ -30,11 +30,7 @@ from actuarial_bounds.studies.file.vary_section import (
     with_value,
 )
 from actuarial_bounds.studies.running.axes import build_cells
-from actuarial_bounds.studies.running.parameters import (
-    as_table,
-    check_keys,
-    located,
-)
+from actuarial_bounds.studies.running.keys import as_table, check_keys, located
 from actuarial_bounds.studies.running.study import Study, raise_if_all_bad, warn_of_trouble
 from actuarial_bounds.studies.storage.dataset import to_json
 from actuarial_bounds.studies.storage.files import as_path

@@ -8,14 +8,8 @@ from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.studies.file.mortality_section import is_one_model
 from actuarial_bounds.studies.running.axes import Axis, check_distinct, labelled_axis
-from actuarial_bounds.studies.running.parameters import (
-    CONDITIONING,
-    DIVERSIFIED,
-    SCALE,
-    SPECIAL,
-    UnknownKeyError,
-    unknown_key,
-)
+from actuarial_bounds.studies.running.keys import UnknownKeyError, unknown_key
+from actuarial_bounds.studies.running.parameters import CONDITIONING, DIVERSIFIED, SCALE, SPECIAL
 
 Document = dict[str, Any]
 

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from actuarial_bounds.errors import InputError, MissingExtraError
-from actuarial_bounds.studies.running.parameters import Built, UnknownKeyError
+from actuarial_bounds.studies.running.keys import Built, UnknownKeyError
 from actuarial_bounds.studies.running.question import Answer, Cell
 from actuarial_bounds.studies.storage.dataset import RESERVED
 

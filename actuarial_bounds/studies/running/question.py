@@ -13,7 +13,7 @@ from actuarial_bounds.errors import InputError, unknown_name
 from actuarial_bounds.hooks import registered
 from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.risks.base import Risk
-from actuarial_bounds.studies.running.parameters import as_flag
+from actuarial_bounds.studies.running.keys import as_flag
 from actuarial_bounds.studies.storage.dataset import BY_FIGURE
 from actuarial_bounds.validation import Limits, as_array, as_number
 

@@ -15,23 +15,25 @@ from actuarial_bounds.measures.applied_method import Methods
 from actuarial_bounds.risks.base import Risk
 from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.studies.running.axes import Axis, Once, build_cells, check_distinct, make_axis
+from actuarial_bounds.studies.running.keys import (
+    UnknownKeyError,
+    as_flag,
+    call,
+    keywords,
+    takes_any_keyword,
+)
 from actuarial_bounds.studies.running.parameters import (
     CONDITIONING,
     DIVERSIFIED,
     SCALE,
     SPECIAL,
-    UnknownKeyError,
-    as_flag,
-    call,
     changed,
     full_path,
-    keywords,
-    takes_any_keyword,
     values_at,
 )
 from actuarial_bounds.studies.running.question import Cell, Question
 from actuarial_bounds.studies.running.study import Study, warn_of_trouble
-from actuarial_bounds.subclassing import replace
+from actuarial_bounds.subclassing.copies import replace
 from actuarial_bounds.validation import as_number
 
 

@@ -23,7 +23,8 @@ import numpy as np
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import PROJECT
 from actuarial_bounds.studies.storage.files import write_atomically
-from actuarial_bounds.subclassing import CACHE, Model, parameters_of
+from actuarial_bounds.subclassing.base import CACHE, Model, package_of
+from actuarial_bounds.subclassing.copies import parameters_of
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, dt.date, dt.datetime}
 
@@ -114,17 +115,13 @@ def _is_named_distribution(value: Any) -> bool:
     """Whether it is as ``scipy.stats.gamma(2)`` is: a family that SciPy ships, with parameters."""
     stats, family = sys.modules.get("scipy.stats"), getattr(value, "__dict__", {}).get("dist")
     named = getattr(stats, str(getattr(family, "name", "")), None)
-    return named is not None and type(named) is type(family) and _package(type(value)) == "scipy"
+    return named is not None and type(named) is type(family) and package_of(type(value)) == "scipy"
 
 
 def _has_known_source(code: Any) -> bool:
     """Whether it stands at the top of a module that ``software`` covers, so holds no closure."""
     found = getattr(sys.modules.get(code.__module__), code.__qualname__, None)
-    return found is code and _package(code) in software()
-
-
-def _package(code: Any) -> str:
-    return str(code.__module__).partition(".")[0]
+    return found is code and package_of(code) in software()
 
 
 @cache

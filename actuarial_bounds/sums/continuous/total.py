@@ -10,15 +10,12 @@ from attrs import evolve, frozen
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray
 from actuarial_bounds.sums.base import CompositeSum, RandomSum
-from actuarial_bounds.sums.continuous.dates import CutOff, Spacing, distinct
+from actuarial_bounds.sums.continuous.cut_off import CutOff
+from actuarial_bounds.sums.continuous.dates import Spacing, distinct
 from actuarial_bounds.sums.continuous.discretisation import Discretisation
-from actuarial_bounds.sums.continuous.residual import (
-    DiscountLaw,
-    has_independent_steps,
-    widen_lower,
-    widen_upper,
-)
+from actuarial_bounds.sums.continuous.residual import DiscountLaw, has_independent_steps
 from actuarial_bounds.sums.continuous.streams import Stream
+from actuarial_bounds.sums.continuous.widening import widen_lower, widen_upper
 from actuarial_bounds.sums.discounted import DiscountedSum
 from actuarial_bounds.sums.payments import Payments
 from actuarial_bounds.sums.tail import Side, Tail
