@@ -7,11 +7,11 @@ the refinement that gains most for its cost. None of this bears on the bracket's
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import islice
+from itertools import count, islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
-from attrs import frozen
+from attrs import field, frozen
 
 from actuarial_bounds.bounds.partition.contracts import MANY_OUTCOMES, outcomes_to_list
 from actuarial_bounds.bounds.partition.coordinates import MOST_SCORES, DesignPoint
@@ -75,45 +75,59 @@ class Resolutions:
     point: DesignPoint
     payments: Payments
     census: Census
+    _found: dict[int, list[_Offer | None]] = field(factory=dict, init=False)
 
     def at(self, effort: int) -> Resolution | None:
         """The resolution at an effort, or None if the one before cannot be improved."""
         if effort > _MOST_EFFORT:
             return None
-        chosen = self._chosen(effort)
-        return None if effort and self._chosen(effort - 1) == self._chosen(_MOST_EFFORT) else chosen
+        later = map(self._chosen, range(effort, _MOST_EFFORT + 1))
+        if effort and all(one == self._chosen(effort - 1) for one in later):
+            return None
+        return self._chosen(effort)
 
     def _chosen(self, effort: int) -> Resolution:
         """The narrowest within the budget, or the cheapest of those that are narrow enough."""
         # Other methods follow a life or two exactly, so there it starts small.
         first = _FIRST_BUDGET * min(self.census.counts.sum() / 6, 1)
-        budget = self._offers[0].cost * (1 + 0.35 * 2**effort) + first * 2**effort
+        coarsest = next(self._offers(1))
+        budget = coarsest.cost * (1 + 0.35 * 2**effort) + first * 2**effort
         enough = _FIRST_WIDTH / NARROWING ** (1.5 * effort)
 
         def rank(offer: _Offer) -> tuple[float, float]:
             # Going somewhat over the budget must be paid for by a far narrower bracket.
-            over = max(offer.cost / budget, 1)
-            return max(offer.width, enough) * over if over < 2 else math.inf, offer.cost
+            return max(offer.width, enough) * max(offer.cost / budget, 1), offer.cost
 
-        return min(self._offers, key=rank).resolution
+        offers = [coarsest]
+        for scores in range(1, MOST_SCORES + 1):
+            offers += takewhile(lambda one: one.cost < 2 * budget, self._offers(scores))
+        return min(
+            (one for one in offers if one.memory <= 1), default=coarsest, key=rank
+        ).resolution
 
-    @cached_property
-    def _offers(self) -> list[_Offer]:
-        """For each number of scores, ever finer resolutions. The first is the coarsest of all."""
-        offers: list[_Offer] = []
-        for count in range(MOST_SCORES):
-            blurs = (0.3, *count * _BLURS[:1])
-            best = self._offer(Resolution(min(4, self.point.most_coordinates), blurs, 16, 1))
-            while best.memory <= 1 or not offers:
-                offers.append(last := best)
-                offered = map(self._offer, self._finer(last.resolution))
-                finer = [one for one in offered if one.cost < _MOST_COST and one.memory <= 1]
-                extras = [max(one.burden - last.burden, 1e-4) for one in finer]
-                gains = [(last.width - one.width) / x for one, x in zip(finer, extras, strict=True)]
-                if max(gains, default=0) <= 0:
-                    break
-                best = finer[gains.index(max(gains))]
-        return offers
+    def _offers(self, scores: int) -> Iterator[_Offer]:
+        """Ever finer resolutions with this many scores, each found when it is first wanted."""
+        if scores not in self._found:
+            blurs = (0.3, *(scores - 1) * _BLURS[:1])
+            start = Resolution(min(4, self.point.most_coordinates), blurs, 16, 1)
+            self._found[scores] = [self._offer(start)]
+        found = self._found[scores]
+        for at in count():
+            if at == len(found):
+                found.append(self._best_step(found[-1]))
+            if (offer := found[at]) is None:
+                return
+            yield offer
+
+    def _best_step(self, last: _Offer | None) -> _Offer | None:
+        """The finer resolution that gains most for its cost, if any gains."""
+        assert last
+        offered = map(self._offer, self._finer(last.resolution))
+        return max(
+            (x for x in offered if x.cost < _MOST_COST and x.memory <= 1 and x.width < last.width),
+            key=lambda one: (last.width - one.width) / max(one.burden - last.burden, 1e-4),
+            default=None,
+        )
 
     def _offer(self, resolution: Resolution) -> _Offer:
         return _Offer(resolution, *self._work(resolution), self.width(resolution))

@@ -13,6 +13,7 @@ from attrs import frozen
 from scipy.special import ndtr
 
 from actuarial_bounds.bounds.partition.pairs import Events
+from actuarial_bounds.bounds.partition.parabolas import parabolas_above
 from actuarial_bounds.bounds.partition.remainder import Remainder
 from actuarial_bounds.numerics.arrays import ROUND_OFF, FloatArray, batches
 from actuarial_bounds.numerics.normal import density
@@ -71,7 +72,8 @@ class PartitionTails:
             scores = self._scores(self._edges + margin, points)
             masses = np.abs(np.diff(ndtr(scores + sigma)))
             heights = density(_nearest(scores, -2 * sigma) + 2 * sigma) * np.exp(sigma**2)
-            return total + self._curved(masses, heights / self._blur(points), noisy)
+            by_event, by_noise = self._curved(masses, heights / self._blur(points), noisy)
+            return np.asarray(total + by_event.sum(axis=1) + by_noise)
 
         return self._widened(self._with_remainder(bound, retentions, side, side < 0), side)
 
@@ -108,7 +110,13 @@ class PartitionTails:
             steepest = _nearest(past, (np.hypot(sigma, 2) - turn * sigma) / 2)
             heights = steepest * density(steepest + turn * sigma) * np.exp(sigma**2) / blur**2
             slack = extra * density(np.zeros(1)) / blur[:, 0]
-            return total + side * (self._curved(masses, heights, noisy) + slack)
+            by_event, by_noise = self._curved(masses, heights, noisy)
+            gain = by_event.sum(axis=1) + by_noise
+            if not noisy:
+                # That is of little use for an event far from the point, or with a large R.
+                by_event = np.minimum(by_event, self._crossed(margin, points, side))
+                gain = np.minimum(gain, by_event.sum(axis=1) + self._drift_crossing)
+            return np.asarray(total + side * (gain + slack))
 
         return np.where(
             blur[:, 0] > _LEAST**0.5, self._with_remainder(bound, retentions, side), side
@@ -116,17 +124,34 @@ class PartitionTails:
 
     def _by_cantelli(self, retentions: FloatArray, side: int) -> FloatArray:
         """Cantelli's or Markov's inequality on each event, and Chebyshev's for ρ."""
-        events, likely = self.events, self.exceedance(retentions)
+        likely = self.exceedance(retentions)
         margin, passing = self.remainder.margins(np.clip(np.minimum(likely, 1 - likely), 1e-9, 1))
-        margin = margin[:, None]
-        values, points = events.values + side * margin, retentions[:, None]
-        if self.smoothing:
-            masses = np.abs(np.diff(ndtr(self._scores(self._edges + side * margin, points))))
-            crossing = masses @ self._crossing_tables[int(side > 0)]
-        else:
-            crossing = self._crossings(side * (points - values)).sum(axis=1)
-        crossing += passing + events.drift / (2 * self._nearest_distance)
-        return np.asarray(self._average(self._above(values, points), side) + side * crossing)
+        margin, points = side * margin[:, None], retentions[:, None]
+        crossing = self._crossed(margin, points, side).sum(axis=1) + passing + self._drift_crossing
+        above = self._above(self.events.values + margin, points)
+        return np.asarray(self._average(above, side) + side * crossing)
+
+    def _crossed(self, margin: FloatArray, points: FloatArray, side: int) -> FloatArray:
+        """By point and event, a bound on the chance that R carries W·(m + margin) across it."""
+        if not self.smoothing:
+            return self._crossings(side * (points - self.events.values - margin))
+        masses = np.abs(np.diff(ndtr(self._scores(self._edges + margin, points))))
+        by_cantelli = masses @ self._crossing_tables[int(side > 0)]
+        return np.asarray(np.minimum(by_cantelli, self._by_parabolas(margin, points, side)))
+
+    def _by_parabolas(self, margin: FloatArray, points: FloatArray, side: int) -> FloatArray:
+        """The same, using that R is independent of W. It is the sharper where R is large."""
+        events, values = self.events, self.events.values + margin
+        most = np.ones(values.shape)
+        for turn in 1, -1:
+            rows = (side * turn * points > self._nearest_point)[:, 0]
+            most[rows] = parabolas_above(self.smoothing, turn).least_mean(
+                values[rows] / points[rows], events.second / events.chances / points[rows] ** 2
+            )
+        above = self._above(values, points)
+        if side > 0:
+            return np.asarray((most - above) * events.chances)
+        return np.asarray(most * events.chances - (1 - above) * (events.chances - events.excess))
 
     def _with_remainder(
         self,
@@ -150,9 +175,12 @@ class PartitionTails:
         ]
         return np.asarray(side * np.min(bounds, axis=0))
 
-    def _curved(self, masses: FloatArray, heights: FloatArray, noisy: bool) -> FloatArray:
-        """A bound on ∫g·gap, from the integral and the greatest value of g ≥ 0 on each interval.
+    def _curved(
+        self, masses: FloatArray, heights: FloatArray, noisy: bool
+    ) -> tuple[FloatArray, FloatArray | float]:
+        """Bounds on ∫g·gap for each event, and on what ρ's noise adds to them all.
 
+        ``masses`` and ``heights`` are the integral and greatest value of g ≥ 0 on each interval.
         Up to any level, g meets at most the gap's whole area. Each event takes its best level.
         """
         top = heights.max(axis=1) + _LEAST
@@ -160,11 +188,10 @@ class PartitionTails:
         rest = masses[:, None] * np.maximum(1 - levels[..., None] / (heights[:, None] + _LEAST), 0)
         totals = (rest.reshape(-1, masses.shape[1]) @ self._gap_table).reshape(*levels.shape, -1)
         totals += levels[..., None] * (self.events.second / (2 * (1 - self.remainder.share)))
-        total = totals.min(axis=1).sum(axis=1)
-        if noisy:
-            area = self.remainder.norm**2 / (2 * self.remainder.share)
-            total += np.minimum(top * area, masses @ self._noise_table)
-        return np.asarray(total)
+        if not noisy:
+            return totals.min(axis=1), 0.0
+        area = self.remainder.norm**2 / (2 * self.remainder.share)
+        return totals.min(axis=1), np.minimum(top * area, masses @ self._noise_table)
 
     def _noise_gaps(self, distances: FloatArray) -> FloatArray:
         """A bound on what ρ's noise adds to all the events' gaps, at these distances from them."""
@@ -191,6 +218,20 @@ class PartitionTails:
         return float(np.sqrt(40 * self.events.drift * self.remainder.spread)) + _LEAST
 
     @cached_property
+    def _nearest_point(self) -> float:
+        """Parabolas are used from here on, where the drift adds no more to them than to that.
+
+        Where one is below 1, its slope in value/point is at most twice the root of its curvature.
+        """
+        curvature = max(parabolas_above(self.smoothing, turn).curvatures.max() for turn in (1, -1))
+        return float(4 * np.sqrt(curvature) * self._nearest_distance + _LEAST**0.5)
+
+    @property
+    def _drift_crossing(self) -> float:
+        """The most that the drift adds to either, over all the events together."""
+        return self.events.drift / (2 * self._nearest_distance)
+
+    @cached_property
     def _edges(self) -> FloatArray:
         """The ends of the intervals of t."""
         values, chances = self.events.values, self.events.chances
@@ -213,13 +254,13 @@ class PartitionTails:
 
     @cached_property
     def _crossing_tables(self) -> FloatArray:
-        """By interval, the most probability that crosses a point in it downward, and upward."""
+        """By interval and event, the most that crosses a point in it downward, and upward."""
         starts, stops, values = self._edges[:-1, None], self._edges[1:, None], self.events.values
-        table = np.empty((2, len(starts)))
+        table = np.empty((2, len(starts), len(values)))
         for some in batches(len(starts), 2 * len(values)):
             down = self._crossings(np.maximum(values - stops[some], 0)) * (values >= starts[some])
             up = self._crossings(np.maximum(starts[some] - values, 0)) * (values <= stops[some])
-            table[:, some] = down.sum(axis=1), up.sum(axis=1)
+            table[:, some] = down, up
         return table
 
     @cached_property
