@@ -15,6 +15,7 @@ from actuarial_bounds.io.sheets.cells import (
     as_text,
     date_argument,
     holds_figures,
+    is_calendar_year,
     is_date,
     is_number,
     is_remark,
@@ -32,7 +33,11 @@ _MATURITY = re.compile(
     rf"|looptijd|plazo)?(in)?({units.PERIOD})?"
 )
 _START = re.compile(rf"(start|from)(in)?({units.PERIOD})?")
-_TENOR = re.compile(rf"(?<![\d.,])(\d+(?:[.,]\d+)?)[ _-]?({units.PERIOD})(?![a-z])", re.IGNORECASE)
+_TENOR = re.compile(
+    rf"(?<![\d.,])(^\d_\d+|\d*[.,]\d+|\d+)[ _-]?({units.PERIOD})(?![a-z])", re.IGNORECASE
+)
+_UNIT_FIRST = re.compile(rf"^(?!q\d)({units.PERIOD})[ _]?(\d{{1,3}})$", re.IGNORECASE)
+_THREE_DIGITS = re.compile(r"(?i)(?<![\d.,])\d{3,4}[ _-]?y")
 _NOT_INTEREST = re.compile(r"^[lqpm]x$|lapse|mortality")
 
 _LONGEST = 1000
@@ -48,7 +53,7 @@ def find_curve(
     """
     across = _maturities_across(sheet)
     header = across.number if across else _header_down(sheet)
-    table = sheet.table(header, sheet.start_of_notes(header))
+    table = sheet.table(header, sheet.start_of_notes(header), stacked=not across)
     known = units.convention(table.title, table.names)
     if across:
         return *_one_row(table, across, column, date, day_first), known, None
@@ -61,11 +66,15 @@ def _years(text: str, periods: float = 1) -> float | None:
     """A maturity such as 10, 0,5, 6M or 1Y6M in years. A bare number counts ``periods`` a year."""
     if key(text) in ("on", "overnight"):
         return 1 / 365
+    text = _UNIT_FIRST.sub(r"\2 \1", text)
     tenors = _TENOR.findall(text)
     if not tenors or re.search(r"\w", _TENOR.sub("", text)):
         value = parse_number(text.replace(",", "."), ".")
         return None if value is None or np.isnan(value) else value / periods
-    return sum(float(count.replace(",", ".")) / _periods(word) for count, word in tenors)
+    counts = {_periods(word): float(re.sub("[,_]", ".", count)) for count, word in tenors}
+    if len(counts) < len(tenors) or list(counts) != sorted(counts):
+        return None  # 5Y5Y and 3M1Y are periods that start later.
+    return sum(count / periods for periods, count in counts.items())
 
 
 def _periods(heading: str) -> float:
@@ -76,7 +85,7 @@ def _periods(heading: str) -> float:
 
 def tenor_in(heading: str) -> tuple[float | None, str]:
     """The maturity that a heading such as "AAA 10-year spot rate (code)" names, and the rest."""
-    words = re.sub(r"\(\S{12,}\)$", "", written_name(heading))
+    words = re.sub(r"\(\S{12,}\)$", "", _UNIT_FIRST.sub(r"\2 \1", written_name(heading)))
     found = re.search(rf"(?:{_TENOR.pattern}[ -]*)+", words, re.IGNORECASE)
     if not found:
         return None, words
@@ -118,9 +127,10 @@ def _one_row(
     table: Table, header: Row, column: str | None, date: object, day_first: bool | None
 ) -> tuple[Table, FloatArray]:
     """The curve asked for as a table of one column, without its blanks, and its maturities."""
-    periods = _periods(header.words[0])
+    corner = header.words[0] if units.periods_a_year(header.words[0]) else "maturity, term or tenor"
+    periods = _stated_periods(table, corner) if any(map(is_number, table.names)) else None
     tenors = {name: tenor_in(name) for name in table.names}
-    tenors |= {name: (_years(name, periods), "") for name in table.names if is_number(name)}
+    tenors |= {name: (_years(name, periods or 1), "") for name in table.names if is_number(name)}
     others = [name for name, (years, _) in tenors.items() if years is None]
     dated = [name for name in others if any(map(is_date, table.columns[name][:5]))]
     labels = [name for name in others if name not in dated and not is_remark(name)]
@@ -139,6 +149,12 @@ def _one_row(
     name = _choose_curve(table, column, list(curves))
     row, rest = curves[name]
     kept = {n: years for n, (years, other) in tenors.items() if years is not None and other == rest}
+    if all(_THREE_DIGITS.search(n) and years % 25 == 0 for n, years in kept.items()):
+        # No curve has only every 25th year, so 025Y, 050Y and 1000Y have lost their decimal points.
+        kept = {n: years / 100 for n, years in kept.items()}
+    maturities = np.array(list(kept.values()))
+    if not periods and all(map(is_number, kept)):
+        _check_years(table, "its row of maturities", maturities)
     if kept[longest := max(kept, key=kept.__getitem__)] > _LONGEST:
         raise InputError(f"{table.source}: {longest!r} is no maturity. Write them as 6M or 10Y.")
     cells = np.array([table.columns[n] for n in kept], dtype=object).T
@@ -153,7 +169,7 @@ def _one_row(
     given = np.array([as_text(cell).lower() not in MISSING for cell in line])
     number = np.repeat(table.rows[chosen], given.sum())
     curve = evolve(table, columns={name or "rate": line[given]}, rows=number)
-    return curve, np.array(list(kept.values()))[given]
+    return curve, maturities[given]
 
 
 def _on_date(
@@ -229,9 +245,11 @@ def _one_column(
     # EIOPA heads its maturities "Country".
     eiopa = [name for name in table.names if key(name) == "country" and table.find("Euro")]
     others = [name for name in table.names if name != dated]
-    term = [*filter(_is_maturity, others), *eiopa, *others, *table.names][0]
+    terms = [name for name in others if _is_maturity(written_name(name))]
+    terms.sort(key=lambda name: is_calendar_year(table.text(name)[0]))
+    term = [*terms, *eiopa, *others, *table.names][0]
     starts = [name for name in others if _START.fullmatch(key(name)) and name != term]
-    if dated and 1 < len(set(table.text(dated))) == len(table.rows):
+    if dated and len(set(table.text(dated))) == len(table.rows):
         if not _is_maturity(term):
             raise InputError(
                 f"{table.source} has a row for each date. Head its columns with maturities such as "
@@ -240,9 +258,10 @@ def _one_column(
         dated = dated if date else None  # They are the days on which the maturities fall.
     # Unnamed columns before the maturities are row labels.
     serial = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
-    others = [
-        name for name in others if name not in (term, *serial, *starts) and not is_remark(name)
-    ]
+    twins = [name for name in others if name.partition(" (")[0] == term.partition(" (")[0]]
+    # One letter, such as T or M, may as well name a curve.
+    used = term, *twins, *serial, *starts, *(name for name in terms if len(name) > 1)
+    others = [name for name in others if name not in used and not is_remark(name)]
     names = [name for name in others if holds_figures(table.columns[name])]
     labels = [name for name in others if name not in names]
     if not names:
@@ -262,6 +281,9 @@ def _one_column(
             f"{table.source}: column {name!r} by {term!r} is not a curve of spot rates or "
             "discount factors by maturity."
         )
+    # Curves that stand side by side may each have maturities of their own.
+    term = [term, *(one for one in table.names[: table.names.index(name)] if one in twins)][-1]
+    table = table.select((table.text(term) != "") | (table.text(name) != ""))
     maturities = _maturities(table, term)
     for start in starts:
         is_apart = _maturities(table, start) != np.append(0, maturities[:-1])
@@ -291,28 +313,39 @@ def _labelled_rows(
             words = [max(chosen, key=len) if chosen else _choose_curve(table, None, words)]
             table = table.select(texts == words[0])
             column = " ".join(sorted(asked - words_of(words[0]))) or None
-        table = evolve(table, title=(*table.title, *words))
+        said = [f"{label} {word}" for word in words] if "compound" in key(label) else words
+        table = evolve(table, title=(*table.title, *said))
     return table, column
 
 
-def _maturities(table: Table, name: str) -> FloatArray:
-    periods, cells, problems = _periods(name), table.text(name), Problems(table.source)
-    if any(_years(cell) and not is_number(cell) for cell in cells):
-        years = np.array([_years(cell, periods) for cell in cells], dtype=float)
-    else:
-        if periods == 1:
-            periods = table.unit(name, "years").periods or 1
-        years = table.numbers(name, problems, small=periods == 1) / periods
-    longest = np.nanmax(years, initial=0)
-    if (
-        longest > 150
-        and longest % 12 == 0
-        and cells[-1].isdecimal()
-        and not units.periods_a_year(name)
-    ):
+def _stated_periods(table: Table, heading: str) -> float | None:
+    """How many of the maturities' units make a year, if the heading or the title says."""
+    if units.periods_a_year(heading):
+        return _periods(heading)
+    return table.unit(heading, "years").periods
+
+
+def _check_years(table: Table, what: str, years: FloatArray) -> None:
+    """Maturities with no unit are years, unless they look like months or days."""
+    long = years[(years >= 12) & ~((years > 1900) & (years < 2200))]  # Not calendar years.
+    longest = long.max(initial=0)
+    is_months = len(set(long)) > 1 and not np.any(long % 12)
+    if is_months or (longest > 150 and not all(longest % days for days in (12, 91, 365))):
         raise InputError(
-            f"{table.source}: {name!r} runs to {longest:g}. Add (months) or (years) to the heading."
+            f"{table.source}: {what} runs to {longest:g}. Add (months) or (years) to its heading, "
+            "or (days)."
         )
+
+
+def _maturities(table: Table, name: str) -> FloatArray:
+    cells, problems = table.text(name), Problems(table.source)
+    if any(_years(cell) and not is_number(cell) for cell in cells):
+        years = np.array([_years(cell, _periods(name)) for cell in cells], dtype=float)
+    else:
+        periods = _stated_periods(table, name)
+        years = table.numbers(name, problems, small=periods in (None, 1)) / (periods or 1)
+        if not periods:
+            _check_years(table, repr(name), years)
     bad = ~((years >= 0) & (years <= _LONGEST))
     wording = "{!r} is not a maturity from 0 to {:,} years".format
     table.reject(bad, name, (wording(cell, _LONGEST) for cell in cells[bad]), problems)

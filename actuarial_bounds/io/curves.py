@@ -22,10 +22,14 @@ _KINDS = {
     "discount_factors": r"discount.?factor|price|^\W*(discount|df|v|v\W?t|p\W?0?\W?t)\W*$",
     "spot": "spot|zero",
     "instantaneous_forward": r"instantaneous.*(forward|fwd)",
-    "forward": "forward|fwd",
+    "forward": "forward|fwd|terminzins",
     "par": r"\bpar(\b|yield|rate)",
     "swap": "swap",
 }
+#: These are no spot rates, and may or may not be par rates.
+_BOND_YIELD = re.compile(
+    r"(?i)yields? to maturity|constant.maturity|redemption yield|\b(ytm|cmt|irs)\b"
+)
 # A title may speak of prices, discounting and swaps in passing.
 _TITLED = _KINDS | {
     "discount_factors": "^(?!.*(spot|zero)).*discount.?factors",
@@ -120,7 +124,7 @@ def read_yield_curve(
 def _stated_kind(table: Table, sheet: str, default: str | None) -> str:
     """The first of ``_KINDS`` that the heading names, or else the title, or else the sheet."""
     heading, title = table.names[0].replace("_", " "), " ".join(table.title)
-    kind = default
+    kind = None if _BOND_YIELD.search(f"{heading} {title}") else default
     for text, kinds in (heading, _KINDS), (title, _TITLED), (sheet.replace("_", " "), _TITLED):
         if named := [one for one, pattern in kinds.items() if re.search(pattern, text.lower())]:
             is_vague = kinds is _TITLED and not re.search("(?i)swap (rate|quote)", text)

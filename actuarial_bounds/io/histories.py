@@ -20,7 +20,10 @@ from actuarial_bounds.io.sheets.sheet import Row, Sheet
 from actuarial_bounds.io.sheets.table import Table
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 
-_KINDS = {"returns": r"^(?!.*(index|price)).*return", "prices": r"price|index|level|close|\bnav\b"}
+_KINDS = {
+    "returns": r"^(?!.*return\W*(index|price)).*return",
+    "prices": r"^(?!.*(change|growth|%|\b(log|ln)\b)).*(price|index|level|close|\bnav\b)",
+}
 _DATE = re.compile(r"(observation)?date|datum|month|quarter|year|(time)?period")
 _DECIMAL_YEAR = re.compile(r"(1[6-9]\d\d|20\d\d)(?:[.,]\d+)?")
 _STEPS = {1: "yearly", 4: "quarterly", 12: "monthly"}
@@ -198,9 +201,19 @@ def _dates_first(table: Table) -> Table:
     name = next((name for name in table.names if _DATE.fullmatch(key(name))), table.names[0])
     columns = {name: table.columns[name], **table.columns}
     year, month = table.find("year"), table.find("month")
-    if name == year and month and not _is_period(columns[month][0]):
-        columns[name] = table.text(name) + "-" + table.text(month)
-        del columns[month]
+    part = month or table.find("quarter")
+    if name == year and part and not _is_period(columns[part][0]):
+        within = [cell if month else "Q" + cell.lstrip("Qq") for cell in table.text(part)]
+        columns[name] = table.text(name) + "-" + np.array(within, object)
+        del columns[part]
+    # A fund's fact sheet has a row for each year and a column for each month.
+    across = [one for one in table.names if one.isalpha() and parse_month(f"2000-{one}")]
+    if len(across) == 12:
+        dates = np.concatenate([table.text(name) + "-" + one for one in across])
+        figures = np.concatenate([table.columns[one] for one in across])
+        return evolve(
+            table, columns={name: dates, "figures": figures}, rows=np.tile(table.rows, 12)
+        )
     return evolve(table, columns=columns)
 
 
@@ -258,14 +271,21 @@ def _returns(table: Table, name: str, step: float | None, unit: str | None) -> F
         sizes = np.abs(values[~np.isnan(values)])
         return not len(sizes) or bool(usual / 500 < sizes.mean() < usual)
 
+    period = units.rate_period(name)
+    is_longer = period and period > 1.5 * (step or 1 / 52)
+    if is_longer or units.is_cumulative(name):
+        raise InputError(
+            f"{table.source}: by its heading, {name!r} is not the return from one date to the "
+            "next. Convert it to that or to prices, under a heading that says so."
+        )
     values = table.rates(name, unit, is_plausible)
     # Nothing that is worth fitting gains 60% a year for years on end.
     is_soaring = step and len(values) * step > 3 and np.nanmean(values) > 0.6 * step
     if unit is None and (is_soaring or np.nanmedian(np.abs(values)) > usual):
         raise InputError(
             f"{table.source}: the typical return in {name!r} reads as "
-            f"{np.nanmedian(np.abs(values)):.0%}. Set unit to 'percent' or 'decimal'. A return is "
-            "the gain alone: 0.05, and not 1.05."
+            f"{np.nanmedian(np.abs(values)):.0%}. Set unit to 'percent' or 'decimal', or kind to "
+            "'prices'. A return is the gain alone: 0.05, and not 1.05."
         )
     if units.is_logarithm("; ".join([name, *table.title])):
         return np.expm1(values)

@@ -4,20 +4,27 @@ import re
 
 import numpy as np
 import pandas as pd
-from attrs import evolve
 
 from actuarial_bounds.books.lapses import LapseTable
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.io.sheets import units
 from actuarial_bounds.io.sheets.cells import key
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
+from actuarial_bounds.io.sheets.sheet import Row, Sheet
 from actuarial_bounds.io.sheets.table import Table
-from actuarial_bounds.io.sheets.units import stated_unit
+from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.problems import Problems
 
 _YEAR = re.compile("(policy|pol)?(years?|yr|duration|dur)(inforce|years)?|t")
 _SURRENDER_VALUE = re.compile("(surrender|cash)value|^c?sv$")
-_OPEN_ENDED = re.compile(r"(?i)\s*(\+|(and|or) (over|more|later|above)|onwards?)$")
+_LAPSES = re.compile("(?i)lapse|withdraw|surrender|terminat|discontinu")
+_NOT_LAPSES = re.compile(r"(?i)persisten|retention|surviv|^in.?force\W*$")
+_SPAN = re.compile(
+    r"(?i)(?:(?:years?|yr) ?)?(\d{1,3})(?:[.,]0+)?(?: ?(?:-|–|to) ?(\d{1,3}))?(?: years?)?"
+)
+_OPEN_ENDED = re.compile(r"(?i)\s*(\+|(and|or) (over|more|later|above|after)|onwards?)$")
+_THE_REST = re.compile(r"(?i)thereafter|ult(imate)?|later|subsequent( years)?")
 
 
 def read_lapse_table(
@@ -32,8 +39,8 @@ def read_lapse_table(
     """Read yearly lapse rates, with a row for each policy year.
 
     One column, headed ``policy year``, ``year`` or ``duration``, counts the years from 0 or from 1,
-    and may end with an entry such as ``5+``. A column headed ``surrender value`` is read as shares
-    of a policy's ``amount``.
+    may group them as in ``3-5``, and may end with ``6+`` or ``Thereafter``. A column headed
+    ``surrender value`` is read as shares of a policy's ``amount``.
 
     Parameters
     ----------
@@ -62,9 +69,7 @@ def read_lapse_table(
     if isinstance(path, pd.DataFrame):
         table = Table.from_frame(path, as_decimal_mark(decimal))
     else:
-        found = load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding)
-        header = found.find_header(lambda heading: bool(_YEAR.fullmatch(key(heading))))
-        table = found.table(header or found.head[0].number)
+        table = _only_table(load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding))
     years = [name for name in table.names if _YEAR.fullmatch(key(name))]
     if not years or not len(table.rows):
         raise InputError(
@@ -78,32 +83,83 @@ def read_lapse_table(
         if name not in (*years, *values) and re.match(r"[-.,]?\d", table.text(name)[0])
     ]
     heading = table.choose(column, others, "columns of rates")
-    try:
-        stated_unit(heading, "growth")
-    except InputError as error:
-        raise InputError(f"{table.source}, column {heading!r}: {error}.") from None
+    _check_meaning(table, heading)
 
     problems = Problems(table.source)
-    _check_years(table, years[0], problems)
-    rates = table.rates(heading, unit, lambda rates: bool(np.nanmax(rates, initial=0) <= 1))
+    spans = _spans(table, years[0])
+    rates = table.rates(heading, unit, lambda rates: bool(0.005 < np.nanmax(rates, initial=0) <= 1))
     table.reject(np.isnan(rates), heading, "is blank", problems)
     wrong = (rates < 0) | (rates > 1)
     wording = "a lapse rate must be from 0 to 1, not {:g}. For percentages, use unit='percent'"
     table.reject(wrong, heading, map(wording.format, rates[wrong]), problems)
     if len(values) > 1:
         raise InputError(f"{table.source} has several columns of surrender values. Keep one.")
-    shares = np.nan_to_num(table.measure(values[0], "share", problems)) if values else None
-    if shares is not None:
-        table.reject(shares < 0, values[0], "must be at least 0", problems)
+    shares = np.repeat(_surrender_values(table, values[0], problems), spans) if values else None
     problems.check()
-    return LapseTable(rates, shares)
+    return LapseTable(np.repeat(rates, spans), shares)
 
 
-def _check_years(table: Table, heading: str, problems: Problems) -> None:
-    cells = table.text(heading).copy()
+def _surrender_values(table: Table, heading: str, problems: Problems) -> FloatArray:
+    if re.search("(?i)premium|reserve|fund", heading):
+        raise InputError(f"{table.source}: {heading!r} must be a share of the policy's amount.")
+    shares = table.measure(heading, "share", problems)
+    table.reject(shares < 0, heading, "must be at least 0", problems)
+    is_gap = (table.text(heading) == "") & (np.nancumsum(shares) > 0)
+    table.reject(is_gap, heading, "is blank: write 0 if nothing is paid", problems)
+    return np.nan_to_num(shares)
+
+
+def _only_table(sheet: Sheet) -> Table:
+    def is_data(row: Row) -> bool:
+        return bool(row.figures) and not (row.is_note or row.is_summary)
+
+    header = sheet.find_header(lambda heading: bool(_YEAR.fullmatch(heading)))
+    (_, table), *others = sheet.sections(header or sheet.head[0].number, is_data, lambda _: False)
+    if others:
+        raise InputError(
+            f"{sheet.source} has a second table, from row {others[0][1].rows[0]}. Put the tables "
+            "side by side, and choose one with column."
+        )
+    return table
+
+
+def _check_meaning(table: Table, heading: str) -> None:
+    """Refuse figures that their heading or title shows not to be the lapses of one year."""
+    try:
+        units.stated_unit(heading, "growth")
+    except InputError as error:
+        raise InputError(f"{table.source}, column {heading!r}: {error}.") from None
+    if units.rate_period(heading, table.title) not in (None, 1):
+        raise InputError(
+            f"{table.source}: by its title the rates are not per year, as they must be."
+        )
+    title = " ".join(table.title)
+    said = heading if _LAPSES.search(heading) or _NOT_LAPSES.search(heading) else title
+    is_opposite = _NOT_LAPSES.search(said) and not _LAPSES.search(said)
+    if units.is_cumulative(f"{heading} {title}") or is_opposite:
+        raise InputError(
+            f"{table.source}: {heading!r} must be the share of the policies in force that lapse in "
+            "each year, and not a persistency or a cumulative rate. Convert it, and head it "
+            "'Lapse rate'."
+        )
+
+
+def _spans(table: Table, heading: str) -> list[int]:
+    """How many policy years each row stands for."""
+    cells = table.text(heading).tolist()
     cells[-1] = _OPEN_ENDED.sub("", cells[-1])
-    years = evolve(table, columns={heading: cells}).measure(heading, "years", problems)
-    expected = np.arange(len(years)) + (years[0] != 0)
-    wrong = (years != expected) & (np.cumsum(years != expected) == 1)
-    why = (f"must be {year}: the table needs each policy year in turn" for year in expected[wrong])
-    table.reject(wrong, heading, why, problems)
+    # "0-1, 1-2" are the times at which years start and end, and "1-2, 3-5" are the years.
+    are_times = cells[0].replace(" ", "") in ("0-1", "0–1") and "".join(cells[1:2])[:1] != "2"
+    year, spans = int(not cells[0].lower().lstrip("year ").startswith("0")), []
+    for at, cell in enumerate(cells):
+        is_rest = 0 < at == len(cells) - 1 and (
+            _THE_REST.fullmatch(cell) or cell.replace(" ", "") == f">{year - 1}"
+        )
+        found = _SPAN.fullmatch(str(year) if is_rest else cell)
+        following = int(found[2]) + (not are_times) if found and found[2] else year + 1
+        if not found or int(found[1]) != year or following <= year:
+            why = f"must be {year}: the table needs each policy year in turn"
+            table.reject(np.arange(len(cells)) == at, heading, why)
+        spans.append(following - year)
+        year = following
+    return spans

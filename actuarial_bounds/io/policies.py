@@ -22,10 +22,10 @@ from actuarial_bounds.books.lapses import LapseTable
 from actuarial_bounds.books.tabulation import tabulate_columns
 from actuarial_bounds.errors import InputError, unknown_name, warn
 from actuarial_bounds.io.policy_headings import DATES, as_mapping, match_headings, policy_name
-from actuarial_bounds.io.sheets.cells import MISSING, key, parse_date
+from actuarial_bounds.io.sheets.cells import MISSING, date_argument, key
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
-from actuarial_bounds.io.sheets.sheet import Sheet
+from actuarial_bounds.io.sheets.sheet import Row, Sheet
 from actuarial_bounds.io.sheets.table import CellArray, Table, as_quantity
 from actuarial_bounds.io.sheets.units import column_unit, payments_a_year
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
@@ -35,6 +35,9 @@ Days = NDArray[np.datetime64]
 
 _PERIODS = ("deferral", "guarantee", "term", "premium_term")
 _SUM_ASSURED = re.compile("sum(assured|insured)|faceamount|deathbenefit")
+_FOOTNOTE = re.compile(r"(?i)(?:(?:source|note|nb|quelle)s?(?: \d)?[:.]|[*©]|\(\d\)) ?\w+\W* \w")
+_AT_ISSUE = re.compile("entry|issue|inception|commencement")
+_REMAINING = re.compile("^rem|remaining|outstanding|unexpired|residual|left|tomaturity|torun|rest")
 
 
 def read_policies(
@@ -114,7 +117,9 @@ def read_policies(
     fallback = {name: _read_default(COLUMNS[name], value) for name, value in given.items()}
     if not isinstance(round_to_months, bool):
         raise InputError(f"round_to_months must be True or False, not {round_to_months!r}.")
-    today = None if valuation_date is None else _as_valuation_date(valuation_date, day_first)
+    today = None
+    if valuation_date is not None:
+        today = np.datetime64(date_argument(valuation_date, "valuation_date", day_first))
     if isinstance(path, pd.DataFrame):
         table = Table.from_frame(path, as_decimal_mark(decimal))
     else:
@@ -212,7 +217,22 @@ def _load(
 
     found = load_sheet(path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=has_policies)
     widest = max(found.head, key=lambda row: len(row.words))
-    return found.table(found.find_header(is_known) or widest.number, numeric=is_numeric)
+    header = found.find_header(is_known) or widest.number
+    return _without_notes(found.table(header, numeric=is_numeric, units_above=True))
+
+
+def _without_notes(table: Table) -> Table:
+    """The table without the notes under it. They may state units, as a title does."""
+    notes: list[str] = []
+    for at in range(len(table.rows) - 1, 0, -1):
+        row = Row(at, [cells[at] for cells in table.columns.values()])
+        # A name may be marked with a star, but then its row has other cells.
+        text = " ".join(row.words)
+        if row.figures or not _FOOTNOTE.match(text) or (row.words[1:] and not text[0].isalpha()):
+            break
+        notes.insert(0, text)
+    kept = table.select(np.arange(len(table.rows) - len(notes))) if notes else table
+    return evolve(kept, title=(*table.title, *notes))
 
 
 def _check_complete(
@@ -297,6 +317,8 @@ def _doubts(table: Table, read: Mapping[str, str], cells: CheckedColumns) -> Ite
             f"If it is for premiums, use columns={{'premium_frequency': {read['frequency']!r}}}."
             " If not, give a premium_frequency in defaults."
         )
+    if "duration" in read and (cells("duration") > 0).any():
+        yield from _doubts_of_policies_in_force(read, cells)
     if "premium" in read and "mode" in key(read.get("premium_frequency", "")):
         unit = column_unit(read["premium"], table.title, "money a year")
         if unit.periods is None:
@@ -311,6 +333,26 @@ def _doubts(table: Table, read: Mapping[str, str], cells: CheckedColumns) -> Ite
             break
     if len(indexes := sorted(cells.words_used - {"inflation", "index", "indexed"})) > 1:
         yield f"{' and '.join(map(str.upper, indexes))} are valued alike: there is one inflation."
+
+
+def _doubts_of_policies_in_force(read: Mapping[str, str], cells: CheckedColumns) -> Iterator[str]:
+    """Files often give the age and the terms at issue, where the library needs today's."""
+    duration, elapsed = read["duration"], cells("duration")
+    if _AT_ISSUE.search(key(read.get("age", ""))):
+        yield f"{read['age']!r} is read as today's age. If it is at issue, add {duration!r}."
+    # Policies do not outlast their original terms, though a file may keep a few that have expired.
+    if "term" in read and np.mean(cells("term") < elapsed) > 0.02:
+        return
+    for name in ("term", "premium_term"):
+        if name not in read or _REMAINING.search(key(read[name])):
+            continue
+        is_own = (read[name], duration) == (name, "duration")  # It was written for the library.
+        if not is_own and (cells.stated(name) & (elapsed > 0)).any():
+            yield (
+                f"{read[name]!r} is read as the years that are left. If it counts from issue, "
+                f"subtract {duration!r} from it. Then, or if it is right already, head it "
+                f"'Remaining {COLUMNS[name].label}'."
+            )
 
 
 def _dates_to_ages(
@@ -344,15 +386,6 @@ def _dates_to_ages(
     count = np.count_nonzero((np.abs(exact - stated) > 1) & (exact > ages))
     note = f"on {count:,} of the rows {heading!r} is over a year from the retirement age."
     return [f"{note} The date is used."] if count else []
-
-
-def _as_valuation_date(given: object, day_first: bool | None) -> np.datetime64:
-    """The ``valuation_date`` argument as a day."""
-    orders = (True, False) if day_first is None else (day_first,)
-    readings = {parse_date(given, order) for order in orders} - {None}
-    if len(readings) != 1 or given != given:  # pandas' NaT is a date that differs from itself.
-        raise InputError(f"valuation_date must be a date such as '2025-12-31', not {given!r}.")
-    return np.datetime64(readings.pop(), "D")
 
 
 def exact_ages(births: Days | np.datetime64, today: Days | np.datetime64) -> FloatArray:

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 
 from actuarial_bounds.books.columns import COLUMNS, phrases, plain_word
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.sheets.cells import as_text, key, parse_date
+from actuarial_bounds.io.sheets.cells import as_text, is_date, key
 from actuarial_bounds.io.sheets.table import Table, written_name
 from actuarial_bounds.io.sheets.units import payments_a_year, unit_places, without_units
 
@@ -76,7 +76,12 @@ def match_headings(
     table: Table, columns: Mapping[str, str], ignore: Iterable[str], reads_dates: bool
 ) -> tuple[dict[str, str], list[str]]:
     """By policy column, the heading that holds it; and warnings about headings that are left."""
-    mapped = {name: table.require(heading) for name, heading in _directed(table, columns).items()}
+    mapped = _directed(table, columns)
+    # A heading that comes twice is no longer in doubt once its twin is mapped too.
+    settled = {
+        written_name(one) for one in {*mapped.values()} & {*table.names} if one != written_name(one)
+    }
+    mapped = {name: one if one in settled else table.require(one) for name, one in mapped.items()}
     is_list = isinstance(ignore, Iterable) and not isinstance(ignore, str)
     ignored = set(map(key, ignore)) if is_list else {key(ignore)}
     free = [
@@ -115,7 +120,8 @@ def match_headings(
 def _directed(table: Table, columns: Mapping[str, str]) -> dict[str, str]:
     """The map from policy columns to headings, turned round if it only fits the other way."""
     ways = [list(columns.items()), [(two, one) for one, two in columns.items()]]
-    fits = [sum((_rank(one) == 2) + bool(table.find(two)) for one, two in way) for way in ways]
+    present = {*map(key, table.names), *(key(written_name(name)) for name in table.names)}
+    fits = [sum((_rank(one) == 2) + (key(two) in present) for one, two in way) for way in ways]
     directed: dict[str, str] = {}
     for given, heading in ways[fits[1] > fits[0]]:
         name = policy_name(given)
@@ -163,7 +169,7 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
     if is_doubtful:
         note = f"the column {heading!r} is not used, but may hold the {COLUMNS[name].label}. "
         first = next(filter(None, cells), "")
-        if not (COLUMNS[name].is_numeric and len(first) > 7 and _is_date(first)):
+        if not (COLUMNS[name].is_numeric and len(first) > 7 and is_date(first)):
             return note + _ADVICE(name, heading)
         if name in DATES:
             return note + _ADVICE(DATES[name], heading)
@@ -187,10 +193,6 @@ def _sample(table: Table, heading: str) -> list[str]:
     cells = table.columns[heading]
     later = cells[_SAMPLED :: max(len(cells) // (_SAMPLED // 10), 1)]
     return [as_text(cell) for cell in (*cells[:_SAMPLED], *later)]
-
-
-def _is_date(text: str) -> bool:
-    return any(parse_date(text, day_first) is not None for day_first in (True, False))
 
 
 def _words(heading: str) -> list[str]:

@@ -26,7 +26,7 @@ from actuarial_bounds.io.sheets.cells import (
 )
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
-from actuarial_bounds.io.sheets.sheet import Row, Sheet
+from actuarial_bounds.io.sheets.sheet import SUMMARY, Row, Sheet
 from actuarial_bounds.io.sheets.table import Table, column_names
 from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 
@@ -43,7 +43,7 @@ _TIME = re.compile(
 _WEIGHT = re.compile(r"(scenario)?(weights?|prob|probability)")
 _NUMBERED = re.compile(r"(\D*?)(\d+(?:\.\d+)?)(\D*)")
 _UNNAMED = re.compile(r"column \d+|Unnamed: 0")
-_SUMMARY = r"mean|average|median|total|sum|min|max|st(?:andar)?d.*|.*percentile"
+_RANK = re.compile(r"(?i)[pq] ?[\d.]+|[\d.]+ ?(?:%|th)")
 #: A file may have a column for each path.
 _MOST_COLUMNS = 100_000
 _DAYS_A_MONTH = 365.25 / 12
@@ -163,6 +163,8 @@ class LongLayout:
         for label, codes, names in (self.path, path, labels), (self.time, at, moments):
             blank = np.array([not as_text(cell) for cell in names])
             table.reject(blank[codes], label, "it is blank")
+        if labels.dtype == object:
+            _reject_summaries(table, self.path)
         positions = _positions(table, moments.tolist())
         if positions is None:
             raise InputError(f"{table.source}: {self.time!r} must hold numbers or dates.")
@@ -214,8 +216,7 @@ class WideLayout:
         if 0 < len(odd) < len(names):
             raise InputError(f"{table.source}: the column {odd[0]!r} is neither a path nor a time.")
         for labelled in (name for name in self.labels if table.columns[name].dtype == object):
-            is_summary = pd.Series(table.text(labelled)).str.fullmatch(_SUMMARY, case=False)
-            table.reject(is_summary.to_numpy(bool), labelled, "this row is a summary: delete it")
+            _reject_summaries(table, labelled)
         values = np.stack([table.numbers(heading, small=True) for heading in names], axis=1)
         rows, columns = table.rows[:, None], np.array(names, dtype=object)[None, :]
         name = name or re.sub(r"[\d.]+", "", names[0])
@@ -223,6 +224,11 @@ class WideLayout:
         if direction == "columns":
             if self.weight:
                 raise InputError(f"{table.source}: with a column for each path, pass the weights.")
+            if not self.paths and (odd := [n for n in names if _stem(n) != _stem(names[0])]):
+                raise InputError(
+                    f"{table.source}: {names[0]!r} and {odd[0]!r} may be different variables. "
+                    "Keep one variable's columns, or if all are its paths, set paths='columns'."
+                )
             label = _column(table, _TIME) or next(
                 (n for n in self.labels if not is_remark(n)), None
             )
@@ -233,6 +239,9 @@ class WideLayout:
             shares = None if timed.all() else values[~timed][0]
             return PathGrid(table, name, values[timed].T, rows[timed].T, columns.T, clock, shares)
         if serial := _column(table, _PATH):
+            table.reject(
+                table.text(serial) == "", serial, "it is blank: delete a row that is no path"
+            )
             table.reject(pd.Index(table.text(serial)).duplicated(), serial, "this path comes twice")
         clock = Clock() if names[0].startswith("column ") else _clock(table, names)
         weights = table.numbers(self.weight, small=True) if self.weight else None
@@ -369,6 +378,14 @@ def _long_labels(table: Table) -> tuple[str | None, str | None]:
             "them 'scenario' and 'time', to say which is which."
         )
     return path, time
+
+
+def _reject_summaries(table: Table, name: str) -> None:
+    """Means and percentiles must not pass for paths. P50 is one only among numbered paths."""
+    codes, texts = pd.factorize(table.text(name))
+    is_numbered = texts[0].isdecimal()
+    found = [bool(SUMMARY.fullmatch(t) or (is_numbered and _RANK.fullmatch(t))) for t in texts]
+    table.reject(np.array(found)[codes], name, "this row is a summary: delete it")
 
 
 def _is_count(values: FloatArray) -> bool:

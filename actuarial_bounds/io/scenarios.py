@@ -15,7 +15,7 @@ from actuarial_bounds.numerics.arrays import FloatArray
 from actuarial_bounds.returns.scenarios import ScenarioSet
 
 _KINDS = {
-    "returns": r"^(?!.*(index|excess|annuali[sz]ed)).*return",
+    "returns": r"^(?!.*(return\W*index|excess|annuali[sz]ed)).*return",
     "rates": r"(short|interest|cash|discount).?rate",
     "index": "index|indices|level|price|accumulat",
     "discount_factors": "discount(?!.?rate)|deflator",
@@ -132,6 +132,10 @@ def read_scenarios(
         rises = other.grid(other.table.choose(None, other.variables, "variables"))
     index = None
     if rises is not None:
+        if re.search(r"(?i)(?<![a-z])real(?![a-z]|.?(estate|world|asset))", grid.name):
+            warn(
+                f"{table.source}: {grid.name!r} is taken as nominal: inflation is not added to it."
+            )
         index = _price_index(rises, times, len(growth), kinds[0], times_a_year, unit)
     shares = grid.weights if weights is None or heading else weights
     try:
@@ -257,7 +261,7 @@ def _evident_step(grid: PathGrid, last: float, gain: float) -> float:
 def _log_returns(
     grid: PathGrid, kind: str, lengths: FloatArray, compounding: float | None, unit: str | None
 ) -> FloatArray:
-    source, titled = grid.table.source, units.unit_places(grid.words)
+    source, titled = grid.table.source, units.unit_places(grid.name) or grid.table.titled_places
     places = units.unit_argument(unit) if unit else titled
     values = grid.values / (1 if grid.is_marked else 10.0**places)
     typical = float(np.median(np.abs(values[:1000])))
@@ -272,13 +276,18 @@ def _log_returns(
         steps = np.isclose(lengths[:, None], [lengths[0], 0.25, 0.5, 1]).any(axis=1)
         steps &= np.diff(lengths, prepend=0) > -1e-9
         grid.require(np.broadcast_to(steps, values.shape), "the time before this one is missing")
-        if "cumulative" in grid.name.lower():
+        if units.rate_period(grid.name) == 1 and lengths.min() < 0.99:
+            raise InputError(
+                f"{source}: {grid.name!r} is per year, but the steps are shorter. If each figure "
+                "is the yearly rate during its step, set kind='rates'."
+            )
+        if units.is_cumulative(grid.name) or re.search("(?i)cumulative (total )?ret", grid.words):
             raise InputError(f"{source}: add 1 to cumulative returns, and set kind='index'.")
         if compounding == math.inf or (compounding is None and units.is_logarithm(grid.words)):
             return values
         grid.require(values > -1, "{:g} is a loss of 100% or more. If it is in percent, set unit")
         return np.asarray(np.log1p(values, out=values))
-    compounding = compounding or units.stated_compounding(source, "", [grid.words])
+    compounding = compounding or units.stated_compounding(source, grid.name, grid.table.title)
     if compounding is None:
         # The library's rates are annual, but a model's short rate is usually continuous.
         if re.search("(?i)short|instantaneous", grid.words):
@@ -301,8 +310,8 @@ def _price_index(
     starts_as_index = first > 50 or (abs(first - 1) < 0.2 and unit is None)
     if "index" in key(rises.name) or (starts_as_index and np.all(rises.values > 0)):
         own, growth = _growth(rises, "index", step, None, None)
-    elif kind == "rates":
-        own, growth = _growth(rises, kind, step, compounding or 1, unit)
+    elif kind == "rates" or (step < 1 and units.rate_period(rises.name) == 1):
+        own, growth = _growth(rises, "rates", step, compounding or 1, unit)
     else:
         if rises.values.shape[1] == len(times) + 1 and rises.clock.from_zero:
             rises = rises.after_today()  # The rise up to today is past.

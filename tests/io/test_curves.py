@@ -50,6 +50,14 @@ def read(tmp_path):
         "term,rate,frequency\n0.5,0.02,M\n1,0.025,M\n10,0.031,M\n",
         "Start,rate\n0.5,0.02\n1,0.025\n10,0.031\nSource: a survey, in % of banks\n",
         "t   bps\n0.5 200\n1   250\n10  310\n",
+        "Spot\nDate, ZC050YR, ZC100YR, ZC1000YR,\n2025-01-31, 0.02, 0.025, 0.031,\n",
+        "Spot\nDate,.5Y,Y001,Year 10\n2025-01-31,0.02,0.025,0.031\n",
+        "Spot\nDate,0_5Y,001Y,010Y\n2025-01-31,0.02,0.025,0.031\n",
+        "Term,Rate\nMonth 6,0.02\nYear 1,0.025\nYear 10,0.031\n",
+        "Spot rates by maturity in months\nDate,6,12,120\n2025-01-31,0.02,0.025,0.031\n",
+        "Spot\n,Maturity (months)\nDate,6,12,120\n2025-01-31,0.02,0.025,0.031\n",
+        "Months,Years,Spot\n6,0.5,0.02\n12,1,0.025\n120,10,0.031\n",
+        "Year,Term,Spot\n2026,0.5,0.02\n2026,1,0.025\n2035,10,0.031\n",
     ],
 )
 def test_one_curve_in_many_forms(read, text):
@@ -62,6 +70,43 @@ def test_discount_factors_and_continuous_rates_are_converted(read):
     )
     for header in "year,rate (continuous)", "Continuously compounded\nyear,rate":
         assert read(f"{header}\n5,0.03\n").discount(5) == pytest.approx(math.exp(-0.15))
+
+
+@pytest.mark.parametrize(
+    ("text", "growth"),
+    [
+        ("t,Zero NACC\n1,0.05\n", math.exp(0.05)),
+        ("t,Zero NACS\n1,0.05\n", 1.025**2),
+        ("t,Spot BEY\n1,0.05\n", 1.025**2),
+        ("t,Rate (% s.a.)\n1,5\n", 1.025**2),
+        ("Banco S.A.\nt,Rate\n1,0.05\n", 1.05),
+        ("t,Rate,Compounding\n1,0.05,Quarterly\n", 1.0125**4),
+    ],
+)
+def test_other_ways_to_state_the_compounding(read, text, growth):
+    assert read(text).rates == pytest.approx([growth - 1])
+
+
+def test_curves_side_by_side_keep_their_own_maturities(read):
+    text = "Term,EUR,,Term,USD\n1,0.01,,0.5,0.02\n2,0.01,,1,0.025\n3,0.01,,10,0.031\n4,0.01,,,\n"
+    assert read(text, "USD") == CURVE
+    assert read(text, "EUR").maturities == (1, 2, 3, 4)
+
+
+def test_the_row_above_tells_repeated_headings_apart(read):
+    text = ",Spot (%),,Forward (%),\nTerm,EUR,USD,EUR,USD\n1,1,2,1,2\n2,1,3,1,4\n"
+    assert read(text, "USD spot").rates == (0.02, 0.03)
+    assert read(text, "USD forward").discount(2) == pytest.approx(1 / (1.02 * 1.04))
+
+
+def test_a_cell_format_may_give_the_unit_of_a_maturity(tmp_path):
+    book = openpyxl.Workbook()
+    for row in ["Term", "Rate"], [6, 0.02], [1, 0.025], [10, 0.031]:
+        book.active.append(row)
+    for cell, letter in zip(book.active["A"][1:], "MYY", strict=True):
+        cell.number_format = f'0"{letter}"'
+    book.save(tmp_path / "rates.xlsx")
+    assert ab.read_yield_curve(tmp_path / "rates.xlsx") == CURVE
 
 
 def test_arguments_settle_what_is_ambiguous(read):
@@ -102,10 +147,16 @@ def test_arguments_settle_what_is_ambiguous(read):
         ("t,par\n6M,0.02\n2,0.03\n", "number of coupons a year"),
         ("from,to,forward\n1,2,0.02\n2,5,0.03\n", "row 2.*the first at 0"),
         ("date,A1,A10\n2025-01-30,1,2\n2025-01-31,1,2\n", "Head its columns with maturities"),
-        ("date,Z100YR,Z3000YR\n2025-01-30,0.01,0.02\n", "'Z3000YR' is no maturity"),
+        ("date,Z10YR,Z3000YR\n2025-01-30,0.01,0.02\n", "'Z3000YR' is no maturity"),
         ("t,price\n1,98\n", "row 2.*price of 1"),
         ("t,rate\n0,0.03\n", "no rate at a maturity above 0"),
         ("t,rate\n", "no table"),
+        ("t,rate\n6,0.03\n12,0.03\n24,0.03\n60,0.03\n", r"runs to 60. Add \(months\)"),
+        ("t,rate\n91,0.03\n182,0.03\n365,0.03\n", r"runs to 365.*\(days\)"),
+        ("date,3,12,24\n2025-01-30,0.01,0.02,0.02\n", r"runs to 24. Add \(months\)"),
+        ("t,forward\n1Y,0.03\n1Y1Y,0.03\n", "'1Y1Y' is not a maturity"),
+        ("date,A1,A10\n2025-01-30,1,2\n", "Head its columns with maturities"),
+        ("t,Yield to maturity\n1,0.03\n", "Set kind"),
     ],
 )
 def test_refusals_say_why(read, text, message):

@@ -134,3 +134,36 @@ def test_years_are_added_up(saved):
 def test_unclear_experience_is_refused(saved, text, options, message):
     with pytest.raises(ab.InputError, match=message):
         ab.read_deaths_and_exposures(saved(text), **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "step"),
+    [
+        ("Month,Index return (%)\n2024-01,1\n2024-02,2\nAverage,1.5\n", 1 / 12),
+        ("Year,Quarter,Return\n2023,4,0.01\n2024,1,0.02\n", 1 / 4),
+        (
+            "Returns\nYear,Jan,Feb,Mar,Apr,May,Jun,Jul,Aug,Sep,Oct,Nov,Dec,YTD\n"
+            "2024,2%,,,,,,,,,,,,2%\n2023,,,,,,,,,,,,1%,1%\n",
+            1 / 12,
+        ),
+    ],
+)
+def test_returns_as_reports_lay_them_out(saved, text, step):
+    history = ab.read_history(saved(text))
+    assert (history.returns.tolist(), history.step) == ([0.01, 0.02], step)
+
+
+@pytest.mark.parametrize(
+    ("heading", "message"),
+    [
+        ("12-month return", "not the return from one date to the next"),
+        ("Return (% p.a.)", "not the return from one date to the next"),
+        ("YTD return", "not the return from one date to the next"),
+        ("Price return", "Set kind"),
+        ("Price change", "Set kind"),
+        ("Log price", "Set kind"),
+    ],
+)
+def test_figures_that_are_not_plainly_prices_or_monthly_returns(saved, heading, message):
+    with pytest.raises(ab.InputError, match=message):
+        ab.read_history(saved(f"Month,{heading}\n2024-01,0.05\n2024-02,0.06\n"))

@@ -460,3 +460,51 @@ def test_figures_far_down_a_column_are_noticed():
 def test_administrators_words_for_a_status(read, word, meaning):
     text = "sex,age,amount,NRA,status\nF,55,900,65,{}\nF,70,1,65,In force\n".format
     assert same(read(text(word)), read(text(meaning)))
+
+
+IN_FORCE = "Sex,Age,Amount,{},Duration\nM,45,1000,20,{}\n".format
+
+
+def test_a_term_beside_a_duration_may_be_the_original_one(read):
+    with pytest.warns(ab.InputWarning, match="'Term' is read as the years that are left"):
+        assert read(IN_FORCE("Term", 5))[0].cash_flow.term == 20
+    with pytest.warns(ab.InputWarning, match="'Entry age' is read as today's age"):
+        read("Sex,Entry age,Amount,Duration\nM,45,1000,5\n", columns={"age": "Entry age"})
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        IN_FORCE("Remaining term", 5),
+        IN_FORCE("Term", 0),
+        IN_FORCE("Term", 25),
+        IN_FORCE("Term", 5).lower(),
+    ],
+)
+def test_a_term_that_is_surely_the_remaining_one(read, text):
+    assert read(text)[0].cash_flow.term == 20
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",,Monthly,Months\nSex,Age,Pension,Term\nM,65,1000,60\n",
+        "Sex,Age,Pension,Term\nM,65,1000,5\n\nNote: pensions are per month\nSource: the payroll\n",
+        "Sex,Age,Pension (mensuelle),Term\nM,65,1000,5\n",
+        "Sex,Age,Pension (lakhs),Term\nM,65,0.12,5\n",
+    ],
+)
+def test_units_over_and_under_the_table(read, text):
+    [policy] = read(text, defaults={"frequency": 12})
+    assert policy.cash_flow == ab.LifeAnnuity(12000, frequency=12, term=5)
+
+
+def test_a_repeated_heading_and_its_twin_can_both_be_mapped(read):
+    columns = {"sex": "Sex", "spouse_sex": "Sex (column 3)", "spouse_age": "Age (column 4)"}
+    [policy] = read("Sex,Age,Sex,Age,Pension,Spouse fraction\nM,65,F,62,900,2/3\n", columns=columns)
+    assert (policy.age, policy.spouse_age, policy.survivor_share) == (65, 62, 2 / 3)
+
+
+def test_a_row_with_a_starred_name_is_no_footnote(read):
+    with pytest.raises(ab.InputError, match="row 3"):
+        read("Name,Sex,Age,Pension\nAl,M,65,900\n*Jo Smith,F,,\n")

@@ -284,3 +284,33 @@ def test_the_dutch_central_banks_scenarios(samples):
         factors = ab.read_scenarios(path, "returns", sheet="4_Aandelenrendement").discount_factors
     returns = np.pad(factors, ((0, 0), (1, 0)), constant_values=1)[:, :-1] / factors - 1
     assert returns.mean() == pytest.approx(0.0697833, abs=5e-8)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Scenario,Month,Annual return\n1,1,0.05\n2,1,0.04\n", "set kind='rates'"),
+        ("Scenario,Year,Return\n1,1,0.05\n2,1,0.01\nMean,1,0.03\n", "row 4.*summary"),
+        ("Cumulative returns\nScenario,Year 1,Year 2\n1,0.05,0.1\n", "add 1"),
+        ("Year,Equity_1,Equity_2,Bond_1\n1,0.05,0.06,0.01\n", "may be different variables"),
+        ("Scenario,Year 1,Year 2\n1,0.05,0.06\n2,0.01,0.02\nP50,0.03,0.04\n", "row 4.*summary"),
+        ("Scenario,Year 1,Year 2\n1,0.05,0.06\n2,0.01,0.02\n,0.03,0.04\n", "row 4.*blank"),
+    ],
+)
+def test_figures_that_are_not_the_returns_of_paths(saved, text, message):
+    with pytest.raises(ab.InputError, match=message):
+        ab.read_scenarios(saved(text), "returns")
+
+
+def test_a_note_gives_the_unit(saved):
+    text = "Scenario,Year 1,Year 2\n1,0.4,0.2\n2,0.3,0.1\nReturns are in percent\n"
+    assert ab.read_scenarios(saved(text), "returns").discount_factors[0, 0] == pytest.approx(
+        1 / 1.004
+    )
+
+
+def test_yearly_inflation_beside_monthly_real_returns(saved):
+    text = "Scenario,Month,Real return,Annual inflation\n1,1,0.01,0.02\n1,2,0.01,0.02\n"
+    with pytest.warns(ab.InputWarning, match="taken as nominal"):
+        found = ab.read_scenarios(saved(text))
+    assert found.inflation[0] == pytest.approx([1.02 ** (1 / 12), 1.02 ** (2 / 12)])

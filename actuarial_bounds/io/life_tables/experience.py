@@ -12,9 +12,11 @@ from actuarial_bounds.io.life_tables.layout import AgeColumns, chosen_table
 from actuarial_bounds.io.life_tables.request import TableRequest, choose_year
 from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.table import matching
+from actuarial_bounds.io.sheets.units import PERIOD, states_multiple
 
 _DEATHS = r"^(?!.*(rate|prob|expected|per \d)).*death|^d\W?x\W?$"
-_EXPOSURES = r"expos|years lived|population|\betr\b|^e\W?x\W?c?$"
+_EXPOSURES = r"expos|years lived|(person|life).?years|population|\betr\b|^e\W?x\W?c?$"
+_ONE_AGE = re.compile(rf"(?i)\d+([.,]0+| ({PERIOD}))?")
 
 
 def read_deaths_and_exposures(
@@ -101,13 +103,22 @@ def _by_age(
             f"{request.source}: {name!r} is neither deaths nor central exposure. An initial "
             "exposure less half the deaths is a central one."
         )
+    title = " ".join(grid.table.title)
+    if re.search("(?i)initial expos", title) and "central" not in f"{title} {grid.figures}".lower():
+        raise InputError(
+            f"{request.source}: by its title the exposure is initial. Less half the deaths, it is "
+            "the central exposure that is needed."
+        )
+    if states_multiple(title) and not any(map(states_multiple, grid.figures)):
+        raise InputError(
+            f"{request.source}: its title is {title!r}. Add the unit to each heading that it is "
+            "about, as in (thousands), or add (in full) to one."
+        )
     by_year = grid.by_year()
     parts = []
     for year in dict.fromkeys(years):
         part = choose_year(evolve(request, year=year), by_year)
-        single = np.array(
-            [bool(re.fullmatch(r"\d+([.,]0+| \w+)?", age)) for age in part.table.text(part.age)]
-        )
+        single = np.array([bool(_ONE_AGE.fullmatch(age)) for age in part.table.text(part.age)])
         part.table.reject(~single & (part.ages < part.ages.max()), part.age, "it is not one age")
         counts = AgeColumns(part.table.select(single), part.age).counts(name).filled()
         counts.require_unbroken()

@@ -59,7 +59,7 @@ _OTHER_RATES = re.compile(
     re.IGNORECASE,
 )
 _WORDED = {
-    "mx": re.compile(r"(?<![a-z])m.?x(?![a-z])|central"),
+    "mx": re.compile(r"(?<![a-z])n?m[\W_]?x(?![a-z])|central"),
     "lx": re.compile(
         r"(?<![a-z])l.?[xy](?![a-z])|surviv(?:ors|ing to)|überlebende"
         r"|number.?(?:of.?)?(?:lives|living|alive)"
@@ -203,7 +203,12 @@ def chosen_table(request: TableRequest) -> "AgeColumns":
     if list(found) == ["0"]:
         request.allow("column", "year", "values", "unit", "select_by", "sheet")
     labelled = list(found.values())
-    return labelled[choose_table(request, [name for name, _ in labelled])][1]
+    grid = labelled[choose_table(request, [name for name, _ in labelled])][1]
+    # A column of text may say what the figures are, as a title would.
+    texts = (set(grid.table.text(one)) for one in grid.table.names if one not in grid.figures)
+    same = [words.pop() for words in texts if len(words) == 1]
+    said = [text for text in same if len(text) > 1 and (kind_of(text) or unit_places(text))]
+    return AgeColumns(evolve(grid.table, title=(*grid.table.title, *said)), grid.age)
 
 
 def _ages_down(table: Table) -> Table:
@@ -258,8 +263,14 @@ class AgeColumns:
 
     @property
     def has_age_ranges(self) -> bool:
-        """Whether ages are written as ``5-9``."""
-        return any(map(_RANGE.fullmatch, set(self.table.text(self.age))))
+        """Whether ages are in groups, written as ``5-9``. ``5-6, 6-7`` are single years."""
+        is_ranged = any(map(_RANGE.fullmatch, set(self.table.text(self.age))))
+        return is_ranged and bool(np.any(np.diff(np.unique(self.ages)) > 1))
+
+    @property
+    def is_open_ended(self) -> bool:
+        """Whether the last group of ages has no end, as ``85+`` has none."""
+        return not _RANGE.fullmatch(self.table.text(self.age)[np.argmax(self.ages)])
 
     @cached_property
     def year(self) -> str | None:

@@ -24,10 +24,12 @@ from actuarial_bounds.io.life_tables.series import (
     Series,
     improvement_scale,
     life_table,
+    over_age_groups,
     select_table,
 )
 from actuarial_bounds.io.sheets.cells import as_text, is_calendar_year, key
 from actuarial_bounds.io.sheets.table import matching
+from actuarial_bounds.io.sheets.units import rate_period
 from actuarial_bounds.mortality.adjustments import ImprovementScale
 from actuarial_bounds.mortality.life_table import LifeTable, SelectTable
 
@@ -36,6 +38,12 @@ _DURATION = re.compile(
     r"(?:d|dur|durations?|select|(?:policy)?year)?(\d\d?)|qx(?:(\d\d?)\2|(\d\d?))?"
 )
 _YEAR_IN_HEADING = re.compile(r"(?<!\d)(?:1[5-9]|2[0-4])\d\d(?!\d)")
+_PROBABILITY = re.compile(r"(?i)probab|(?<![a-z])n?q.?[xy](?![a-z])")
+_CENTRAL = re.compile(
+    r"(?i)central (?:death|mortality|rate)|death rates \((?:period|cohort)|\bm\W?x\b"
+    r"|per [\d,. ]+(?:population|person.years)"
+)
+_DEATH_RATE = re.compile(r"(?i)(?:death|mortality).?rate")
 _IF_IT_IS = "If it does hold death rates, set values='qx'."
 
 
@@ -130,6 +138,8 @@ class PlainFile:
             raise InputError(f"{self.request.source}: {column!r} holds survivors. Leave unit out.")
         series = grid.survivors(column) if values == "lx" else grid.rates(column, unit)
         name = [Path(self.request.source).name, self.request.table, self.request.column, place.year]
+        if values == "mx" and grid.has_age_ranges:
+            series, values = over_age_groups(series, grid.is_open_ended), "nqx"
         return life_table(
             series,
             "nqx" if values == "qx" and grid.has_age_ranges else values,
@@ -166,22 +176,38 @@ class PlainFile:
     def _kind(self, place: Place) -> str:
         """What a column holds, by its heading, or else by the title and the figures' shape."""
         source, column, title = self.request.source, place.column, " ".join(place.grid.table.title)
-        if is_force(column):
+        kind, words = kind_of(column), f"{column}; {title}"
+        is_vague = key(column) != "q" and not _PROBABILITY.search(words)
+        if is_force(column) or (is_vague and not kind and "force of mort" in title.lower()):
             raise InputError(
                 f"{source}: {column!r} is a force of mortality, not a probability. If it is the "
                 "mean force over each year of age, set values='mx'."
             )
         if is_not_mortality(column) or _is_capital_twin(column, self.grid.figures):
             raise InputError(f"{source}: the column {column!r} is not mortality. {_IF_IT_IS}")
-        kind = kind_of(column)
         if title_denies_mortality(title, headed=kind is not None):
             raise InputError(f"{source} is not mortality: its title is {title!r}. {_IF_IT_IS}")
+        if kind not in (None, "qx"):
+            return kind
+        if not kind and self.request.unit is None and _looks_like_survivors(place):
+            return "lx"
+        if rate_period(column) not in (None, 1):
+            raise InputError(f"{source}: by its heading {column!r} is not for a year. {_IF_IT_IS}")
+        if is_vague and _CENTRAL.search(words):
+            return "mx"
+        if _CENTRAL.search(title) and not (kind or _PROBABILITY.search(column)):
+            raise InputError(
+                f"{source}: its title speaks of central rates and of probabilities. Set values to "
+                f"'mx' or 'qx', to say which {column!r} holds."
+            )
+        is_yearly = rate_period(column) == 1 or (is_vague and _DEATH_RATE.search(words))
+        if is_yearly and place.grid.has_age_ranges:
+            raise InputError(
+                f"{source}: {column!r} may be yearly rates. Set values='mx' for deaths per year "
+                "lived, or values='nqx' for the probability of dying within each group of ages."
+            )
         if kind:
             return kind
-        if re.search(r"central death|death rates \((?:period|cohort)", title.lower()):
-            return "mx"
-        if self.request.unit is None and _looks_like_survivors(place):
-            return "lx"
         rates = place.grid.rates(column, self.request.unit).filled()
         if _fails_to_rise(rates):
             raise InputError(
@@ -241,6 +267,8 @@ def _looks_like_survivors(place: Place) -> bool:
 
 def _fails_to_rise(rates: Series) -> bool:
     grown, old = (rates.values[(rates.ages >= age) & (rates.values > 0)] for age in (15, 30))
+    if len(grown) > 1 and grown[0] > grown[-1] > 0.5:
+        return True
     if len(old) > 5:
         return bool(old[-1] <= old[0] or old[-1] < old.max() / 2)
     return len(grown) > 1 and bool(grown[-1] < grown[0] / 2)

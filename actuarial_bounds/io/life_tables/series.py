@@ -103,6 +103,16 @@ def life_table(series: Series, values: str, name: str) -> LifeTable:
     return AbridgedTable(table.ages, table.qx, int(widths[-1]), name=name)
 
 
+def over_age_groups(central: Series, is_open_ended: bool) -> Series:
+    """The probability of dying within each group of ages, at a constant force."""
+    central = central.filled()
+    central.reject((central.values > 1) & (central.ages < 95), _above_one("central rate"))
+    widths = np.diff(central.ages)
+    last = [np.inf] if is_open_ended or not len(widths) else widths[-1:]
+    with np.errstate(invalid="ignore"):
+        return evolve(central, values=-np.expm1(-central.values * np.append(widths, last)))
+
+
 def select_table(
     durations: Sequence[Series], ultimate: LifeTable, by_attained_age: bool, name: str
 ) -> SelectTable:

@@ -15,7 +15,7 @@ from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.io.sheets.cells import DecimalMark, as_text, is_calendar_year, is_number, key
 from actuarial_bounds.io.sheets.contents import MAX_CELLS, MAX_COLUMNS, check_limit
 from actuarial_bounds.io.sheets.table import Table, column_names
-from actuarial_bounds.io.sheets.units import changes_nothing, is_unit
+from actuarial_bounds.io.sheets.units import changes_nothing, is_unit, states_multiple
 
 #: How many rows are searched for a header.
 HEAD_ROWS = 200
@@ -23,6 +23,12 @@ _MOST_TABLES = 500
 # Unlike a mistyped row, a note has no digit, or has a word after at most a mark and a year.
 _NOTE = re.compile(r"\D*$|(?:\(?\d\)|\d(?= ?[A-Z]\w* \w+ )|[a-z]\b)?\W*(?:\d{4}\W*)?[^\W\d]{3}")
 _CREDIT = re.compile(r".*:|[©*]|source|note|quelle|copyright", re.IGNORECASE)
+SUMMARY = re.compile(
+    r"(?:(?:sub|grand).?)?totals?|sum|all(?: ages| years)?|insgesamt|mean|average|avg\.?|median"
+    r"|min(?:imum)?|max(?:imum)?|std?\.? ?(?:dev.*|err.*)?|standard (?:dev|err).*"
+    r"|.*(?:percentile|quantile).*",
+    re.IGNORECASE,
+)
 
 
 class Row(NamedTuple):
@@ -71,6 +77,11 @@ class Row(NamedTuple):
         has_figures = any(is_number(word) and not is_calendar_year(word) for word in words)
         is_prose = not has_figures or _CREDIT.match(words[0])
         return bool(is_prose and _NOTE.match(" ".join(words)))
+
+    @property
+    def is_summary(self) -> bool:
+        """Whether it is labelled as a total, an average or the like, and has figures."""
+        return bool(SUMMARY.fullmatch(self.words[0]) and not self.is_note)
 
     def texts(self, width: int) -> list[str]:
         """Its first cells as text, with blanks to make up the width."""
@@ -158,6 +169,9 @@ class Sheet(ABC):
         end: int | None = None,
         numeric: Callable[[str], bool] | None = None,
         start: int | None = None,
+        *,
+        stacked: bool = False,
+        units_above: bool = False,
     ) -> Table:
         """The table under a header, without empty rows or unnamed empty columns.
 
@@ -171,6 +185,10 @@ class Sheet(ABC):
             Says which headings will only be read as numbers. That makes large files fast.
         start
             The number of the first row of data. By default it follows the header and its units.
+        stacked
+            Whether blank and repeated headings are named after the rows above them.
+        units_above
+            Whether a row of units just above the header is about the columns that they stand over.
         """
         header = self.header_above_numbers() if header is None else header
         if header is None:
@@ -187,15 +205,19 @@ class Sheet(ABC):
             and all(is_unit(word) or word in top.words for word in row.words)
         ]
         last = start - 1 if start else header + len(units)
-        return self._table(above, top, Row(last, self._headings(top, units)), end, numeric)
+        if units_above and above and above[-1].number == header - 1 and not units:
+            units = [row for row in above[-1:] if _is_over_columns(row, top)]
+        headings = self._headings(top, units)
+        headings = _with_rows_above(headings, top, above) if stacked else headings
+        return self._table(above, top, Row(last, headings), end, numeric)
 
     def sections(
         self, header: int, is_data: Callable[[Row], bool], is_header: Callable[[Row], bool]
     ) -> list[tuple[str, Table]]:
         """The tables that follow one another from a header on, each with the line that names it.
 
-        Headings, titles and notes part them. Any other row that is not data stays in its table, to
-        be reported there. Headings may take several rows, as in ``Basic (Female)``.
+        Headings, titles and notes part them. Totals above and below are left out. Any other row
+        that is not data stays in its table, to be reported there. Headings may take several rows.
         """
         title = [row for row in self.all_rows if row.number < header]
         top = next((row for row in self.all_rows if row.number == header), Row(0, ()))
@@ -210,20 +232,21 @@ class Sheet(ABC):
             )
 
         rest = self.all_rows[len(title) :]
+        rest = [row for row in rest if row is first or is_data(row) or not row.is_summary]
         last = next((row.number for row in rest[::-1] if row.figures and not row.is_note), 0)
         parted = itertools.groupby(rest, lambda r: r is first or (r.number != last and is_text(r)))
         runs = [list(run) for _, run in parted]
         runs = runs if header or is_text(rest[0]) else [[], *runs]
         check_limit(self.source, len(runs) // 2, _MOST_TABLES, "tables")
         found: list[tuple[str, Table]] = []
-        for text, data, after in zip(runs[::2], runs[1::2], [*runs[2::2], []], strict=False):
+        for text, data in zip(runs[::2], runs[1::2], strict=False):
             lines = text if found else title + text
             if headers := [row for row in text if heads(row)]:
                 top = headers[-1]
                 under = [row for row in text if row.number > top.number and not row.is_title]
                 written = _with_rows_above(self._headings(top, under), top, lines)
                 lines = [row for row in lines if row is not top and row not in under]
-            end = after[0].number if after else None
+            end = data[-1].number + 1
             above = title + lines if found else lines
             table = self._table(above, top, Row(data[0].number - 1, written), end, None)
             named = [row for row in lines if row.is_title] or lines
@@ -248,7 +271,9 @@ class Sheet(ABC):
             for name, cells, heading in itertools.zip_longest(names, columns, header.cells)
             if name and (heading or any(map(as_text, cells)))
         }
-        after = [] if end is None else [row for row in self.rows() if row.number >= end]
+        after = (
+            (row for row in self.rows() if row.number >= end and not row.is_summary) if end else ()
+        )
         title, notes = (
             tuple(" ".join(row.words) for row in rows)
             for rows in (above, itertools.takewhile(lambda row: row.is_note, after))
@@ -295,6 +320,11 @@ class Sheet(ABC):
     def _rows_under(self, written: Row, header: Row, end: int | None) -> tuple[Row, list[Row]]:
         rows = itertools.takewhile(lambda row: end is None or row.number < end, self.rows())
         return header, [row for row in rows if row.number > header.number]
+
+
+def _is_over_columns(row: Row, header: Row) -> bool:
+    """Whether a row has single columns' units. Thousands are often said of all the amounts."""
+    return row.is_units and row.indent > header.indent and not any(map(states_multiple, row.words))
 
 
 def _has_blank_corner(row: Row, below: Row | None = None) -> bool:

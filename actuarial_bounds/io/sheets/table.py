@@ -5,6 +5,7 @@ import re
 import reprlib
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any, Self
 
 import numpy as np
@@ -331,6 +332,8 @@ def as_quantity(value: object, name: str, quantity: Quantity) -> float:
 
 def _own_unit(cell: object, quantity: Quantity) -> tuple[object, Unit | None]:
     """A cell's figure, and the unit that it states. With an unfit unit it is no number."""
+    if quantity == "share" and cell in ("1/2", "1/3", "2/3", "1/4", "3/4"):
+        return float(Fraction(cell)), Unit()
     figure, said = split_unit(cell)
     if not said:
         return cell, None

@@ -52,9 +52,13 @@ _MULTIPLES = _words(
     {
         1.0: "in full",
         1e-2: "(?<!per )cents|pence",
+        1e2: "hundreds",
         1e3: r"(?<!per )thousands?|tsd|(?<![\d,.])(?<!\d )['’]?000['’]?s?(?!\d)|k\)?$"
         rf"|(?:in |\()1[,.]?000s?(?!\d)|(?:{_CURRENCY}) ?k|[kt](?:{_CURRENCY})",
+        1e5: "lakhs?",
         1e6: rf"(?<!per )millions?|mn|mio|(?:{_CURRENCY}) ?mm?|m(?:{_CURRENCY})",
+        1e7: "crores?",
+        1e9: "billions?|bn",
     }
 )
 #: The words for a length of time, by how many of it make a year.
@@ -71,13 +75,16 @@ PERIOD = "|".join([*_PERIODS.values(), *_INITIALS])
 _LENGTHS = _words(_PERIODS)
 _POINT_IN_TIME = re.compile(r"(?<!\()\b(?:day|week|quarter)\b|\bmonth(?= )|(?:at|of) month\b")
 _PER_PERIOD = _words(
-    {count: rf"(?:per |a |each |[a-z]*/ ?)(?:{word})" for count, word in _PERIODS.items()}
+    {
+        count: rf"(?:p[ae]r |pro |por |al? |each |[a-z]*/ ?)(?:{word})"
+        for count, word in _PERIODS.items()
+    }
 )
 _ADVERBS = {
     1.0: r"(?<!half.)(?<!semi.)(?<!four.)(?:yearly|annual(?:ly|i[sz]ed)?)|annum|p\.? ?a\.?",
-    2.0: r"half.?year(?:ly)?|semi.?annual(?:ly)?",
-    4.0: r"quarterly",
-    12.0: r"mo?n?thly|monatlich|pcm|p\.?m\.?",
+    2.0: r"half.?year(?:ly)?|semi.?annual(?:ly)?|halbjährlich|semestr[ai]\w+",
+    4.0: r"quarterly|vierteljährlich|trimestr[ai]\w+",
+    12.0: r"mo?n?thly|monatliche?|mtl|mens(?:u[ae]l|il)\w*|maand(?!en)\w+|pcm|p\.?m\.?",
     # Having "monthly" in them, these state two frequencies, and so are always asked about.
     6.0: r"(?:bi|semi|two|three|six|\b\d).?monthly",
     13.0: r"(?:four|4).?weekly",
@@ -90,7 +97,17 @@ _FREQUENCY_LETTERS = {"a": 1, "y": 1, "h": 2, "hy": 2, "s": 2, "sa": 2, "q": 4, 
 _PAID = re.compile(r"(?:paid|payable) (?:half |semi )?\w+", re.IGNORECASE)
 _PER_PAYMENT = re.compile(r"per (?:payment|period)|instal+ment|modal", re.IGNORECASE)
 _COMPOUNDED = re.compile(r"compound|convertible|\bcomp\b", re.IGNORECASE)
-_CONTINUOUS = re.compile(r"continuous|\bcont\b|\bcts\b|\bc\.?c\b|force of interest", re.IGNORECASE)
+_CONTINUOUS = re.compile(r"(?i)continuous|\b(?:cont|cts|c\.?c|stetig\w*)\b|force of interest")
+#: The market's shorthand. NACS is "nominal annual, compounded semi-annually".
+_SHORTHAND = _words(
+    {
+        1.0: "naca",
+        2.0: r"nacs|bey|bond equivalent|(?<=[(%]) ?s\.a\.?",
+        4.0: "nacq",
+        12.0: "nacm",
+        math.inf: "nacc",
+    }
+)
 _SAYS_NOTHING = re.compile(rf"years?|yrs|{_CURRENCY}|p\.?a\.?|-", re.IGNORECASE)
 _ALL_AMOUNTS = re.compile(r"\b(?:all|amounts|figures|values)\b|^\W*in ", re.IGNORECASE)
 
@@ -246,9 +263,11 @@ def compounding(text: str, is_heading: bool = False) -> float | None:
     [inf, 2.0, None]
     """
     words = _spaced(text)
+    if short := _stated(words, _SHORTHAND):
+        return short.pop() if len(short) == 1 else math.nan
     if not _COMPOUNDED.search(words):
         often = _stated(words, _FREQUENCIES, _PER_PERIOD) - {1.0}
-        if re.search("(?i)bond equivalent", words) or (is_heading and often == {2.0}):
+        if is_heading and often == {2.0}:
             return 2.0
         if _CONTINUOUS.search(words):
             return math.nan if re.search(r"(?i)continuously \w+ed", words) else math.inf
@@ -311,9 +330,36 @@ def stated_step(text: str) -> float | None:
     return 1 / stated.pop() if len(stated) == 1 else None
 
 
+def rate_period(heading: str, title: Sequence[str] = ()) -> float | None:
+    """The years that a rate or a return is for, if its heading or else the title says.
+
+    Examples
+    --------
+    >>> rate_period("Return (% p.a.)"), rate_period("Rate", ["Quarterly lapse rates"])
+    (1.0, 0.25)
+    """
+    if re.search(r"(?i)\b12 ?m(?:onths?)? return|\byoy\b|year on year", _spaced(heading)):
+        return 1.0
+    titled = re.findall(r"(?i)(\w+) (?:\w+ )?rates\b", _spaced("; ".join(title)))
+    # "PM" and "PA" also name tables and funds, so only whole words count.
+    words = re.sub(r"(?i)\bp[mw]\b|(?<![%(] )(?<![%(])\bpa\b", "", _spaced(heading))
+    stated = _stated(words, _FREQUENCIES, _PER_PERIOD) or _stated(" ".join(titled), _FREQUENCIES)
+    return 1 / stated.pop() if len(stated) == 1 else None
+
+
+def is_cumulative(text: str) -> bool:
+    """Whether a heading or a title says that each figure takes in the ones before it."""
+    return bool(
+        re.search(r"(?i)\b(?:cumulative|cum\W*ret\w*|ytd|to date|since incep\w+)\b", _spaced(text))
+    )
+
+
 def is_logarithm(text: str) -> bool:
     """Whether a heading or a title says that returns are log returns."""
-    return bool(re.search(r"(?i)\blog ?ret", _spaced(text))) or compounding(text) == math.inf
+    return (
+        bool(re.search(r"(?i)\b(?:log|ln|logarithmic) ?ret", _spaced(text)))
+        or compounding(text) == math.inf
+    )
 
 
 def noted_units(notes: Sequence[str]) -> list[str]:
@@ -345,7 +391,7 @@ def format_unit(number_format: str) -> tuple[str, bool]:
     if commas := re.search(r"[0#](,+)(?![,0#])", code):
         return ("thousands" if len(commas[1]) == 1 else "millions"), True
     states = unit_places(printed) or _stated(printed, _MULTIPLES, _LENGTHS, _FREQUENCIES)
-    return (printed if states else ""), False
+    return (printed if states or printed.lower() in _INITIALS else ""), False
 
 
 class Unit(NamedTuple):
@@ -429,11 +475,16 @@ def column_unit(heading: str, title: Sequence[str], quantity: Quantity) -> Unit:
     return unit
 
 
+def states_multiple(text: str) -> bool:
+    """Whether a heading or a title speaks of thousands, millions or the like."""
+    return bool(_stated(text, _MULTIPLES))
+
+
 def _units_in_title(phrase: str, is_money: bool) -> list[str]:
     """Of "Monthly report", "10 months to June" and "Assets of £2.5 million", none is a unit."""
     periods = "|".join(_PERIODS.values())
     if not is_money:
-        return re.findall(rf"(?i)\bin (?:{periods})\b(?! \d)", phrase)
+        return re.findall(rf"(?i)\bin (?:{periods})\b(?! \d)|\((?:{periods})\)", phrase)
     amounts = r"\b\w+ly(?= (?:amount|pension|premium|benefit|annuit|payment))"
     found = re.findall(rf"(?i)\bper (?:{periods})\b|{amounts}|(?<=are )\w+ly\b", phrase)
     in_words = r"\bin (?:\S{1,3} )?(?:thousands|millions|1?[,.]?000s?\b)"

@@ -30,7 +30,7 @@ from actuarial_bounds.io.sheets.contents import (
     open_archive,
 )
 from actuarial_bounds.io.sheets.sheet import Row, Sheet, filled_width
-from actuarial_bounds.io.sheets.units import format_unit
+from actuarial_bounds.io.sheets.units import format_unit, is_unit
 
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 
@@ -116,7 +116,7 @@ def _reading(source: str) -> Iterator[None]:
 
 
 def _fill_merged(grid: dict[int, list[Any]], merged: list[Merged], source: str) -> None:
-    """Repeat a merged value in each row, and a number in each column, that has cells of its own."""
+    """Repeat a merged value in each row, and a number or unit in each column, that has cells."""
     if not merged:
         return
     used = {at for cells in grid.values() for at, cell in enumerate(cells) if cell != ""}
@@ -125,7 +125,9 @@ def _fill_merged(grid: dict[int, list[Any]], merged: list[Merged], source: str) 
         if len(grid.get(top, ())) <= left:
             continue
         value, rows = grid[top][left], range(top, min(bottom, last_row) + 1)
-        columns = range(left, min(right, last_column) + 1 if is_number(value) else left + 1)
+        # A unit that starts in the first column is a title.
+        spreads = is_number(value) or (is_unit(str(value)) and left > min(used))
+        columns = range(left, min(right, last_column) + 1 if spreads else left + 1)
         count += len(rows) * len(columns)
         check_limit(source, count, MAX_SHEET_CELLS, "merged cells")
         for number, at in itertools.product(rows, columns):

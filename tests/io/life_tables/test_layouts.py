@@ -1,5 +1,6 @@
 """Tables as statistics offices ship them."""
 
+import math
 import re
 
 import pytest
@@ -166,3 +167,55 @@ def test_a_select_grid_under_a_spanning_heading(saved):
 def test_a_column_that_may_be_another_table_is_named(saved):
     with pytest.warns(ab.InputWarning, match="'qx' is read, and not 'women'"):
         ab.read_life_table(saved("age,qx,women\n" + BOTH))
+
+
+@pytest.mark.parametrize(
+    ("text", "qx"),
+    [
+        ("Central mortality rates\nAge,Men\n80,0.5\n", 0.4),
+        ("Age,Deaths per 1000 population\n80,500\n", 0.4),
+        ("Age,Indicator,Value\n80,mx,0.5\n", 0.4),
+        ("Age,nMx\n80,0.5\n", 0.4),
+        ("Max age 120\nAge,Men\n80,0.5\n", 0.5),
+        ("From central death rates\nAge,qx\n80,0.5\nAll ages,0.1\n", 0.5),
+    ],
+)
+def test_a_title_or_a_label_may_say_that_rates_are_central(saved, text, qx):
+    assert ab.read_life_table(saved(text)).qx == pytest.approx([qx])
+
+
+def test_yearly_rates_for_groups_of_ages(saved):
+    path = saved("Age,Death rate\n60-64,0.01\n65-69,0.02\n70+,0.1\n")
+    with pytest.raises(ab.InputError, match=r"values='mx'.*values='nqx'"):
+        ab.read_life_table(path)
+    assert ab.read_life_table(path, values="mx").survival(60, 10) == pytest.approx(math.exp(-0.15))
+    assert ab.read_life_table(path, values="mx").qx[-1] == 1
+    assert ab.read_life_table(path, values="nqx").survival(60, 10) == pytest.approx(0.99 * 0.98)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("Age,Survival probability\n80,0.95\n81,0.94\n", "values='px'"),
+        ("Force of mortality\nAge,Men\n80,0.05\n", "force of mortality"),
+        ("Probabilities from central rates\nAge,Men\n80,0.05\n", "'mx' or 'qx'"),
+        ("Age,Monthly qx\n80,0.005\n", "not for a year"),
+    ],
+)
+def test_rates_that_are_no_yearly_probability_of_death(saved, text, message):
+    with pytest.raises(ab.InputError, match=message):
+        ab.read_life_table(saved(text))
+
+
+def test_experience_without_its_open_age_and_its_total(saved):
+    path = saved("Age,Deaths,Person-years\n80,5,100\n81 plus,9,50\nTotal,14,150\n")
+    assert [one.to_dict() for one in ab.read_deaths_and_exposures(path)] == [{80: 5}, {80: 100}]
+
+
+@pytest.mark.parametrize(
+    ("title", "message"),
+    [("Population in thousands", "Add the unit"), ("Initial exposed to risk", "is initial")],
+)
+def test_a_title_that_changes_the_exposure(saved, title, message):
+    with pytest.raises(ab.InputError, match=message):
+        ab.read_deaths_and_exposures(saved(f"{title}\nAge,Deaths,Exposure\n80,5,100\n"))
