@@ -27,8 +27,8 @@ class Settings:
     searching
         Whether only ``Tail.exceedance`` will be read, so that any true bound will do.
     rough
-        Whether a simulation may make do with fewer draws, because it only steadies the estimate
-        of a default call.
+        Whether the library chose the method, so that it may skip slow work that would gain
+        little: a simulation, for one, then only steadies the estimate.
 
     Examples
     --------

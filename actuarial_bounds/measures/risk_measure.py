@@ -100,7 +100,9 @@ class RiskMeasure:
         if not isinstance(conditioning, ConditioningStrategy | None):
             raise InputError(f"conditioning must be a ConditioningStrategy, not {conditioning!r}.")
         rtol = None if rtol is None else as_number(rtol, "rtol", above=0)
-        offered = select(total, methods, Settings(conditioning, probabilities=self.probabilities))
+        is_default = methods is None and rtol is None
+        settings = Settings(conditioning, probabilities=self.probabilities, rough=is_default)
+        offered = select(total, methods, settings)
         if not offered:
             raise InputError("No registered method applies to this risk.")
         if methods is None and isinstance(total, CompositeSum):

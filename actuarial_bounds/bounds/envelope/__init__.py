@@ -22,6 +22,8 @@ from actuarial_bounds.sums.tail import Tail
 _MOST_STRATA = 8192
 #: Strata that leave more of the lives' variance give a wide bracket slowly, so effort 0 has none.
 _MOST_LEFT = 0.15
+#: A default call does without those that leave more of the whole variance: other methods do better.
+_MOST_OF_WHOLE = 0.03
 
 
 @frozen
@@ -103,7 +105,10 @@ class _EnvelopeMethod(TailMethod):
     ) -> EnvelopeTail:
         assert isinstance(total, DiscountedSum)
         fineness = fineness_at(total, settings.effort)
-
+        if settings.rough and not settings.effort and fineness.banding.bands:
+            left = fineness.banding.variance_left * total.payment_variance()
+            if left > _MOST_OF_WHOLE * total.variance():
+                fineness = Fineness(Banding(), 0)
         cells = None if settings.searching else fineness.cells
 
         def evaluate() -> EnvelopeTail:

@@ -93,3 +93,12 @@ def test_a_retentions_figures_do_not_depend_on_what_was_asked_before():
     used.tvar([0.1, 0.9])
     used.stop_loss(3, rtol=1e-3)
     assert used.stop_loss(3, methods=ENVELOPE).identical(fresh().stop_loss(3, methods=ENVELOPE))
+
+
+def test_only_a_default_call_does_without_strata_that_leave_the_bracket_wide():
+    law = ab.GompertzMakeham.belgian("MR")
+    policies = [ab.Policy(ab.LifeAnnuity(amount), 85, law) for amount in (1, 1.5, 3)]
+    book = ab.Portfolio(policies, ab.Brownian(0.04, 0.08))
+    default, asked = book.tvar(0.995), book.tvar(0.995, methods=ENVELOPE)
+    assert default.bracket.method("envelope_upper") > 1.2 * asked.upper
+    assert asked.lower < default.lower < default.upper < asked.upper
