@@ -258,7 +258,8 @@ def _one_column(
         dated = dated if date else None  # They are the days on which the maturities fall.
     # Unnamed columns before the maturities are row labels.
     serial = [name for name in table.names[: table.names.index(term)] if name.startswith("column ")]
-    twins = [name for name in others if name.partition(" (")[0] == term.partition(" (")[0]]
+    stem = term.partition(" (")[0]
+    twins = [name for name in others if name.partition(" (")[0] == stem and _is_maturity(stem)]
     # One letter, such as T or M, may as well name a curve.
     used = term, *twins, *serial, *starts, *(name for name in terms if len(name) > 1)
     others = [name for name in others if name not in used and not is_remark(name)]

@@ -56,6 +56,8 @@ def read(tmp_path):
         "Term,Rate\nMonth 6,0.02\nYear 1,0.025\nYear 10,0.031\n",
         "Spot rates by maturity in months\nDate,6,12,120\n2025-01-31,0.02,0.025,0.031\n",
         "Spot\n,Maturity (months)\nDate,6,12,120\n2025-01-31,0.02,0.025,0.031\n",
+        "Curve,EUR\n,term,rate\n1,0.5,0.02\n2,1,0.025\n3,10,0.031\n",
+        "Bund (maturity),Bund (%)\n0.5,2\n1,2.5\n10,3.1\n",
         "Months,Years,Spot\n6,0.5,0.02\n12,1,0.025\n120,10,0.031\n",
         "Year,Term,Spot\n2026,0.5,0.02\n2026,1,0.025\n2035,10,0.031\n",
     ],

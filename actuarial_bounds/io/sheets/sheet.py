@@ -186,7 +186,7 @@ class Sheet(ABC):
         start
             The number of the first row of data. By default it follows the header and its units.
         stacked
-            Whether blank and repeated headings are named after the rows above them.
+            Whether repeated headings are named after the rows above them.
         units_above
             Whether a row of units just above the header is about the columns that they stand over.
         """
@@ -208,7 +208,8 @@ class Sheet(ABC):
         if units_above and above and above[-1].number == header - 1 and not units:
             units = [row for row in above[-1:] if _is_over_columns(row, top)]
         headings = self._headings(top, units)
-        headings = _with_rows_above(headings, top, above) if stacked else headings
+        if stacked and len(set(top.words)) < len(top.words):
+            headings = _with_rows_above(headings, top, above)
         return self._table(above, top, Row(last, headings), end, numeric)
 
     def sections(
