@@ -3,7 +3,6 @@
 import argparse
 import logging
 import os
-import re
 import signal
 import sys
 import threading
@@ -14,6 +13,7 @@ from pathlib import Path
 from typing import NoReturn
 
 from actuarial_bounds.errors import CrossedBoundsError, InputError, MissingExtraError, PluginError
+from actuarial_bounds.studies.file.advice import in_toml
 from actuarial_bounds.version import __version__
 
 PROGRAM = "actuarial-bounds"
@@ -40,7 +40,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
             return DONE if getattr(commands, options.pop("command"))(**options) else FAILED
         except (InputError, MissingExtraError) as error:
-            _log.error("error: %s", _in_toml(error))
+            _log.error("error: %s", in_toml(error))
             return BAD_INPUT
         except BrokenPipeError:
             # Python flushes standard output once more as it exits.
@@ -53,11 +53,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             saved = " Finished cells are saved: the same command resumes."
             _log.error("Interrupted.%s", saved if options.get("output") else "")
             return TERMINATED if isinstance(error, _Terminated) else INTERRUPTED
-
-
-def _in_toml(message: object) -> str:
-    """A message, with the reader's advice on its arguments as a study file would take it."""
-    return re.sub(r"\b(columns|defaults)=\{'(\w+)': (.+?)\}", r"\1 = { \2 = \3 }", str(message))
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -135,7 +130,7 @@ def _messages_to_standard_error() -> Iterator[None]:
         _log.setLevel(logging.INFO)
         _log.addHandler(handler)
         warnings.showwarning = lambda message, *_, **__: _log.warning(
-            "warning: %s", _in_toml(message)
+            "warning: %s", in_toml(message)
         )
         yield
 

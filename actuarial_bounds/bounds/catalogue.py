@@ -88,14 +88,17 @@ class _ByKindOfSum(TailMethod):
 
 
 class Conditional(_ByKindOfSum):
-    """E[S | Λ] is below S in convex order for any Λ, by Jensen's inequality."""
+    """Keeps the returns' main source of risk, and replaces all the others by their averages.
+
+    E[S | Λ] is below S in convex order for any Λ, by Jensen's inequality.
+    """
 
     name = "conditional"
     side = "lower"
 
 
 class Comonotonic(_ByKindOfSum):
-    """Of all sums with given marginals, the one whose terms rise together is the most dangerous."""
+    """Lets all the discounted payments rise and fall together, which is the worst case."""
 
     name = "comonotonic"
     side = "upper"
@@ -103,7 +106,10 @@ class Comonotonic(_ByKindOfSum):
 
 
 class ImprovedComonotonic(_ByKindOfSum):
-    """Given Λ, S is below the comonotonic sum of its terms' conditional laws in convex order."""
+    """Treats the returns' main source of risk exactly, and takes the worst case for the rest.
+
+    Given Λ, S is below the comonotonic sum of its terms' conditional laws in convex order.
+    """
 
     name = "improved_comonotonic"
     side = "upper"

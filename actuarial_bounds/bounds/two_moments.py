@@ -10,7 +10,7 @@ from actuarial_bounds.sums.discounts import GaussianDiscounts, ScenarioDiscounts
 
 
 class TwoMomentUpper(BoundMethod):
-    """The largest premium that the mean and the variance of the sum allow.
+    """The largest stop-loss premium that the present value's mean and variance allow.
 
     With x = E[S] − d it is (x + √(x² + Var S))/2, since E|S − d| ≤ √E[(S − d)²]. It is wide, but it
     gives a return model that states only two moments a finite bracket.

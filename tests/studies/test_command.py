@@ -124,9 +124,37 @@ def test_every_run_says_what_became_of_each_column(command, tmp_path):
 
 def test_a_default_bracket_that_stays_wide_is_said(command, tmp_path, monkeypatch):
     monkeypatch.setattr(risk_measure, "WIDE", -1)
+    monkeypatch.setattr(risk_measure.Refinement, "could_go_on", lambda _: True)
     status, _, messages = command("run", write_study(tmp_path, measures="tvar = 0.9"))
     assert status == 0
     assert re.fullmatch("warning: The default bracket is true but wide.*\n", messages)
+    assert "write rtol = 0.05 under [measures] in the study file" in messages
+
+
+@pytest.mark.parametrize(
+    ("returns", "top", "advice"),
+    [
+        ('model = "fixed_rate"\nrate = 0.03', "", "a section [inflation] with a rate"),
+        (
+            'model = "normal_mixture"\nweights = [1]\ndrifts = [0.03]\nvolatilities = [0.1]',
+            "inflation = { rate = 0.02, volatility = 0.01 }",
+            "Leave it out of [inflation]",
+        ),
+        (
+            'model = "scenarios"\nfile = "paths.csv"\nkind = "returns"\nstep = 1',
+            "inflation = 0.02",
+            "extend = 0.03 under [returns]",
+        ),
+    ],
+)
+def test_advice_names_the_study_files_keys(command, tmp_path, returns, top, advice):
+    (tmp_path / "paths.csv").write_text("scenario,1,2\n1,0.01,0.02\n2,0.03,0.04\n3,0.02,0.05\n")
+    (tmp_path / "linked.csv").write_text("sex,age,amount,escalation\nM,65,1,inflation\n")
+    study = write_study(tmp_path, top=top, returns=returns, policies='file = "linked.csv"')
+    status, _, messages = command("run", study)
+    assert status == 2
+    assert advice in messages
+    assert not re.search(r"ScenarioSet|GaussianInflation|extended\(", messages)
 
 
 @pytest.mark.parametrize(("template", "cells"), [("pension-scheme", 6), ("term-book", 6)])

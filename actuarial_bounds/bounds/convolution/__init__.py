@@ -65,14 +65,14 @@ class _Convolution(TailMethod):
 
 
 class ConvolutionLower(_Convolution):
-    """Adds up the policies' own laws on a fine grid, and takes off the most that the grid adds."""
+    """Adds up the policies' distributions on a fine grid, less the most that the grid can add."""
 
     name = "convolution_lower"
     side = "lower"
 
 
 class ConvolutionUpper(_Convolution):
-    """Adds up the policies' own laws on a fine grid, in a way that can only add to the risk."""
+    """Adds up the policies' distributions on a fine grid, in a way that can only add risk."""
 
     name = "convolution_upper"
     side = "upper"

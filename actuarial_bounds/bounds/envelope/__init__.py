@@ -124,14 +124,14 @@ class _EnvelopeMethod(TailMethod):
 
 
 class EnvelopeLower(_EnvelopeMethod):
-    """The premium given the returns' main factor, plus the least that the rest can add."""
+    """Treats the returns' main source of risk exactly, and adds the least that the others can."""
 
     name = "envelope_lower"
     side = "lower"
 
 
 class EnvelopeUpper(_EnvelopeMethod):
-    """The premium given the returns' main factor, plus the most that the rest can add."""
+    """Treats the returns' main source of risk exactly, and adds the most that the others can."""
 
     name = "envelope_upper"
     side = "upper"

@@ -24,7 +24,10 @@ from actuarial_bounds.sums.tail import Tail
 
 
 class MomentMatched(LognormalMethod):
-    """Equations 8 and 9 of Hoedemakers, Darkiewicz and Goovaerts."""
+    """Mixes the conditional and the comonotonic bound so as to have the true variance.
+
+    Equations 8 and 9 of Hoedemakers, Darkiewicz and Goovaerts.
+    """
 
     name = "moment_matched"
     side = "approximation"
@@ -77,7 +80,7 @@ class NormalPowerMethod(LognormalMethod):
 
 
 class NormalPowerConditional(NormalPowerMethod):
-    """Conditions on Λ and on the number who outlive the first period."""
+    """Follows the returns' main source of risk and the number who outlive the first period."""
 
     name = "normal_power_conditional"
 
@@ -95,7 +98,7 @@ class NormalPowerComonotonic(NormalPowerMethod):
 
 
 class NormalPowerMatched(NormalPowerMethod):
-    """The mixture of the other two that has the book's exact variance."""
+    """Mixes the two normal power approximations so as to have the book's true variance."""
 
     name = "normal_power_matched"
     seconds = 2e-3, 2e-7 * len(_SCORES)

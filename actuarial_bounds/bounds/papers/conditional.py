@@ -46,7 +46,9 @@ _WORK, _FEWEST_NODES, _MOST_NODES = 2e8, 128, 1024
 
 
 class ErrorBound(LognormalMethod):
-    """E[(S − d)₊] ≤ E[(E[S | Λ] − d)₊] + ½·E[sd(S | Λ)].
+    """The conditional lower bound, plus the most that the risk it leaves out can add.
+
+    E[(S − d)₊] ≤ E[(E[S | Λ] − d)₊] + ½·E[sd(S | Λ)].
 
     Equations 16 to 18 of Darkiewicz and others. For a finite book the conditional variance
     includes that of the lives.
@@ -184,7 +186,9 @@ def _tabulate(total: RandomSum, given: Conditioned) -> Deviations:
 
 
 class RetentionErrorBound(ErrorBound):
-    """The error term counts only where Λ leaves it open whether S exceeds d.
+    """The conditional lower bound, plus what it leaves out where that can change the outcome.
+
+    The error term counts only where Λ leaves it open whether S exceeds d.
 
     Equation 23 of Darkiewicz and others, with the sharpest threshold. In a finite book Λ settles
     nothing, since the lives may all die, and the bound equals ``error_bound``.

@@ -20,7 +20,9 @@ from actuarial_bounds.sums.tail import Tail
 
 
 class PartiallyExact(LognormalMethod):
-    """Exact where Λ settles that S exceeds d, and comonotonic given Λ elsewhere.
+    """Exact where the returns' main source of risk settles the outcome, else the worst case.
+
+    Exact where Λ settles that S exceeds d, and comonotonic given Λ elsewhere.
 
     Theorem 4 of Darkiewicz and others, with their threshold (equation 28) so that their tables
     reproduce. ``best_per_lifetime`` uses the sharpest one.
@@ -42,7 +44,9 @@ class PartiallyExact(LognormalMethod):
 
 
 class BestPerLifetime(LognormalMethod):
-    """Section 5 of Darkiewicz and others, with the sharpest threshold.
+    """For each possible lifetime, the least of the classical upper bounds.
+
+    Section 5 of Darkiewicz and others, with the sharpest threshold.
 
     Only two bounds are worked out, since the partially exact one is below both comonotonic ones
     and the error term that depends on the retention is below the one that does not.

@@ -15,6 +15,7 @@ import xarray as xr
 
 from actuarial_bounds.errors import InputError, InputWarning, warn
 from actuarial_bounds.io.sheets.contents import decode, read_bytes
+from actuarial_bounds.studies.file.advice import in_toml
 from actuarial_bounds.studies.file.mortality_section import shared_out
 from actuarial_bounds.studies.file.sections import (
     MEASURE_KEYS,
@@ -124,7 +125,7 @@ def read_study(path: Path) -> Study:
         "study": path.name,
         "inputs": to_json({name: checksum for name, (_, checksum) in files.items()}),
         "assumptions": to_json(written),
-        "warnings": to_json([doubt.replace(folder, "") for doubt in doubts]),
+        "warnings": to_json([in_toml(doubt.replace(folder, "")) for doubt in doubts]),
     }
     return Study(
         tuple(axes.values()),
@@ -134,6 +135,7 @@ def read_study(path: Path) -> Study:
         attributes=attributes,
         inputs={found.resolve(): checksum for found, checksum in files.values()},
         basis=lambda risk, at: sections.basis(document_at(dict(zip(axes, at, strict=True))), risk),
+        wording=in_toml,
     )
 
 

@@ -109,7 +109,7 @@ def every_case(results: xr.Dataset, figure: str) -> Exhibit:
 def troubled(results: xr.Dataset, variable: str) -> Trouble | None:
     """The cells whose ``error`` or ``note`` is not empty."""
     found = cells_with(results, variable)
-    listed = [(words.case(labels), text) for labels, text in found[:MOST_LISTED]]
+    listed = [(words.case(labels), words.note(text)) for labels, text in found[:MOST_LISTED]]
     return Trouble(len(found), listed) if found else None
 
 
@@ -182,21 +182,25 @@ def of_portfolio(portfolio: Portfolio, headline: xr.Dataset, rtol: float | None)
         ax.legend(frameon=False, loc="upper left")
 
     caption = (
-        "The present value at each level of confidence. Lines join estimates and shading joins "
-        "proven bounds; where no shading shows, the bounds are closer than the line is thick."
+        "The value at risk is the amount that is enough with each probability, and the tail value "
+        "at risk is the average amount needed when it is not enough. The lines are estimates. "
+        "Shading shows the proven bounds, unless they are closer than the line is thick."
     )
     drawn = [_picture("How much is needed, and how surely", caption, levels)]
     first, last = quantiles["estimate"].values[[0, -1]]
     if last - first > 1e-6 * abs(last):
         premiums = measured(portfolio.stop_loss, np.linspace(first, last, 13))
         caption = (
-            "How much is expected to be lacking if a given amount is held, on a logarithmic scale. "
-            "It is the pure price of a cover that pays whatever exceeds that amount, the retention."
+            "The shortfall to be expected if a given amount, the retention, is held today. It is "
+            "the price, before any margin, of insuring the excess. The scale is logarithmic."
         )
         drawn.append(
             _picture("The cost of the tail", caption, lambda ax: plot_bracket(premiums, ax))
         )
-    caption = "The expected payments of each year. The dark bars add up to the expected value."
+    caption = (
+        "The expected payments of each year, less anything that comes in. The dark bars show what "
+        "they are worth today, and add up to the expected present value."
+    )
     drawn.append(_picture("When it is paid", caption, lambda ax: plot_cash_flows(portfolio, ax)))
     if portfolio.expected_cash_flows(by="kind").any("time").sum() > 1:
         caption = "The expected payments of each year, by kind. What comes in is below the line."

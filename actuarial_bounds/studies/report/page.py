@@ -34,10 +34,10 @@ from actuarial_bounds.studies.storage.dataset import (
 
 _SIDES = {"lower": "Lower bound", "upper": "Upper bound", "approximation": "Approximation"}
 _MEANINGS = {
-    "quantile": "To cover the present value with {level} probability takes {range}.",
+    "quantile": "The amount needed today to meet the payments with {level} probability is {range}.",
     "tvar": "In the worst {rest} of outcomes the present value averages {range}.",
-    "stop_loss": "The expected excess of the present value over {point} is {range}.",
-    "cdf": "The probability that the present value is at most {point} is {range}.",
+    "stop_loss": "If {point} is held today, the shortfall to be expected is {range}.",
+    "cdf": "The probability that {point}, held today, is enough is {range}.",
 }
 #: The relative width above which the estimate gets a caution.
 _WIDE = 0.2
@@ -125,7 +125,7 @@ def _contents(results: xr.Dataset, portfolio: Portfolio | None) -> dict[str, Any
         "departures": words.case({words.name(k): words.value(k, v) for k, v in departures.items()}),
         "warnings": stored("warnings"),
         "error": error,
-        "note": headline["note"].item(),
+        "note": words.note(headline["note"].item()),
         "cells": cells,
         "failed": failed,
         "wide": exhibits.troubled(worded, "note") if base else None,
@@ -176,7 +176,12 @@ def _answer(rows: Sequence[Mapping[str, Any]], leading: Mapping[str, Any]) -> li
     if leading["expected_value"] < 0:
         sentence += " It is negative because more is expected to come in than to go out."
     return [
-        Headline("Expected present value", mean, "The mean of all outcomes.", sentence),
+        Headline(
+            "Expected present value",
+            mean,
+            "The average over all outcomes: the best estimate.",
+            sentence,
+        ),
         *(_headline(row) for row in rows if row["at"] == leading["at"] and row["measure"] in kinds),
     ]
 
@@ -194,7 +199,7 @@ def _headline(row: Mapping[str, Any]) -> Headline:
         )
         sentence += f" That is about {size} above the expected value."
     if row["upper"] - row["lower"] > _WIDE * abs(row["estimate"]) > 0:
-        sentence += " These bounds are far apart, so rely on them and not on the estimate."
+        sentence += " These bounds are far apart, and only they are proven, not the estimate."
     detail = f"An estimate. Proven to be {span}"
     if error := exhibits.sampling_error(row):
         detail += " for these scenarios"
@@ -234,7 +239,8 @@ def _sources(portfolio: Portfolio) -> str:
     if len(parts) < 2:
         return ""
     first = parts[0].replace(" from", " of the variance comes from", 1)
-    return f"{', '.join([first, *parts[1:-1]]).capitalize()} and {parts[-1]}."
+    shares = f"{', '.join([first, *parts[1:-1]]).capitalize()} and {parts[-1]}"
+    return f"{shares}. (The variance measures how widely the outcomes are spread.)"
 
 
 def _share(share: float) -> str:

@@ -72,6 +72,14 @@ _MODELS = {
 _SOURCES = {"model", "size", "file", "soa", "column", "sheet", "table", "year", "law"}
 #: How a file is read is no assumption.
 _UNSPOKEN = {"decimal", "encoding", "day_first", "paths"}
+_PLAINER = {
+    "The default bracket is true but wide": "The bounds are proven but far apart",
+    "its width is": "their distance is",
+    "than the ends are": "than the bounds are",
+    "To have it worked on for longer": "To have them worked on for longer",
+    "No method can narrow it": "No method can bring them closer",
+    "The bracket is still true": "The bounds are still proven",
+}
 #: A label that the library made of a model: ``Brownian(drift=0.04)``, or a study file's table.
 _MADE_LABEL = re.compile(r"(\w*)\((.*=.*|)\)", re.DOTALL)
 
@@ -164,6 +172,27 @@ def in_words(results: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
 def case(labels: Mapping[str, str]) -> str:
     """A cell of results that are in words."""
     return "; ".join(f"{small(heading)} {text}" for heading, text in labels.items())
+
+
+def note(text: str) -> str:
+    """Why bounds are far apart, without the manual's terms for them."""
+
+    def missed(found: re.Match[str]) -> str:
+        asked, reached = (value("rtol", float(found[at])) for at in (1, 3))
+        widest = "is unlimited" if found[3] == "inf" else f"reaches {reached}"
+        return f"The width asked for, {asked}, was not met {found[2]}, where it {widest}"
+
+    pattern = r"rtol=(\S+) was not met (at .+? points), where the relative width reaches ([^:]+)"
+    text = re.sub(pattern, missed, text)
+    for theirs, ours in _PLAINER.items():
+        text = text.replace(theirs, ours)
+    return re.sub(r"at (\d+) of (\d+) points", _how_many, text)
+
+
+def _how_many(found: re.Match[str]) -> str:
+    if found[1] != found[2]:
+        return f"for {found[1]} of the {found[2]} figures"
+    return "for this figure" if found[1] == "1" else f"for all {found[1]} figures"
 
 
 def exact(figure: float) -> str:

@@ -62,6 +62,8 @@ class Study:
     inputs: dict[Path, str] = field(factory=dict)
     #: The settings that took effect, from a cell's risk and its place on each axis.
     basis: Callable[[Any, Sequence[Any]], Any] = lambda risk, _: settings_of(risk)
+    #: Rewords a cell's note or error for whoever wrote the study.
+    wording: Callable[[str], str] = str
 
     def run(self, executor: Any = None, output: object = None, force: bool = False) -> xr.Dataset:
         """The results. With an output path, cells are saved as they finish and reused."""
@@ -134,7 +136,10 @@ class Study:
                 if saved and not answer.error:
                     saved.save(index, answer._asdict())
                 bar.update()
-        in_order = [done[index] for index in range(total)]
+        in_order = [
+            answer._replace(note=self.wording(answer.note), error=self.wording(answer.error))
+            for _, answer in sorted(done.items())
+        ]
         raise_if_all_bad(in_order)
         return self._results(in_order)
 

@@ -11,6 +11,7 @@ import pytest
 
 import actuarial_bounds as ab
 from actuarial_bounds.cli import main
+from actuarial_bounds.measures import risk_measure
 from actuarial_bounds.studies.report import exhibits, words
 from tests.studies.support import write_study
 
@@ -147,6 +148,22 @@ def test_an_infinite_bound_and_an_unmet_tolerance_are_said():
     text = text_of(ab.render_report(results))
     assert "averages at least" in text
     assert "† Wider than was asked for. out of budget" in text
+
+
+def test_why_bounds_are_far_apart_is_in_words(tmp_path, monkeypatch):
+    with pytest.warns(ab.BracketWarning):
+        unmet = ab.sweep(PAYMENT, tvar=0.9, rtol=1e-15)
+    text = for_trustees(ab.render_report(unmet))
+    assert "The width asked for, 1e-13%, was not met for this figure" in text
+    assert not re.search("rtol|bracket", text)
+
+    monkeypatch.setattr(risk_measure, "WIDE", -1)
+    monkeypatch.setattr(risk_measure.Refinement, "could_go_on", lambda _: True)
+    with pytest.warns(ab.BracketWarning, match=r"rtol = 0\.05 under \[measures\]"):
+        wide = ab.run_study(write_study(tmp_path, measures="tvar = 0.9"))
+    text = for_trustees(ab.render_report(wide))
+    assert "The bounds are proven but far apart for this figure" in text
+    assert "write rtol = 0.05 under [measures] in the study file" in text
 
 
 @pytest.mark.parametrize("measure", ["stop_loss", "cdf"])
