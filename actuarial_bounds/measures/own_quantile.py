@@ -99,10 +99,15 @@ def _solve(method: AppliedMethod, excess: FloatArray, start: FloatArray) -> Floa
     if lowest == highest:
         return np.full_like(excess, lowest)
     scale = spread(method.total)
+    # The root finder starts by asking again for the two ends that were found for it.
+    known: dict[float, float] = {}
 
     def miss(retentions: FloatArray, target: FloatArray) -> FloatArray:
+        points = retentions.ravel().tolist()
+        if new := [point for point in points if point not in known]:
+            known.update(zip(new, method.exceedance(np.array(new)).tolist(), strict=True))
         # In normal scores most tails are nearly straight, so few steps are needed.
-        chance = np.clip(method.exceedance(retentions.ravel()), 1e-300, 1 - 2.0**-53)
+        chance = np.clip([known[point] for point in points], 1e-300, 1 - 2.0**-53)
         return np.asarray(ndtri(chance).reshape(retentions.shape) - target)
 
     # Between two atoms the probability may equal the level. The quantile is the lower atom.

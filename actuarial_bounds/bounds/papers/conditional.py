@@ -123,13 +123,11 @@ class Deviations:
     def up_to(self, thresholds: FloatArray) -> FloatArray:
         """E[sd(S | Λ); Λ < threshold], for a matrix of thresholds by lifetime."""
         nodes, heights = self.nodes, self.heights
-        left, right = chord_weights(nodes[:-1], nodes[1:])
-        whole_cells = np.pad(left * heights[:, :-1] + right * heights[:, 1:], ((0, 0), (1, 0)))
         ends = np.clip(thresholds, nodes[0], nodes[-1])
         cells = np.clip(np.searchsorted(nodes, ends) - 1, 0, len(nodes) - 2)
         start, stop, before = (
             np.take_along_axis(table, cells, axis=1)
-            for table in (heights, heights[:, 1:], whole_cells.cumsum(axis=1))
+            for table in (heights, heights[:, 1:], self._to_nodes)
         )
         reached = start + (stop - start) * (ends - nodes[cells]) / np.diff(nodes)[cells]
         left, right = chord_weights(nodes[cells], ends)
@@ -138,6 +136,13 @@ class Deviations:
         within = chords - (self.separate.below(ends) - first)
         outside = first * (thresholds > -np.inf) + last * (thresholds > nodes[-1])
         return np.asarray(np.maximum(within, 0) + outside)
+
+    @cached_property
+    def _to_nodes(self) -> FloatArray:
+        """The integrals of the chords from the first node to each."""
+        left, right = chord_weights(self.nodes[:-1], self.nodes[1:])
+        cells = left * self.heights[:, :-1] + right * self.heights[:, 1:]
+        return np.pad(cells, ((0, 0), (1, 0))).cumsum(axis=1)
 
     @cached_property
     def _outside(self) -> tuple[FloatArray, FloatArray]:
