@@ -12,7 +12,7 @@ PAGE = Path(__file__).with_name("files.md")
 def row(column: Column) -> str:
     meaning, default = column.meaning, column.default
     if column.kind == "choice":
-        choices = (f"`{choice}`" for choice in dict.fromkeys(column.words.values()))
+        choices = (f"`{choice}`" for choice in dict.fromkeys(column.words.values()) if choice)
         meaning += f" One of {', '.join(choices)}."
     is_no_limit = default in (None, math.inf, -1)
     blank = "" if is_no_limit else f"`{default}`"

@@ -214,6 +214,11 @@ def _read_spouses(
     needed = joint | (share > 0)
 
     ages = cells("spouse_age", needed & is_listed)
+    if newborn := np.count_nonzero(needed & is_listed & (ages == 0)):
+        cells.warnings.append(
+            f"spouse_age is 0 in {newborn:,} of the rows, so those spouses are valued as newborn. "
+            "If 0 means that there is none, give the status single or a survivor_share of 0."
+        )
     codes, words = cells("spouse_sex", needed), list(cells.labels["spouse_sex"])
     if presumed.any():
         signs = [{"m": -1, "f": 1}.get(_plain(word), 0) for word in (*cells.labels["sex"], "")]

@@ -123,6 +123,12 @@ def read_history(
         path, sheet=sheet, decimal=decimal, encoding=encoding, wanted=lambda s: bool(_header(s))
     )
     found, dates, step = _chosen_history(loaded, TableRequest(path, table=table), day_first)
+    if step and end is None and _ends_early(found, step, day_first):
+        warn(
+            f"{found.source}: its last date is well short of a whole step after the one before, "
+            f"but counts as one. To leave it out set end to '{dates.max() - 1}', or to keep it "
+            f"'{dates.max()}'."
+        )
     order = np.argsort(dates)
     order = order[_within(dates[order], start, end)]
     found, dates = found.select(order), dates[order]
@@ -237,6 +243,14 @@ def _dates(table: Table, day_first: bool | None) -> tuple[pd.Index, float | None
     gap = int(np.diff(np.sort(months)).min()) if len(months) > 1 else 12
     periods = pd.PeriodIndex.from_ordinals(months - 12 * 1970, freq="M")
     return periods.asfreq({3: "Q", 12: "Y"}.get(gap, "M")), gap / 12
+
+
+def _ends_early(table: Table, step: float, day_first: bool | None) -> bool:
+    """A download of monthly or yearly prices often ends on the day that it was made."""
+    if _months(table.text(table.names[0])) is not None:
+        return False
+    gaps = np.diff(np.sort(table.dates(table.names[0], day_first=day_first))).astype(int)
+    return bool((gaps[-1:] < 0.8 * 365.25 * step).any())
 
 
 def _months(texts: Iterable[str]) -> IntArray | None:

@@ -161,3 +161,10 @@ def test_the_manuals_table_is_that_of_the_columns():
     page = script["PAGE"].read_text(encoding="utf-8")
     assert "| `commission` |" in page
     assert page == script["with_current_table"](page), "run python docs/policy_columns.py"
+
+
+def test_a_spouse_aged_0_is_pointed_out_only_where_one_is_paid():
+    columns = {"age": [70, 71, 72], "amount": 1, "spouse_age": [0, 0, 68]}
+    law = ab.GompertzMakeham.belgian("MR")
+    with pytest.warns(ab.InputWarning, match="spouse_age is 0 in 1 of the rows"):
+        ab.PolicyBook.from_columns(columns | {"survivor_share": [0, 0.5, 0.5]}, law)

@@ -167,3 +167,11 @@ def test_returns_as_reports_lay_them_out(saved, text, step):
 def test_figures_that_are_not_plainly_prices_or_monthly_returns(saved, heading, message):
     with pytest.raises(ab.InputError, match=message):
         ab.read_history(saved(f"Month,{heading}\n2024-01,0.05\n2024-02,0.06\n"))
+
+
+def test_a_last_month_that_is_not_over_is_pointed_out(saved):
+    path = saved("Date,Close\n2025-09-30,80\n2025-10-31,100\n2025-11-28,90\n2025-12-09,99\n")
+    with pytest.warns(ab.InputWarning, match="set end to '2025-11', or to keep it '2025-12'"):
+        ab.read_history(path)
+    assert ab.read_history(path, end="2025-11").returns.tolist() == pytest.approx([0.25, -0.1])
+    assert len(ab.read_history(path, end="2025-12").returns) == 3

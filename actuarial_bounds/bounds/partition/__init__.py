@@ -84,14 +84,14 @@ class _Partition(TailMethod):
 
 
 class PartitionLower(_Partition):
-    """The premium of the sum's mean given a cell of the returns and a band of the lives."""
+    """Sorts the outcomes into many groups of similar value, and takes each at its mean."""
 
     name = "partition_lower"
     side = "lower"
 
 
 class PartitionUpper(_Partition):
-    """The same, plus the most that the sum's second and fourth moments on each pair can add."""
+    """Sorts the outcomes into many groups, and adds the most that the spread in each can cost."""
 
     name = "partition_upper"
     side = "upper"
@@ -109,7 +109,7 @@ def _refusal(total: DiscountedSum) -> str | None:
         return "it needs returns that are Gaussian, normal given a regime, or a set of scenarios"
     if total.payments.is_certain or discounts.certain[_random_dates(total)].all():
         return "it needs random payments and random returns"
-    census = total.memo("census", None, total.payments.census)
+    census = total.census
     if (
         census is None
         or census.outcomes > _MOST_OUTCOMES
@@ -154,7 +154,7 @@ class _RandomPart:
             covariance = payments.covariance[np.ix_(dates, dates)] / unit**2
             farthest = payments.total_deviation / unit
             point = DesignPoint(payments.mean[dates] / unit, covariance, farthest, returns)
-            census = total.memo("census", None, payments.census)
+            census = total.census
             assert census is not None
             certain = float(payments.mean[~dates] @ discounts.mean[~dates])
             return cls(dates, certain, unit, Resolutions(point, payments, census))
