@@ -99,7 +99,7 @@ class PolicyBook(_Valued):
     table: PolicyTable
     sexes: tuple[str, ...]
     mortality: Mortality = field(converter=_own_copy, eq=False)
-    columns_used: ColumnsUsed | None = field(default=None, eq=False)
+    columns_used: ColumnsUsed | None = field(default=None, eq=False, kw_only=True)
     # The rule for closing a table applies to a whole book, not to each group of it.
     _is_group: bool = field(default=False, eq=False)
 
