@@ -88,7 +88,9 @@ class Column:
 
 
 _COST = Limits(at_least=0, at_most=AMOUNT["at_most"])
-_INDEXES = _words((LINKED, "inflation, index, indexed, CPI, CPIH, RPI, HICP"))
+_INCREASES = _words(
+    (LINKED, "inflation, index, indexed, CPI, CPIH, RPI, HICP"), (0, "nil, level, no increases")
+)
 
 # fmt: off
 COLUMNS = {column.name: column for column in (
@@ -119,8 +121,8 @@ COLUMNS = {column.name: column for column in (
                           whole_life="whole life insurance, whole life assurance, whole of life, "
                                      "WOL")),
     Column("amount", "money", "benefit", "A year's payments of an annuity, or the sum insured.",
-           None, AMOUNT, headings="pension, annual pension, pension pa", quantity="money a year",
-           hints="pension, gmp, amount"),
+           None, AMOUNT, headings="pension, annual pension, pension pa, sum assured, sum insured",
+           quantity="money a year", hints="pension, gmp, amount"),
     Column("frequency", "number", "payments a year",
            "Payments a year. A death benefit is paid at the end of such a period.",
            1, FREQUENCY, hints="frequency, freq"),
@@ -133,12 +135,13 @@ COLUMNS = {column.name: column for column in (
     Column("deferral", "years", "deferral", "Years until payment or cover starts.",
            0, YEARS, hints="deferral, deferment, deferred"),
     Column("guarantee", "years", "guaranteed period",
-           "Years for which an annuity that has started is paid even after death.",
-           0, YEARS, quantity="few years", hints="guarantee, guaranteed, gtee, certain"),
+           "Years for which an annuity is paid even after death, from its start or else from now.",
+           0, YEARS, quantity="few years", hints="guarantee, guaranteed, gtee, certain",
+           headings="remaining guarantee, outstanding guarantee"),
     # Increases
     Column("escalation", "rate", "increases in payment",
            "An annuity's rise on each anniversary of its first payment: a rate, or `inflation`.",
-           0, ESCALATION, words=_INDEXES,
+           0, ESCALATION, words=_INCREASES,
            headings="pension increase, pension increases, increase in payment, escalation rate",
            hints="escalation, esc, indexation, indexed, increase, increases, inc, incr, inflation, "
                  "infl, cpi, rpi, lpi, cola"),
@@ -181,7 +184,7 @@ COLUMNS = {column.name: column for column in (
            hints="nrd, npd, dor, bcd, date retired, retired date, pension start"),
     Column("revaluation", "rate", "revaluation before retirement",
            "The yearly growth of a pension until it starts: a rate, or `inflation`.",
-           0, ESCALATION, words=_INDEXES,
+           0, ESCALATION, words=_INCREASES,
            headings="reval, revaluation rate, reval rate, revaluation in deferment, "
                     "increase in deferment",
            hints="revaluation, reval, revalued, rev"),
@@ -213,7 +216,9 @@ COLUMNS = {column.name: column for column in (
            0, YEARS, of_life=True),
     Column("proportion_married", "share", "proportion married",
            "For rows that list no spouse, the probability that there is one, of the other sex.",
-           1, SHARE, headings="prop married, married %", hints="married, marital", of_life=True),
+           1, SHARE, headings="prop married, married %", hints="married, marital", of_life=True,
+           words=_words((1, "married, civil partner, yes, Y"),
+                        (0, "single, unmarried, divorced, widowed, no, N"))),
     Column("husband_older_by", "years", "years by which husbands are older",
            "For those rows, the husband's age less the wife's.",
            0, Limits(at_least=-50, at_most=50),
@@ -244,13 +249,14 @@ COLUMNS = {column.name: column for column in (
            headings="annual expense, renewal expense, maintenance expense"),
     Column("expense_inflation", "rate", "inflation of expenses",
            "The yearly growth of `expense`: a rate, or `inflation`.",
-           0, ESCALATION, words=_INDEXES, hints="expense inflation, exp infl"),
+           0, ESCALATION, words=_INCREASES, hints="expense inflation, exp infl"),
     Column("initial_expense", "money", "initial expense", "Paid now, if `duration` is 0.",
            0, _COST, headings="acquisition expense",
            hints="acquisition, acq, initial exp, init exp"),
     Column("commission", "share", "commission",
            "The share of the first policy year's premiums that is paid away.",
-           0, Limits(at_least=0, at_most=10), hints="commission, comm"),
+           0, Limits(at_least=0, at_most=10), hints="commission, comm",
+           headings="initial commission, first year commission"),
 )}
 # fmt: on
 
@@ -338,6 +344,8 @@ class CheckedColumns:
         for name in self._values:
             if COLUMNS[name].of_life and self.members is not None:
                 self._values[name] = self._shared(name)
+        if self.members is not None and len(self._values.get("status", ())) > 1:
+            self._share_status(self.members)
 
     def __call__(self, name: str, where: Any = True) -> Any:
         """The column on the rows ``where`` it applies. Blanks and other rows hold the default."""
@@ -384,10 +392,42 @@ class CheckedColumns:
 
         self.problems.add_many(self._rows[bad], self.heading(name), worded())
 
+    def doubt(self, rows: Any, name: str, why: str) -> None:
+        """Warn of rows that can be valued, but perhaps not as they were meant."""
+        if np.any(rows):
+            found = self._rows[np.broadcast_to(rows, self.length)]
+            others = f" and {len(found) - 1:,} more" * (len(found) > 1)
+            self.warnings.append(f"in row {found[0]}{others}, {self.heading(name)!r} {why}.")
+
     def agree(self, values: NDArray[Any], name: str, why: str = "they are on one life") -> None:
         """Reject the tranches whose value is not that of their member's first row."""
         if self.members is not None and len(values) > 1:
             self._disagree(values != values[self._first], self._first, name, why)
+
+    def on_other_tranches(self, rows: BoolArray) -> BoolArray:
+        """Which rows are not among these, although another row of their member is."""
+        if self.members is None:
+            return np.zeros(1, bool)
+        rows = np.broadcast_to(rows, self.length)
+        return ~rows & (np.bincount(self.members, rows) > 0)[self.members]
+
+    def once_a_member(self, name: str, where: Any, *ranks: Any) -> Any:
+        """A cost. A member who states none bears the default once, on the highest-ranked row."""
+        if self.members is not None and name in self._defaults:
+            order = np.lexsort([np.broadcast_to(rank, self.length) for rank in ranks])[::-1]
+            is_chosen = np.zeros(self.length, bool)
+            is_chosen[order[np.unique(self.members[order], return_index=True)[1]]] = True
+            stated = self.stated(name)
+            where = where & (stated | (is_chosen & ~self.on_other_tranches(stated)))
+        return self(name, where)
+
+    def _share_status(self, members: IntArray) -> None:
+        """Give a blank status that of the member's other tranches, which may differ if stated."""
+        values, is_stated = self._values["status"], self.stated("status")
+        shared = values[_first_rows(members, np.flatnonzero(is_stated))]
+        is_mixed = self.on_other_tranches(is_stated & (values != shared))
+        self.reject(is_mixed & ~is_stated, "status", "is blank, and the member's others differ")
+        self._values["status"] = np.where(is_stated, values, shared)
 
     def _disagree(self, rows: BoolArray, others: IntArray, name: str, why: str) -> None:
         text = "differs from row {}, which has the same member, but {}".format
@@ -496,7 +536,7 @@ def _as_words(
 def _as_numbers(
     column: Column, cells: NDArray[Any], used: set[str]
 ) -> tuple[NDArray[Any], _Faults]:
-    """Floats. The words that stand for numbers are added to ``used``."""
+    """Floats. The words that name a price index are added to ``used``."""
     faults: _Faults = []
     named = np.zeros(1, dtype=bool)
     if cells.dtype.kind in "iuf":
@@ -509,7 +549,7 @@ def _as_numbers(
         other = other[given[other] != ""]
         codes, texts = pd.factorize(given[other])
         values[other] = np.array([column.words.get(plain_word(t), np.nan) for t in texts])[codes]
-        used.update(word for word in map(plain_word, texts) if word in column.words)
+        used.update(word for word in map(plain_word, texts) if column.words.get(word) == LINKED)
         named = np.isin(np.arange(len(values)), other)
         linked = " or the word inflation (a cap has a column of its own)" * (
             LINKED in column.words.values()

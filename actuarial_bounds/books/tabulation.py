@@ -32,6 +32,7 @@ from actuarial_bounds.numerics.arrays import BoolArray, FloatArray, IntArray
 MOST_PRODUCTS = 50_000
 _SEX_WORDS = {"male": "m", "female": "f"}
 _NO_LAPSES, _BY_TABLE = -1.0, -2.0
+_EARLIEST_RETIREMENT = 16
 
 
 class _LegColumn(NamedTuple):
@@ -189,8 +190,17 @@ def _read_spouses(
     single, joint, last = (cells.among("status", s) for s in ("single", "joint", "last_survivor"))
     # A dependant is somebody's surviving spouse already, so a default gives them none.
     widowed = cells.among("status", "dependant") & ~cells.stated("survivor_share")
-    share = cells("survivor_share", ~widowed)
     is_listed = cells.known("spouse_age")
+    # Nor does a default presume one for an insurance policy.
+    may_share = is_listed | cells.stated("survivor_share") | cells.among("product", "annuity")
+    share = cells("survivor_share", ~widowed & may_share)
+    is_gap = np.isnan(share) & cells.on_other_tranches(share > 0) & ~(single | widowed)
+    cells.doubt(
+        is_gap,
+        "survivor_share",
+        "is blank, so the spouse gets none of this tranche, but a share of the member's others. "
+        "Write the share, or 0",
+    )
     unsaid = ~(single | joint | last | widowed) & np.isnan(share) & is_listed
     problem = "is blank, but there is a spouse: give a share, or a status such as joint or single"
     cells.reject(unsaid, "survivor_share", problem)
@@ -251,7 +261,9 @@ def _read_products(
     cells.reject(is_whole_life & ~lifelong, "term", "must be blank for whole life")
     cells.reject(matures & (deferral != 0), "deferral", "must be blank or 0 for an endowment")
     for name in ("escalation", "guarantee", "revaluation", "lump_sum"):
-        given = cells(name, name in ("escalation", "guarantee") or cells.stated(name) & ~is_annuity)
+        # A default is meant for the annuities, if there are any.
+        is_stray = name in ("escalation", "guarantee") and not is_annuity.any()
+        given = cells(name, is_stray or cells.stated(name) & ~is_annuity)
         problem = "must be blank or 0, since only an annuity has one"
         cells.reject(~is_annuity & (given != 0), name, problem)
     is_tranche = cells.stated("tranche")
@@ -278,12 +290,22 @@ def _read_products(
         premium_term = np.where(np.isnan(premium_term), implied, premium_term)
         problem = "must be above 0 where there is a premium (1 for a single premium)"
         cells.reject(pays & (premium_term == 0), "premium_term", problem)
+        is_longer = pays & (premium_term > deferral + term + SAME_TIME)
+        cells.doubt(is_longer, "premium_term", "outlasts the term, so premiums go on without cover")
     lapse_rate = _read_lapses(cells, ~is_annuity | (pays & (deferral > 0)), share, lapses)
-    can_lapse, expense = lapse_rate != _NO_LAPSES, cells("expense")
+    can_lapse = lapse_rate != _NO_LAPSES
+    # A member's expense goes on for as long as anybody is paid.
+    expense = cells.once_a_member("expense", True, share > 0, deferral + term)
+    for name, base, amounts in (
+        ("commission", "premium", premium),
+        ("expense_inflation", "expense", expense),
+    ):
+        if cells.stated(name).any() and not amounts.any():
+            cells.warnings.append(f"{cells.heading(name)!r} has no effect without any {base}.")
     periods = cells("premium_frequency", pays | can_lapse | (expense != 0))
     cells.agree(np.where(can_lapse, periods, 0), "premium_frequency", "they lapse together")
     commission = cells("commission", pays & (duration < 1 - SAME_TIME))
-    initial_expense = cells("initial_expense", duration == 0)
+    initial_expense = cells.once_a_member("initial_expense", duration == 0, share > 0)
     surrender = cells("surrender_value", can_lapse)
     scale = lapses.surrender_values if lapses else None
     by_table = np.isnan(surrender) & can_lapse & (scale is not None)
@@ -296,7 +318,7 @@ def _read_products(
         _only(is_annuity, cells.among("timing", "advance", where=is_annuity)),
         term,
         deferral,
-        cells("guarantee"),
+        cells("guarantee", is_annuity),
         escalation,
         escalation_floor,
         escalation_cap,
@@ -341,6 +363,8 @@ def _read_retirement(
     problem = "is blank, but a member who waits for retirement needs a retirement age or date"
     cells.reject(said_to_wait & ~retires & ~cells.known("deferral"), "retirement_age", problem)
     cells.reject(retirement == 0, "retirement_age", "must be above 0")
+    is_early = retirement < _EARLIEST_RETIREMENT
+    cells.doubt(is_early, "retirement_age", "means retirement as a child")
     waits = said_to_wait | (is_annuity & (deferral > 0))
     if retires.any():
         years = np.nan_to_num(retirement - cells("age"), nan=-1)
@@ -348,6 +372,13 @@ def _read_retirement(
         first_date = -whole_periods(-np.maximum(years, 0), frequency) / frequency
         deferral = np.where(retires, first_date, deferral)
     unsaid = is_annuity & ~waits & ~in_payment
+    if retires.any():
+        cells.doubt(
+            unsaid & ~retires & (cells("age") < np.nanmin(retirement)),
+            "retirement_age",
+            "is blank, so the pension is valued as in payment, although the member is below every "
+            "retirement age. Give one, or the status pensioner",
+        )
     for name, rows in (("lump_sum", unsaid), ("revaluation", unsaid & ~retires)):
         count = np.count_nonzero(rows & (cells(name, rows & cells.stated(name)) != 0))
         if count and (name == "lump_sum" or not waits.any()):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+import reprlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
@@ -27,7 +28,7 @@ from actuarial_bounds.io.sheets.contents import FilePath
 from actuarial_bounds.io.sheets.loader import as_decimal_mark, load_sheet
 from actuarial_bounds.io.sheets.sheet import Row, Sheet
 from actuarial_bounds.io.sheets.table import CellArray, Table, as_quantity
-from actuarial_bounds.io.sheets.units import column_unit, payments_a_year
+from actuarial_bounds.io.sheets.units import column_unit, payments_a_year, unit_places
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.problems import Problems
 
@@ -36,6 +37,13 @@ Days = NDArray[np.datetime64]
 _PERIODS = ("deferral", "guarantee", "term", "premium_term")
 _SUM_ASSURED = re.compile("sum(assured|insured)|faceamount|deathbenefit")
 _FOOTNOTE = re.compile(r"(?i)(?:(?:source|note|nb|quelle)s?(?: \d)?[:.]|[*©]|\(\d\)) ?\w+\W* \w")
+_TOTALS = {
+    case(word) + end
+    for word in ("total", "totals", "subtotal", "sub-total", "grand total", "grandtotal")
+    for case in (str, str.capitalize, str.title, str.upper)
+    for end in ("", ":", " ")
+}
+_FRACTIONS = {f"{part}/{whole}": part / whole for whole in (2, 3, 4) for part in range(1, whole)}
 _AT_ISSUE = re.compile("entry|issue|inception|commencement")
 _REMAINING = re.compile("^rem|remaining|outstanding|unexpired|residual|left|tomaturity|torun|rest")
 
@@ -98,7 +106,7 @@ def read_policies(
     Raises
     ------
     InputError
-        It lists the first several bad rows. No row is ever left out.
+        It lists the first several bad rows. No policy is ever left out.
 
     Examples
     --------
@@ -128,7 +136,8 @@ def read_policies(
     _check_complete(table, read, fallback, mortality, today)
 
     table, problems = evolve(table, witness=read.get("age")), Problems(table.source)
-    _reject_total(table, problems)
+    table, totals = _without_totals(table, read, problems)
+    notes += totals
     values = {
         name: _read_column(table, COLUMNS[name], heading, problems)
         for name, heading in read.items()
@@ -260,16 +269,61 @@ def _check_complete(
         )
 
 
-def _reject_total(table: Table, problems: Problems) -> None:
-    last = [key(cells[-1]) for cells in table.columns.values() if len(cells)]
-    if "" in last and {"total", "totals", "grandtotal"}.intersection(last):
-        problems.add(table.rows[-1], None, "this is a total and not a policy: delete it")
+def _without_totals(
+    table: Table, read: Mapping[str, str], problems: Problems
+) -> tuple[Table, list[str]]:
+    """The table without the rows that are surely totals, and warnings about them.
+
+    Such a row says so, or comes last and has no life. And its amount is the sum of the policies'
+    above it: all of them, or those since the last total.
+    """
+    if not len(table.rows):
+        return table, []
+    marked = {row for cells in table.columns.values() for row in _labelled_totals(cells)}
+    end = len(table.rows) - 1
+    last = {heading: key(cells[end]) for heading, cells in table.columns.items()}
+    lives = [last[read[name]] for name in ("age", "date_of_birth", "member") if name in read]
+    is_lifeless = bool(lives) and not any(lives) and end > 1
+    totals: list[int] = []
+    if "amount" in read and (marked or is_lifeless):
+        amounts = np.nan_to_num(table.numbers(read["amount"], Problems(table.source)))
+        running, dropped, start = np.append(0, amounts.cumsum()), 0.0, 0
+        for row in sorted(marked | {end} if is_lifeless else marked):
+            sums = np.array([running[row] - dropped, running[row] - running[start]])
+            # A total may be rounded, and that of a single policy is no evidence.
+            if row > 1 and amounts[row] and abs(sums - amounts[row]).min() <= 0.5:
+                totals, dropped, start = [*totals, row], dropped + amounts[row], row + 1
+    notes = []
+    if end not in totals and "" in last.values() and _TOTALS.intersection(last.values()):
+        problems.add(table.rows[end], None, "this is a total and not a policy: delete it")
+    elif doubtful := marked.difference(totals):
+        row = table.rows[min(doubtful)]
+        notes.append(f"row {row} is valued as a policy. If it is a total, delete it.")
+    if totals:
+        rows = reprlib.repr(table.rows[totals].tolist())[1:-1]
+        notes.append(f"the total in row{'s' * (len(totals) > 1)} {rows} is left out.")
+        table = table.select(np.delete(np.arange(end + 1), totals))
+    return table, notes
+
+
+def _labelled_totals(cells: CellArray) -> list[int]:
+    """The rows that say that they are totals. A word that most rows have is no such label."""
+    if cells.dtype != object:
+        return []
+    rows = np.flatnonzero(pd.Series(cells, dtype=object).isin(_TOTALS))
+    return rows.tolist() if 2 * len(rows) <= len(cells) else []
 
 
 def _read_column(table: Table, column: Column, heading: str, problems: Problems) -> CellArray:
     if column.name in ("group", "sex"):
         return table.text(heading)
     cells = table.columns[heading]
+    if column.kind == "share" and cells.dtype == object and unit_places(heading):
+        # A share of 2/3 is two thirds, even under a heading in percent.
+        unit, (codes, words) = 10 ** unit_places(heading), pd.factorize(table.text(heading))
+        shares = np.array([unit * _FRACTIONS.get(word, np.nan) for word in words])[codes]
+        cells = np.where(np.isnan(shares), cells, shares)
+        table = evolve(table, columns={**table.columns, heading: cells})
     if column.is_numeric and (cells.dtype != object or not (column.words or "freq" in column.name)):
         return table.measure(heading, column.quantity, problems)
     codes, words = pd.factorize(table.text(heading))
@@ -319,9 +373,17 @@ def _doubts(table: Table, read: Mapping[str, str], cells: CheckedColumns) -> Ite
         )
     if "duration" in read and (cells("duration") > 0).any():
         yield from _doubts_of_policies_in_force(read, cells)
-    if "premium" in read and "mode" in key(read.get("premium_frequency", "")):
+    if not _REMAINING.search(key(read.get("guarantee", ""))) and "guarantee" in cells.given:
+        in_payment = cells.among("status", "pensioner", "dependant")
+        cells.doubt(
+            cells("guarantee", in_payment & cells.among("product", "annuity")) > 0,
+            "guarantee",
+            "counts from now for a pension in payment, and not from retirement. Give the years "
+            "that are left, in a column headed 'Remaining guarantee'",
+        )
+    if "premium" in read and read.get("premium_frequency") not in (None, "premium_frequency"):
         unit = column_unit(read["premium"], table.title, "money a year")
-        if unit.periods is None:
+        if unit.periods is None and (cells("premium_frequency", cells("premium") != 0) != 1).any():
             yield (
                 f"{read['premium']!r} is read as a year's premiums, not as one instalment. If that "
                 "is right, say so in its heading, as in 'Premium per year'."

@@ -7,7 +7,7 @@ from difflib import SequenceMatcher
 
 from actuarial_bounds.books.columns import COLUMNS, phrases, plain_word
 from actuarial_bounds.errors import InputError, unknown_name
-from actuarial_bounds.io.sheets.cells import as_text, is_date, key
+from actuarial_bounds.io.sheets.cells import MISSING, as_text, is_date, key
 from actuarial_bounds.io.sheets.table import Table, written_name
 from actuarial_bounds.io.sheets.units import payments_a_year, unit_places, without_units
 
@@ -34,8 +34,11 @@ _ADVICE = "Use it with columns={{{0!r}: {1!r}}}, or leave it out with ignore=[{1
 _ADJUSTMENTS = phrases(
     "factor, erf, lrf, commutation, commuted, loading, rating, rated, multiplier, mult, smoker, "
     "smoking, bonus, vested, bridging, underpin, retention, reinsurance, reinsured, ceded, "
-    "currency, ccy, date of death, death date, dod, died, deceased, suspended, in force"
+    "currency, ccy, date of death, death date, dod, died, deceased, suspended, in force, "
+    "renewal commission, renewal comm, trail, clawback, date of leaving, leaving date, dol, "
+    "date left, date of exit, exit date"
 )
+_INCREASE_CELLS = re.compile(r"([clr]pi|fixed)\D{0,6}\d.*|lpi")
 _ADJUSTING_CELLS = re.compile(
     "deceased|dead|died|lapsed|surrendered|cancelled|suspended|paidup|transferredout|"
     "(de|in)creasing.*|(non)?smoker|illhealth.*|jointandsurvivor|js"
@@ -47,7 +50,11 @@ _REFERENCE = re.compile(
     r"no|nr|num|number|ref|reference|code|phone|mobile|name|address)$"
 )
 _FIGURE = re.compile(r"[-+(£$€ ]*[\d.,' ]*\d[ %)£$€]*")
+_SPOUSES_PENSION = re.compile("(spouse|widow|partner|dependant|survivor|sp)( ?s)? (pen|ben|annu).*")
+_AMOUNT = re.compile(r"\D?(\d{3}|[1-9]\d?[,' ]\d{3})[^%]*")
 _FLAGS = {"y", "n", "yes", "no", "true", "false"}
+#: Cells that some policy column takes, but which do not show that a column is that one.
+_VAGUE = _FLAGS | {"nil", "level"}
 
 
 def policy_name(heading: str) -> str | None:
@@ -158,6 +165,8 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
         is_doubtful = _hinted(words, name) > (0, 0)
         if not is_doubtful and (by_cells := _named_by_cells(said, present)):
             name, is_doubtful = by_cells, True
+        if not is_doubtful and any(map(_INCREASE_CELLS.fullmatch, said)):
+            name, is_doubtful = "escalation", True
         if (said and _matching(words, _ADJUSTMENTS)) or (
             not is_doubtful and any(map(_ADJUSTING_CELLS.fullmatch, said))
         ):
@@ -167,16 +176,7 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
                 f"and leave it out with ignore=[{heading!r}]."
             )
     if is_doubtful:
-        note = f"the column {heading!r} is not used, but may hold the {COLUMNS[name].label}. "
-        first = next(filter(None, cells), "")
-        if not (COLUMNS[name].is_numeric and len(first) > 7 and is_date(first)):
-            return note + _ADVICE(name, heading)
-        if name in DATES:
-            return note + _ADVICE(DATES[name], heading)
-        return note + (
-            f"It holds dates: work out {name!r} in a column of its own, and leave this one out "
-            f"with ignore=[{heading!r}]."
-        )
+        return _advice(heading, name, [cell for cell in cells if cell.lower() not in MISSING])
     absent = [name for name in COLUMNS if name not in present and name != "id"]
     likeness = {name: _likeness(key(heading), key(name)) for name in absent}
     if any(likeness.values()) and key(heading) not in _NOT_MISSPELT and not _rank(heading):
@@ -186,6 +186,27 @@ def _left_out(table: Table, heading: str, found: Mapping[str, str]) -> str | Non
             + _ADVICE(name, heading)
         )
     return None
+
+
+def _advice(heading: str, name: str, cells: list[str]) -> str:
+    """What to do with a column that suggests a policy column. Only one that fits can be mapped."""
+    column, first, holds = COLUMNS[name], next(iter(cells), ""), None
+    if _SPOUSES_PENSION.fullmatch(" ".join(_words(heading))):
+        column = COLUMNS[name := "survivor_share"]
+        if not unit_places(heading) and any(map(_AMOUNT.fullmatch, cells)):
+            holds = "amounts"
+    if column.is_numeric and len(first) > 7 and is_date(first):
+        name, holds = (DATES[name], None) if name in DATES else (name, "dates")
+    elif column.is_numeric and "frequency" not in name:
+        said = {plain_word(cell) for cell in cells if cell[0].isalpha()}
+        holds = "words" if said - column.words.keys() else holds
+    note = f"the column {heading!r} is not used, but may hold the {column.label}. "
+    if not holds:
+        return note + _ADVICE(name, heading)
+    return note + (
+        f"It holds {holds}: work out {name!r} in a column of its own, and leave this one out "
+        f"with ignore=[{heading!r}]."
+    )
 
 
 def _sample(table: Table, heading: str) -> list[str]:
@@ -217,7 +238,7 @@ def _may_count(table: Table, heading: str) -> bool:
 def _named_by_cells(said: set[str], present: set[str]) -> str | None:
     """The policy column whose words most of a column's cells are, whatever its heading."""
     counts = {
-        name: len(said & column.words.keys())
+        name: len(said & column.words.keys() - _VAGUE)
         for name, column in COLUMNS.items()
         if name not in present or column.is_numeric
     }

@@ -508,3 +508,81 @@ def test_a_repeated_heading_and_its_twin_can_both_be_mapped(read):
 def test_a_row_with_a_starred_name_is_no_footnote(read):
     with pytest.raises(ab.InputError, match="row 3"):
         read("Name,Sex,Age,Pension\nAl,M,65,900\n*Jo Smith,F,,\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "a,M,70,100\nb,F,72,200\nc,M,60,50\nTotal,,,350\n",
+        "a,M,70,100\nb,F,72,200\nc,M,60,50\n,,,350\n",
+        "a,M,70,100\nb,F,72,200\nSubtotal,M,71,300\nc,M,60,50\nTOTAL:,M,67,350\n",
+    ],
+)
+def test_a_row_that_is_surely_a_total_is_left_out(read, text):
+    with pytest.warns(UserWarning, match="the total in rows? .* is left out"):
+        book = read("name,sex,age,amount\n" + text)
+    assert [one.cash_flow.amount for one in book] == [100, 200, 50]
+
+
+def test_a_row_that_does_not_add_up_is_kept(read):
+    text = "name,sex,age,amount\na,M,70,100\nb,F,72,200\n"
+    with pytest.warns(UserWarning, match="row 4 is valued as a policy"):
+        assert len(read(text + "Total,M,71,400\n")) == 3
+    with pytest.raises(ab.InputError, match="row 4, column 'age': is blank"):
+        read(text + ",M,,400\n")
+
+
+def test_words_and_fractions_in_a_member_file(read):
+    book = read(
+        "Sex,Age,Pension,Pension increase,Spouse %,Marital status\n"
+        "M,70,100,Nil,2/3,Married\nF,70,100,2%,50,Single\n",
+        {"proportion_married": "Marital status"},
+    )
+    spouse = {"spouse_age": 70, "spouse_mortality": FEMALE, "survivor_share": 2 / 3}
+    widow = ab.Policy(ab.LifeAnnuity(100, escalation=0.02), 70, FEMALE)
+    assert same(book, [ab.Policy(ab.LifeAnnuity(100), 70, MALE, **spouse), widow])
+
+
+def test_a_blank_status_is_that_of_the_members_other_tranches(read):
+    text = "Member,Sex,Age,Pension,Status,NRA\n1,M,55,100,Pensioner,65\n1,,,200,,65\n"
+    assert same(read(text), [ab.Policy(ab.LifeAnnuity(300), 55, MALE)])
+    with pytest.raises(ab.InputError, match="row 3, column 'Status': is blank"):
+        read(text + "1,,,50,Deferred,65\n")
+
+
+@pytest.mark.parametrize(("stated", "charged"), [("", 50), ("30", 30)])
+def test_a_default_expense_is_charged_once_for_a_member(read, stated, charged):
+    text = f"member,sex,age,amount,term,expense\n1,M,70,100,5,\n1,M,70,200,,{stated}\n"
+    book = read(text, defaults={"expense": 50, "initial_expense": 7})
+    flows = ab.Portfolio(book, ab.Brownian(0, 0)).expected_cash_flows(by="kind")
+    expenses = flows.sel(kind="expenses", time=[0, 10])
+    assert expenses.values == pytest.approx([charged + 7, charged * MALE.survival(70, 10)])
+
+
+def test_defaults_for_pensions_pass_over_insurance(read):
+    rules = {"escalation": 0.03, "guarantee": 5, "survivor_share": 0.5, "husband_older_by": 3}
+    book = read("sex,age,amount,product,term\nM,40,900,term,10\nM,70,10,annuity,\n", defaults=rules)
+    assert book[0] == ab.Policy(ab.LifeInsurance(900, term=10), 40, MALE)
+    assert (book[1].cash_flow.guarantee, book[1].spouse_age) == (5, 67)
+
+
+@pytest.mark.parametrize(
+    ("headings", "rows", "warning"),
+    [
+        ("NRA", "65|", "row 3, 'NRA' is blank, so the pension is valued as in payment"),
+        ("NRA", "6.5", "row 2, 'NRA' means retirement as a child"),
+        ("Status,Guarantee", "Pensioner,5", "'Guarantee' counts from now"),
+        ("Member,Spouse %,Married %", "1,50,80|1,,80", "row 3, 'Spouse %' is blank"),
+        ("term,premium,premium_term", "10,5,20", "'premium_term' outlasts the term"),
+        ("deferral,Premium,Premium frequency", "9,5,Monthly", "not as one instalment"),
+        ("Initial commission", "50%", "no effect without any premium"),
+        ("Renewal commission", "2%", "No policy column stands for it"),
+        ("Date of leaving", "2001-05-31", "No policy column stands for it"),
+        ("Spouse's pension", "1250.50", "It holds amounts: work out 'survivor_share'"),
+        ("Basis", "LPI5", "It holds words: work out 'escalation'"),
+    ],
+)
+def test_rows_that_may_not_mean_what_they_say(read, headings, rows, warning):
+    text = "".join(f"M,50,100,{row}\n" for row in rows.split("|"))
+    with pytest.warns(UserWarning, match=warning):
+        read(f"sex,age,amount,{headings}\n{text}")
