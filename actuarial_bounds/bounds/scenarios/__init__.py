@@ -1,7 +1,7 @@
 """A finite set of scenarios: on each path the book is a sum of independent contracts.
 
 Moments settle the paths that lie far from the retention, and the others have their lives taken
-exactly. See docs/methods/scenario-sets.md for the proof.
+exactly. A small book is enumerated instead. See docs/methods/scenario-sets.md for the proof.
 """
 
 from functools import cached_property
@@ -11,6 +11,7 @@ from attrs import field, frozen
 
 from actuarial_bounds.bounds.base import Settings, TailMethod
 from actuarial_bounds.bounds.scenarios.characteristic import Characteristic
+from actuarial_bounds.bounds.scenarios.enumeration import Enumeration
 from actuarial_bounds.bounds.scenarios.inversion import PathLaws
 from actuarial_bounds.bounds.scenarios.path_moments import PathMoments, PathTails
 from actuarial_bounds.numerics.arrays import EPSILON, ROUND_OFF, FloatArray, IntArray
@@ -59,6 +60,14 @@ class _Paths:
         return census if census and census.outcomes <= _MOST_LISTED else None
 
     @property
+    def enumeration(self) -> Enumeration | None:
+        """The exact law, if the book is small enough. It is the same at every effort."""
+        if not self.census:
+            return None
+        unit = self.moments.unit
+        return self.total.memo("enumeration", None, lambda: Enumeration.of(self.total, unit))
+
+    @property
     def _frequencies(self) -> int:
         return _FREQUENCIES[self.probabilities] << self.effort
 
@@ -94,6 +103,8 @@ class _Paths:
 
     def seconds(self, points: int) -> float:
         """The nominal time for some retentions in the tail."""
+        if self.enumeration:
+            return 1e-4 * points
         moments = self.moments
         usual = float(np.quantile(moments.means + 2 * np.sqrt(moments.variances), 0.95))
         blocks = len(self._needed(moments.tails(usual))[0]) if self.census else 0
@@ -107,18 +118,21 @@ class _Paths:
             return np.array(
                 [0, np.inf, 0, 0, 1, moments.approximate(retention)[1] @ moments.weights]
             )
-        table = np.array(known := moments.tails(retention))
-        for block in self._chosen(known) if self.census else ():
-            rows = self._rows(block)
-            table[:, rows] = self._law(block).tails(retention, PathTails(*table[:, rows]))
-        found = PathTails(*(table * moments.weights).sum(axis=1))
+        found = exact.tails(retention) if (exact := self.enumeration) else self._by_path(retention)
         if self.census and retention >= 0 and not self.total.payments.limits[0].any():
-            # Nothing at all may be paid, whatever the path. The polynomials blur that atom.
+            # Nothing at all may be paid, whatever the path. Both ways blur that atom.
             nothing, not_above = self.total.at_zero
             least = max(float(found.least), 0 if retention else 1 - not_above - EPSILON)
             most = min(float(found.most), 1 - nothing + EPSILON)
             return np.array([*found[:3], least, most, np.clip(found.chance, least, most)])
         return np.array(found)
+
+    def _by_path(self, retention: float) -> PathTails:
+        table = np.array(known := self.moments.tails(retention))
+        for block in self._chosen(known) if self.census else ():
+            rows = self._rows(block)
+            table[:, rows] = self._law(block).tails(retention, PathTails(*table[:, rows]))
+        return PathTails(*(table * self.moments.weights).sum(axis=1))
 
     def _rows(self, block: int) -> IntArray:
         return self._order[block * self._size : (block + 1) * self._size]
@@ -178,13 +192,13 @@ class _Scenario(TailMethod):
 
     def cost(self, total: RandomSum, effort: int, points: int) -> float | None:
         paths = _paths(total, effort, False)
-        if effort > (_MOST_EFFORT if paths.census else 0):
+        if effort > (_MOST_EFFORT if paths.census and not paths.enumeration else 0):
             return None
         return paths.seconds(points)
 
     def limit(self, total: RandomSum) -> str | None:
         assert isinstance(total, DiscountedSum)
-        if total.payments.is_certain:
+        if total.payments.is_certain or _paths(total, 0, False).enumeration:
             return "the figure falls on one scenario's value, or round-off limits it"
         return "the book has too many outcomes to be taken exactly on every scenario that matters"
 

@@ -6,11 +6,17 @@ from scipy import stats
 
 import actuarial_bounds as ab
 from actuarial_bounds.bounds import scenarios
+from actuarial_bounds.bounds.scenarios import enumeration
 from actuarial_bounds.bounds.scenarios.inversion import one_sided_polynomials
 
 METHODS = LOWER, UPPER = [scenarios.ScenarioLower(), scenarios.ScenarioUpper()]
 RATES = np.array([0.02, 0.1, 0.3, 0.5, 1.0])
 TABLE = ab.LifeTable(range(60, 65), RATES)
+
+
+@pytest.fixture(params=[enumeration.MOST_ATOMS, 0], ids=["enumerated", "inverted"])
+def both_ways(request, monkeypatch):
+    monkeypatch.setattr(enumeration, "MOST_ATOMS", request.param)
 
 
 def drawn(generator, count, volatility=0.15):
@@ -80,6 +86,7 @@ def test_the_polynomials_lie_on_their_sides_and_touch(count):
 @pytest.mark.parametrize(
     "seed", [*range(12), *(pytest.param(s, marks=pytest.mark.slow) for s in range(12, 80))]
 )
+@pytest.mark.usefixtures("both_ways")
 def test_small_books_against_every_outcome(seed):
     generator = np.random.default_rng(seed)
     returns, weights, factors = drawn(generator, generator.choice([2, 5, 20]), 0.4)
@@ -89,6 +96,16 @@ def test_small_books_against_every_outcome(seed):
     retentions = np.append(atoms, values.min() + np.ptp(values) * np.linspace(-0.11, 1.1, 12))
     book = ab.Portfolio(policies, returns)
     assert_contains(book, values, np.outer(weights, chances), retentions, effort=seed % 3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.filterwarnings("ignore::actuarial_bounds.InputWarning")
+def test_a_small_book_is_narrow_however_lumpy_and_extreme(seed):
+    generator = np.random.default_rng(seed)
+    returns, weights, factors = drawn(generator, 3, 1.5)
+    policies, values, chances = small_book(generator, factors)
+    book = ab.Portfolio(policies, returns)
+    assert_narrow(book, values, np.outer(weights, chances), 0.9, (1e-4, 1e-4))
 
 
 def endowments(counts, amounts, factors, weights):
@@ -140,6 +157,7 @@ def test_certain_payments_give_the_paths_own_figures():
     assert_narrow(book, factors[:, [0, 3]] @ [-1, 3], weights, 0.95, (1e-6, 1e-6))
 
 
+@pytest.mark.usefixtures("both_ways")
 def test_the_chance_of_no_claim_is_exact():
     policies = [ab.Policy(ab.LifeInsurance(k, term=1), 60, TABLE) for k in (1, 2, 5)]
     book = ab.Portfolio(policies, drawn(np.random.default_rng(3), 20)[0])
@@ -149,6 +167,7 @@ def test_the_chance_of_no_claim_is_exact():
 
 
 @pytest.mark.parametrize("amount", [1e-100, 1e55])
+@pytest.mark.usefixtures("both_ways")
 def test_retentions_at_the_ends_of_floating_point(amount):
     returns, weights, factors = drawn(np.random.default_rng(3), 5)
     book = ab.Portfolio([ab.Policy(ab.LifeInsurance(amount, term=1), 60, TABLE)], returns)
