@@ -99,13 +99,25 @@ class LogReturns:
         return ReturnDensity(self.log_returns, weights, means, deviations, label)
 
 
+def _years_apart(labels: Any) -> FloatArray | None:
+    """The time from each label to the next, if they are dates or falling years."""
+    if labels.dtype.kind in "iuf":
+        # Other numbers may be those of a table's rows, which say nothing of the time.
+        falls = labels.is_monotonic_decreasing and 1600 < labels.min() <= labels.max() < 2200
+        return np.diff(np.asarray(labels, dtype=float)) if falls else None
+    try:
+        dates = np.asarray(labels.values).astype("datetime64[s]")
+    except (TypeError, ValueError):
+        return None
+    return np.asarray(np.diff(dates) / np.timedelta64(1, "D") / 365.25)
+
+
 def _check_dates(labels: Any, name: str, step: float) -> None:
     """Where a Series has dates, they must agree with the order and the step that are assumed."""
     if hasattr(labels, "to_timestamp"):
         labels = labels.to_timestamp()
-    if labels is None or labels.dtype.kind != "M" or len(labels) < 2:
+    if labels is None or (years := _years_apart(labels)) is None or not len(years):
         return
-    years = np.asarray((labels[1:] - labels[:-1]) / np.timedelta64(1, "D")) / 365.25
     if (years <= 0).any():
         raise InputError(
             f"{name} must be in order of time, oldest first, but "

@@ -96,8 +96,13 @@ def _compounded(rates: ArrayLike, name: str, step: float) -> FloatArray:
     growth = _as_paths(rates, name)
     rule = "It must be above −1, which is −100%, and a decimal: 5% is 0.05"
     _demand(growth > -1, growth, name, rule)
-    typical = float(np.median(np.abs(growth[:1000])))
-    warn_if_percentage(typical, f"the typical figure in {name}", above=0.5 * max(step, 1))
+    if len(growth) > 2 and (np.diff(growth[:, 0]) == 1).all():
+        warn(f"the first column of {name} seems to number the paths, but was taken as a step.")
+    elif (typical := float(np.median(np.abs(growth[:1000])))) > 0.5 * max(step, step**0.5):
+        warn(
+            f"the typical figure in {name} is {typical:.3g}, which means {typical:,.0%} in one "
+            "step. Write 5% as 0.05, and not as 5 or 1.05."
+        )
     with np.errstate(over="ignore"):
         return np.cumprod(1 + growth, axis=1).clip(1e-300, 1e300)
 

@@ -35,8 +35,6 @@ _INCIDENTAL = re.compile(
 )
 #: Amounts are squared on the way to a bracket, which must not overflow.
 LARGEST_SCALE = 1e140
-#: SciPy's tolerance where it finds a mean by integration, with room to spare.
-_INTEGRATED = 1e-7
 UNLIMITED = (-math.inf, math.inf)
 
 
@@ -186,8 +184,7 @@ def describe_law(given: Distribution, name: str, within: tuple[float, float] = U
         raise _too_large(given, name)
     if math.isnan(mean) and law.mean_error > 1e-3 * law.magnitude:
         raise _no_mean(given, name, " that its tail bears out")
-    error = 0.0 if is_formula else _INTEGRATED * law.magnitude
-    return evolve(law, stated_mean=mean, stated_error=error)
+    return evolve(law, stated_mean=mean, is_formula=is_formula)
 
 
 def describe_laws(
@@ -278,6 +275,8 @@ def _stated_mean(given: Distribution, name: str) -> tuple[float, bool]:
             mean = float(given.mean() if _is_classic(given) else given.mean(method="formula"))
         except NotImplementedError:
             mean, is_formula = float(given.mean()), False
+        except (ValueError, ArithmeticError, RuntimeError) as error:
+            raise _failure(given, "mean", error) from error
     if math.isinf(mean):
         raise _no_mean(given, name)
     if math.isnan(mean) or any(issubclass(w.category, IntegrationWarning) for w in caught):
@@ -332,10 +331,8 @@ def _quiet(given: Distribution, method: str) -> Any:
             warnings.simplefilter("ignore", IntegrationWarning)
             try:
                 return bound(*arguments)
-            except (ValueError, ArithmeticError) as error:
-                raise InputError(
-                    f"scipy.stats fails on {method} of {label(given)}: {error}"
-                ) from error
+            except (ValueError, ArithmeticError, RuntimeError) as error:
+                raise _failure(given, method, error) from error
 
     return call
 
@@ -343,6 +340,10 @@ def _quiet(given: Distribution, method: str) -> Any:
 def _probability(given: Distribution, method: str) -> Function:
     call = _quiet(given, method)
     return lambda points: np.clip(call(points), 0.0, 1.0) if np.size(points) else points
+
+
+def _failure(given: Distribution, method: str, error: Exception) -> InputError:
+    return InputError(f"scipy.stats fails on {method} of {label(given)}: {error}")
 
 
 def _no_mean(given: Distribution, name: str, proviso: str = "") -> NoMeanError:

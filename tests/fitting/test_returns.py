@@ -150,6 +150,8 @@ def test_dates_that_disagree_with_the_step_are_pointed_out():
         (ab.Brownian, {"returns": [0.1] * 9}, "all the same"),
         (ab.Brownian, {"returns": MONTHS * 100}, r"entry 2 \(2020-02\) is -2.*−100%"),
         (ab.Brownian, {"returns": MONTHS[::-1]}, "oldest first"),
+        (ab.Brownian, {"prices": pd.Series([3, 2, 1], [2024, 2023, 2022])}, "2023 is not later"),
+        (ab.Brownian, {"prices": pd.Series([2, 1], ["2024-02", "2024-01"])}, "oldest first"),
         (ab.Brownian, {"prices": [1, 2, np.nan]}, "entry 3 is nan"),
         (ab.Brownian, {"prices": [1, 0]}, "entry 2 is 0"),
         (ab.Brownian, {"returns": np.zeros((5, 2))}, "one list"),

@@ -146,3 +146,16 @@ def test_errors_in_returns_say_where(arguments, message):
 def test_other_errors(build, message):
     with pytest.raises(ab.InputError, match=message):
         build()
+
+
+@pytest.mark.parametrize(
+    ("returns", "step", "message"),
+    [
+        ([[1, 0.1, 0], [2, 0.2, 0], [3, 0, 0.1]], 1, "number the paths"),
+        ([[0.4, 0.3, 0.5]], 1 / 12, "40% in one step"),
+        ([[1.05, 0.98, 1.1]], 1, "not as 5 or 1.05"),
+    ],
+)
+def test_figures_that_are_hardly_returns_are_pointed_out(returns, step, message):
+    with pytest.warns(ab.InputWarning, match=message):
+        ab.ScenarioSet.from_returns(returns, step)

@@ -95,3 +95,29 @@ def test_risks_compare_by_value_and_pickle(build, one, same, other):
 def test_a_long_list_has_a_short_repr():
     risk = ab.MarginalSum([stats.gamma(2, scale=3)] * 1000)
     assert repr(risk).endswith("gamma(a=2, scale=3), … 997 more])")
+
+
+def test_a_slight_fault_in_a_survival_function_is_charged():
+    """SciPy finds this mean from the quantile function, which is right."""
+
+    class Flawed(stats.rv_continuous):
+        def _cdf(self, x):
+            return -np.expm1(-x)
+
+        def _sf(self, x):
+            return np.exp(-x) * (1 - 1e-7 * np.exp(-((x - 3) ** 2) * 4))
+
+        def _ppf(self, q):
+            return -np.log1p(-q)
+
+    found = ab.MarginalSum([Flawed(a=0)()]).stop_loss(1)
+    assert found.lower <= np.exp(-1) <= found.upper < found.lower + 1e-7
+
+
+def test_a_mean_that_scipy_fails_to_find_is_an_input_error():
+    class Failing(type(stats.expon)):
+        def _stats(self):
+            raise RuntimeError("Failed to converge")
+
+    with pytest.raises(ab.InputError, match="fails on mean"):
+        ab.MarginalSum([Failing(a=0)()]).stop_loss(1)

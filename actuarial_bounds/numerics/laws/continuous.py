@@ -46,8 +46,8 @@ class ContinuousLaw(Law):
         The least and the greatest value of X.
     stated_mean
         The mean from another source, or NaN, to check the integration by.
-    stated_error
-        How far that may be out without being evidence of a fault.
+    is_formula
+        Whether that is exact, and not itself an integral.
     """
 
     right: RightTail
@@ -56,7 +56,7 @@ class ContinuousLaw(Law):
     left_inverse: Function | None
     limits: tuple[float, float]
     stated_mean: float = math.nan
-    stated_error: float = 0.0
+    is_formula: bool = False
 
     @property
     def support(self) -> tuple[float, float]:
@@ -66,7 +66,7 @@ class ContinuousLaw(Law):
     def mirrored(self) -> "ContinuousLaw":
         low, high = self.limits
         swapped = self.left, self.right, self.left_inverse, self.right_inverse
-        return ContinuousLaw(*swapped, (-high, -low), -self.stated_mean, self.stated_error)
+        return ContinuousLaw(*swapped, (-high, -low), -self.stated_mean, self.is_formula)
 
     @property
     def mean(self) -> float:
@@ -168,13 +168,13 @@ class ContinuousLaw(Law):
     @property
     def _is_confirmed(self) -> bool:
         """Whether the stated mean is a formula that the integration bears out."""
-        return not (self.stated_error or self._dispute or math.isnan(self.stated_mean))
+        return self.is_formula and not self._dispute
 
     @cached_property
     def _dispute(self) -> float:
         """The disagreement with the stated mean. Its cause may lie anywhere in the support."""
         integrated, error = self._integrated_mean
-        beyond = abs(self.stated_mean - integrated) - error - self.stated_error
+        beyond = abs(self.stated_mean - integrated) - error
         return 2 * beyond if beyond > 0 else 0.0
 
 
