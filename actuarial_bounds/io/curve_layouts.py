@@ -59,7 +59,27 @@ def find_curve(
         return *_one_row(table, across, column, date, day_first), known, None
     if _has_eiopa_parameters(sheet):  # They stand between the header and the rates.
         table = table.select(np.cumsum(table.text(table.names[0]) == "1") > 0)
-    return *_one_column(table, column, date, day_first, kind), known, "spot"
+    table, maturities = _one_column(table, column, date, day_first, kind)
+    return _under_own_heading(sheet, header, table), maturities, known, "spot"
+
+
+def _under_own_heading(sheet: Sheet, header: int | None, curve: Table) -> Table:
+    """Where the row above heads several groups of columns, only a curve's own group is about it."""
+    rows = [row for row in sheet.head if header and header - 1 <= row.number <= header]
+    if len(rows) < 2:
+        return curve
+    [name], line = curve.names, " ".join(rows[0].words)
+    upper, lower = (row.texts(len(rows[1].cells)) for row in rows)
+    first = min(row.indent for row in rows)
+    labels = [label for label in upper[first + 1 :] if label]
+    is_corner = len({upper[first], lower[first]} - {""}) < 2
+    if not is_corner or len(set(labels)) < 2 or any(label.endswith(":") for label in labels):
+        return curve
+    places = [at for at, heading in enumerate(lower) if heading in (name, written_name(name))]
+    over = [label for label in upper[first + 1 : places[0] + 1] if label] if places else []
+    if len(places) == 1 and over:
+        curve = evolve(curve, columns={f"{name} ({over[-1]})": curve.columns[name]})
+    return evolve(curve, title=tuple(other for other in curve.title if other != line))
 
 
 def _years(text: str, periods: float = 1) -> float | None:

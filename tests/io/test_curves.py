@@ -324,3 +324,18 @@ def test_the_bank_of_englands_forward_rates_agree_with_its_spot_rates(samples):
 def test_eiopas_workbook(samples):
     path = samples / "curves" / "eiopa-2025-03.xlsx"
     assert ab.read_yield_curve(path, "Euro", sheet="RFR_spot_no_VA").rates[0] == 0.02144
+
+
+@pytest.mark.parametrize("corners", [("Term", ""), ("", "Term"), ("Term", "Term")])
+def test_a_heading_over_some_columns_says_nothing_of_the_others(read, corners):
+    text = """{},"Par yields (%), semi-annual",,Spot rates compounded continuously,Zero rates
+{},Bunds,Gilts,Strips,Swiss
+1,1,4,0.05,0.02
+2,2,4,0.05,0.02
+""".format(*corners)
+    for column, rate in {"Gilts": 0.0404, "Strips": math.expm1(0.05), "Swiss": 0.02}.items():
+        assert read(text, column).rates == pytest.approx([rate, rate])
+
+
+def test_currencies_under_one_heading_name_the_curves(read):
+    assert read("Term,Spot (%),\n,EUR,GBP\n1,2,4\n2,3,5\n", "GBP").rates == (0.04, 0.05)

@@ -288,10 +288,15 @@ class Sheet(ABC):
         width = max([len(header.cells), *(filled_width(row.cells) for row in under)])
         *upper, lowest = rows = [row.texts(width) for row in [header, *under]]
         stacks = zip(*map(_spread, upper), lowest, strict=True)
-        return [
-            _joined(top, [label for label in labels if not changes_nothing(label)]) * any(own)
+        pairs = [
+            (_joined(top, [*itertools.filterfalse(changes_nothing, labels)]), _joined(top, labels))
+            if any(own)
+            else ("", "")
             for own, (top, *labels) in zip(zip(*rows, strict=True), stacks, strict=True)
         ]
+        # A currency changes no figure, but may be all that tells two columns apart.
+        counts = Counter(short for short, _ in set(pairs))
+        return [whole if counts[short] > 1 else short for short, whole in pairs]
 
     @property
     def _comma_separated(self) -> bool:

@@ -269,6 +269,12 @@ def _ods_cell(cell: Element, said: dict[str, str]) -> Any:
         space.text = " "
     shown = "\n".join("".join(line.itertext()) for line in cell.iterfind("{*}p"))
     kind = said.get("value-type")
+    if "formula" in said and not float(said.get("value", 0)):
+        # Programs store 0 for an error, and for a formula that they cannot calculate.
+        if re.match(r"#[A-Z]|Err:", shown):
+            return shown
+        if not len(cell) and (kind is None or "value" in said):
+            return "=" + said["formula"].partition("=")[2]
     if kind == "percentage" and "value" in said:
         return Formatted(float(said["value"]), "%", True)
     if kind in ("float", "currency") and "value" in said:
@@ -276,6 +282,4 @@ def _ods_cell(cell: Element, said: dict[str, str]) -> Any:
         return _cell(float(said["value"]), f'0"{printed}"')
     if kind == "date":
         return dt.datetime.fromisoformat(said["date-value"])
-    if "formula" in said and kind is None and not len(cell):
-        return "=" + said["formula"].partition("=")[2]
     return shown or said.get("string-value", "")

@@ -189,6 +189,19 @@ def test_a_backslash_that_became_a_tab_is_named():
         check_size("data\tiny.csv")
 
 
+@pytest.mark.parametrize("shown", ["#DIV/0!", "Err:502", ""])
+def test_the_zero_that_ods_stores_for_a_failed_formula_is_no_rate(tmp_path, shown):
+    data = WORKBOOKS["ods"]([["term", "rate"], [1, 0.02], [2, 0], [3, 0.03]])
+    xml = zipfile.ZipFile(io.BytesIO(data)).read("content.xml").decode()
+    xml = xml.replace('office:value="0"', 'office:value="0" table:formula="of:=[.B2]/0"')
+    with zipfile.ZipFile(tmp_path / "curve.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        shown = shown and f"<text:p>{shown}</text:p>"
+        archive.writestr("content.xml", xml.replace("<text:p>0</text:p>", shown))
+    with pytest.raises(ab.InputError, match="row 3"):
+        ab.read_yield_curve(tmp_path / "curve.ods")
+
+
 def test_only_the_ods_sheet_asked_for_is_parsed(saved):
     xml = zipfile.ZipFile(io.BytesIO(WORKBOOKS["ods"]([["age", "qx"], [99, 1]]))).read(
         "content.xml"
