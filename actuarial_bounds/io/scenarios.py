@@ -1,6 +1,7 @@
 """From a grid of returns, rates, levels or discount factors to a ``ScenarioSet``."""
 
 import math
+import os
 import re
 
 import numpy as np
@@ -38,6 +39,7 @@ def read_scenarios(
     compounding: str | int | None = None,
     unit: str | None = None,
     sheet: str | None = None,
+    inflation_sheet: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> ScenarioSet:
@@ -75,6 +77,8 @@ def read_scenarios(
         ``"decimal"`` or ``"percent"``, for returns and rates that are not marked.
     sheet : str, optional
         The sheet of a workbook, if several hold tables.
+    inflation_sheet : str, optional
+        The sheet that holds inflation: of ``inflation`` if that is given, or else of ``path``.
     decimal : str, optional
         ``"."`` or ``","``, if the numbers do not show which is the decimal mark.
     encoding : str, optional
@@ -102,8 +106,16 @@ def read_scenarios(
     table, names = layout.table, layout.variables
 
     prices = None
-    if isinstance(inflation, str) and matching(inflation, names):
+    if inflation_sheet is not None:
+        inflation = path if inflation is None else inflation
+    elif isinstance(inflation, str) and matching(inflation, names):
         prices = table.choose(inflation, names, "variables")
+    elif isinstance(inflation, str) and not os.path.exists(os.path.expanduser(inflation)):
+        listing = f" Its variables are {', '.join(map(repr, names))}." * any(names)
+        raise InputError(
+            f"inflation: {inflation!r} is neither a file nor a variable of {table.source}."
+            f"{listing} For a sheet of the same workbook, set inflation_sheet."
+        )
     elif inflation is None and len(names) > 1:
         found = [name for name in names if _INFLATION.search(key(name)) and name != column]
         if len(found) > 1:
@@ -128,7 +140,10 @@ def read_scenarios(
 
     rises = None if prices is None else layout.grid(prices)
     if inflation is not None and rises is None:
-        other = find_layout(inflation, None, paths, None, decimal, encoding)
+        try:
+            other = find_layout(inflation, None, paths, inflation_sheet, decimal, encoding)
+        except InputError as error:
+            raise InputError(str(error).replace("with sheet.", "with inflation_sheet.")) from None
         rises = other.grid(other.table.choose(None, other.variables, "variables"))
     index = None
     if rises is not None:

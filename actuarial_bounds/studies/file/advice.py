@@ -24,6 +24,7 @@ _REWORDINGS = [
         r"scenarios\.extended\(rate=([\d.]+), inflation=([\d.]+)\)",
         r"extend = \1 with extend_inflation = \2 under [returns]",
     ),
+    (r"Leave the argument out, or read .* theirs\.", "Leave the section [inflation] out."),
     (r'scenarios\.extended\(("\w+")\)', r"extend = \1"),
 ]
 

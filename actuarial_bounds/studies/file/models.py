@@ -3,6 +3,7 @@
 The built-in models register as a plugin's would.
 """
 
+import re
 import reprlib
 from collections.abc import Callable, Mapping
 from difflib import get_close_matches
@@ -32,12 +33,14 @@ from actuarial_bounds.studies.running.keys import (
     check_keys,
     chosen,
     keywords,
+    leaves,
     located,
     plugin_model,
 )
 from actuarial_bounds.validation import as_array, as_number
 
 _FILE = '{ file = "name.csv" }'
+_FILE_NAME = re.compile(r"(?i)\.(csv|tsv|txt|dat|xls[xm]?|ods|parquet|gz|zip)$")
 _CURVES: dict[str, Callable[..., YieldCurve]] = {
     "spot": YieldCurve,
     "par": YieldCurve.from_par,
@@ -195,6 +198,7 @@ def _asset_mix(assets: object, weights: Any, correlation: Any = None) -> AssetMi
         with located(f"asset {table.pop('name', number)}"):
             models.append(read_returns(table))
     if isinstance(weights, dict):
+        weights = dict(leaves(weights))  # To TOML, the year 12.5 is the key 5 of the table 12.
         try:
             years = list(map(float, weights))
         except ValueError:
@@ -207,7 +211,11 @@ def _asset_mix(assets: object, weights: Any, correlation: Any = None) -> AssetMi
 
 def _scenarios(extend: Any = None, extend_inflation: Any = None, **options: Any) -> ScenarioSet:
     inflation = options.get("inflation")
-    if isinstance(inflation, dict) or str(inflation).endswith((".csv", ".xlsx", ".parquet")):
+    if isinstance(inflation, dict) and "sheet" in inflation:
+        inflation = dict(inflation)
+        options.setdefault("inflation_sheet", inflation.pop("sheet"))
+    # A bare name would be looked for outside the study's folder, and get no checksum.
+    if isinstance(inflation, dict) or _FILE_NAME.search(str(inflation)):
         options["inflation"] = _path(inflation, "inflation")
     scenarios: ScenarioSet = _from_file(read_scenarios, options, "extend", "extend_inflation")
     if extend is None and extend_inflation is not None:

@@ -34,6 +34,7 @@ from actuarial_bounds.studies.file.models import (
     read_returns,
 )
 from actuarial_bounds.studies.file.mortality_section import is_one_model, read_mortality
+from actuarial_bounds.studies.file.vary_section import with_item
 from actuarial_bounds.studies.running.axes import Once
 from actuarial_bounds.studies.running.keys import (
     as_flag,
@@ -42,6 +43,7 @@ from actuarial_bounds.studies.running.keys import (
     check_keys,
     chosen,
     keywords,
+    leaves,
     located,
 )
 from actuarial_bounds.studies.running.parameters import CONDITIONING, DIVERSIFIED, SCALE, book_size
@@ -133,7 +135,13 @@ class Sections:
         with located("fit"):
             source = table.pop("fit")
             fit = self._once(repr([kind, source]), read_fit, kind, self._with_paths(source))
-        parameters = {key: own for key, own in parameters_of(fit.model).items() if key not in table}
+        fitted = _as_lists(parameters_of(fit.model))
+        for key, items in table.items():  # [vary] may set only some items of a fitted list.
+            if isinstance(items, dict) and isinstance(fitted.get(key), list):
+                table[key] = fitted[key]
+                for place, item in leaves(items):
+                    table[key] = with_item(table[key], place.split("."), item)
+        parameters = {key: own for key, own in fitted.items() if key not in table}
         errors = {key: own for key, own in fit.standard_errors.items() if key in parameters}
         about = {"fit": source | {"observations": fit.observations}, "standard_errors": errors}
         return table | _as_lists(parameters | (about if described else {}))

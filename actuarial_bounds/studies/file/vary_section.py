@@ -8,7 +8,7 @@ from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.studies.file.mortality_section import is_one_model
 from actuarial_bounds.studies.running.axes import Axis, check_distinct, labelled_axis
-from actuarial_bounds.studies.running.keys import UnknownKeyError, unknown_key
+from actuarial_bounds.studies.running.keys import UnknownKeyError, leaves, unknown_key
 from actuarial_bounds.studies.running.parameters import CONDITIONING, DIVERSIFIED, SCALE, SPECIAL
 
 Document = dict[str, Any]
@@ -34,7 +34,7 @@ _UNSAID: dict[str, object] = {
 
 def read_axes(section: dict[str, Any]) -> list[Axis]:
     """An axis for each key. A dotted key means the same with or without quotes."""
-    axes = [_axis(name, values) for name, values in _leaves(section)]
+    axes = [_axis(name, values) for name, values in leaves(section)]
     for name, count in Counter(axis.name for axis in axes).items():
         if count > 1:
             raise InputError(f"{name} is given twice, with and without quotes. Vary it once.")
@@ -44,14 +44,14 @@ def read_axes(section: dict[str, Any]) -> list[Axis]:
 def paths_of(axes: Sequence[Axis], document: Document) -> dict[str, list[str]]:
     """Where each axis points in the document, wholes before their parts."""
     paths = {axis.name: _path(axis, document) for axis in axes}
-    check_distinct(paths)
+    check_distinct({name: list(_keys(document, path)) for name, path in paths.items()})
     return dict(sorted(paths.items(), key=lambda item: len(item[1])))
 
 
 def with_value(document: Document, path: Sequence[str], value: object) -> Document:
     """A copy with a value set. ``mortality.scaled`` sets that key for every sex."""
     for place in _places(document, path):
-        document = _set(document, place, value)
+        document = with_item(document, place, value)
     return document
 
 
@@ -88,14 +88,6 @@ def _text(value: object) -> str:
     return f"{value.get('model', '')}({keys})".removesuffix("()")
 
 
-def _leaves(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
-    for key, value in table.items():
-        if isinstance(value, dict) and value:
-            yield from ((f"{key}.{name}", leaf) for name, leaf in _leaves(value))
-        else:
-            yield key, value
-
-
 def _path(axis: Axis, document: Document) -> list[str]:
     name, path = axis.name, axis.name.split(".")
     if name in _SHORT_NAMES:
@@ -112,7 +104,7 @@ def _path(axis: Axis, document: Document) -> list[str]:
         return ["returns", *path]
     if path[0] == "lapses":
         return ["policies", *path]
-    written = _leaves({section: document[section] for section in _MODEL_SECTIONS})
+    written = leaves({section: document[section] for section in _MODEL_SECTIONS})
     raise unknown_key("key", name, [*SPECIAL, *(key for key, _ in written)])
 
 
@@ -129,19 +121,32 @@ def _children(value: object) -> dict[str, Any]:
     return value if isinstance(value, dict) else {}
 
 
+def _key(container: object, step: str) -> str:
+    """An item of a list is known by its position, or by a ``name`` that it alone has."""
+    items = _children(container) if isinstance(container, list) else {}
+    named = [at for at, item in items.items() if _children(item).get("name") == step]
+    return named[0] if len(named) == 1 and step not in items else step
+
+
+def _keys(container: object, path: Sequence[str]) -> Iterator[str]:
+    for step in path:
+        yield (key := _key(container, step))
+        container = _children(container).get(key)
+
+
 def _get(container: object, path: Sequence[str]) -> object:
-    first, *rest = path
-    children = _children(container)
+    first, rest, children = _key(container, path[0]), path[1:], _children(container)
     return _get(children.get(first), rest) if rest else children.get(first, _UNSAID.get(first))
 
 
-def _set(container: object, path: Sequence[str], value: object) -> Any:
+def with_item(container: object, path: Sequence[str], value: object) -> Any:
+    """A copy of nested tables and lists, with a value set."""
     if not path:
         return value
-    children = _children(container)
-    if isinstance(container, list) and path[0] not in children:
-        raise unknown_key("position", path[0], children)
+    first, children = _key(container, path[0]), _children(container)
+    if isinstance(container, list) and first not in children:
+        raise unknown_key("position", first, children)
     if not isinstance(container, list | dict):
-        raise UnknownKeyError(f"{container!r} is not a table, so it has no key {path[0]!r}.")
-    changed = children | {path[0]: _set(children.get(path[0], {}), path[1:], value)}
+        raise UnknownKeyError(f"{container!r} is not a table, so it has no key {first!r}.")
+    changed = children | {first: with_item(children.get(first, {}), path[1:], value)}
     return changed if isinstance(container, dict) else list(changed.values())

@@ -107,3 +107,12 @@ def located(where: str) -> Iterator[None]:
     except InputError as error:
         kind = UnknownKeyError if isinstance(error, UnknownKeyError) else InputError
         raise kind(f"{where}: {error}") from error
+
+
+def leaves(table: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Each value within nested tables, with its dotted key."""
+    for key, value in table.items():
+        if isinstance(value, dict) and value:
+            yield from ((f"{key}.{name}", leaf) for name, leaf in leaves(value))
+        else:
+            yield key, value

@@ -6,6 +6,7 @@ import math
 import re
 
 import numpy as np
+import openpyxl
 import pytest
 
 import actuarial_bounds as ab
@@ -127,6 +128,41 @@ def test_scenarios_take_their_inflation_from_a_second_file(study):
     path = study(PATHS, returns=returns, policies='file = "policies.csv"\nescalation = "inflation"')
     assert means(path) == pytest.approx([ALIVE * [1, 1.1, 1.21] @ [2.6, 2.44, 2.44] / 3])
     assert "prices.csv" in read_study(path).attributes["inputs"]
+
+
+@pytest.mark.parametrize(
+    "keys", ['inflation_sheet = "CPI"', 'inflation = { file = "set.xlsx", sheet = "CPI" }']
+)
+def test_scenarios_take_their_inflation_from_another_sheet(study, tmp_path, keys):
+    book = openpyxl.Workbook()
+    for name, rate in {"Fund": 0.25, "CPI": 0.1}.items():
+        book.create_sheet(name).append([rate] * 3)
+    book.save(tmp_path / "set.xlsx")
+    returns = SCENARIOS.replace("paths.csv", "set.xlsx") + '\nsheet = "Fund"\n'
+    indexed = policies('escalation = "inflation"')
+    assert means(study(returns=returns + keys, **indexed)) == pytest.approx(
+        [ALIVE @ [0.8, 0.64 * 1.1, 0.512 * 1.21]]
+    )
+    for wrong in 'inflation = { file = "set.xlsx" }', 'inflation = "CPI"':
+        with pytest.raises(ab.InputError, match="inflation_sheet"):
+            means(study(returns=returns + wrong))
+
+
+def test_an_asset_is_varied_by_name_on_a_glide_path_with_a_broken_year(study):
+    mix = f"""model = "asset_mix"\nassets = [{CASH}, {EQUITIES}]
+        weights = {{ 0 = [0, 1], 12.5 = [1, 0] }}"""
+    found = returns_of(study(returns=mix, vary="returns.assets.equities.drift = [0.01]"))
+    assets = [ab.Brownian(0, 0), ab.Brownian(0.01, 0.16)]
+    assert found == ab.AssetMix(assets, {0: [0, 1], 12.5: [1, 0]})
+
+
+def test_one_item_of_a_fitted_list_is_varied(study):
+    returns = np.random.default_rng(1).normal([0.1, -0.2] * 15, [0.02, 0.05] * 15)
+    rows = "".join(f"{1980 + at},{one}\n" for at, one in enumerate(returns))
+    fitted = 'model = "normal_mixture"\nfit = { file = "history.csv", kind = "returns" }'
+    files = {"history.csv": f"Year,Return\n{rows}"}
+    model = returns_of(study(files, returns=fitted, vary="returns.drifts.0 = [0.03]"))
+    assert model.drifts == pytest.approx([0.03, np.log1p(returns[1::2]).mean()], rel=1e-4)
 
 
 def test_a_fitted_model_keeps_any_parameter_that_is_given(study):
