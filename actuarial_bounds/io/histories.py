@@ -145,6 +145,11 @@ def read_history(
             f"{found.source} does not say what {names[0]!r} holds. Set kind to 'returns' or "
             "'prices'."
         )
+    if len(names) == 1 and re.search(r"(?i)excess|[-−] ?rf\b", names[0]):
+        warn(
+            f"{found.source}: {names[0]!r} seems to leave out the risk-free return. To add that, "
+            "give column a list of both headings."
+        )
     if kinds == ["returns"]:
         values = sum(_returns(found, name, step, unit or known.unit) for name in names)
     elif len(names) > 1 or unit is not None:

@@ -281,6 +281,7 @@ def find_layout(
     if not len(table.rows):
         raise InputError(f"{table.source} is empty.")
     weight = table.require(weight) if weight else _column(table, _WEIGHT)
+    table = _with_months_counted(table)
     path, time = _long_labels(table)
     if path and time:
         return LongLayout(table, path, time, weight)
@@ -353,6 +354,25 @@ def _is_serial(table: Table) -> bool:
     return bool(_UNNAMED.fullmatch(first)) and (
         is_corner or _is_count(table.numbers(first, small=True))
     )
+
+
+def _with_months_counted(table: Table) -> Table:
+    """A column of years and one of months within them, as one column of months."""
+    year, month = (_column(table, re.compile(word)) for word in ("years?", "months?"))
+    if not (year and month and all(holds_figures(table.columns[n][:5]) for n in (year, month))):
+        return table
+    years, months = table.numbers(year), table.numbers(month)
+    counts = 12 * (years - years.min()) + months
+    needs_both = len(np.unique(counts)) > max(len(np.unique(years)), len(np.unique(months)))
+    if not (needs_both and np.isin(months, range(1, 13)).all() and np.all(years % 1 == 0)):
+        return table
+    if is_calendar_year(as_text(years.min())):  # Like other dates, these show only the step.
+        labels = [f"{one:.0f}-{other:02.0f}" for one, other in zip(years, months, strict=True)]
+        counts = np.array(labels, dtype=object)
+    elif years.min() > 1:
+        return table
+    kept = {name: cells for name, cells in table.columns.items() if name != year}
+    return evolve(table, columns=kept | {month: counts})
 
 
 def _long_labels(table: Table) -> tuple[str | None, str | None]:

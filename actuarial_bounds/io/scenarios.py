@@ -282,8 +282,9 @@ def _log_returns(
     typical = float(np.median(np.abs(values[:1000])))
     usual = 0.25 if kind == "rates" else units.usual_return(lengths.max())
     if unit is None and (typical > usual or (titled and 0 < typical < usual / 500)):
+        named = f" for {grid.name!r}" * (grid.name in grid.table.names)
         raise InputError(
-            f"{source}: its typical figure reads as {typical:.2%}. Set unit to 'percent' or "
+            f"{source}: its typical figure{named} reads as {typical:.2%}. Set unit to 'percent' or "
             "'decimal'. A return is the gain alone: 0.05, and not 1.05."
         )
     if kind == "returns":

@@ -81,7 +81,8 @@ def test_frenchs_factors(samples):
         market = ab.read_history(path, "Mkt-RF + RF")
     assert market.returns["1987-10"] == pytest.approx(-0.2324 + 0.006)
     assert repr(market) == "History(1,174 monthly returns, 1926-07 to 2024-04)"
-    yearly = ab.read_history(path, "Mkt-RF", table="yearly")
+    with pytest.warns(ab.InputWarning, match="leave out the risk-free return"):
+        yearly = ab.read_history(path, "Mkt-RF", table="yearly")
     assert (yearly.step, yearly.returns["1927"]) == (1, 0.2947)
 
 

@@ -314,3 +314,14 @@ def test_yearly_inflation_beside_monthly_real_returns(saved):
     with pytest.warns(ab.InputWarning, match="taken as nominal"):
         found = ab.read_scenarios(saved(text))
     assert found.inflation[0] == pytest.approx([1.02 ** (1 / 12), 1.02 ** (2 / 12)])
+
+
+@pytest.mark.parametrize(("year", "month"), [(0, 0), (1, 0), (2025, 10)])
+def test_a_column_of_years_beside_one_of_months(saved, year, month):
+    rows = [
+        [path, year + (month + step) // 12, (month + step) % 12 + 1, path * step / 1000]
+        for path in (1, 2)
+        for step in range(14)
+    ]
+    found = ab.read_scenarios(saved(FORMATS["csv"]([["trial", "year", "month", "return"], *rows])))
+    same(found, np.arange(1, 15) / 12, 1 / np.cumprod(1 + np.outer([1, 2], range(14)) / 1000, 1))
