@@ -100,6 +100,11 @@ def read_scenarios(
         raise unknown_name("kind", kind, _KINDS)
     if paths not in (None, "rows", "columns"):
         raise unknown_name("paths", paths, ["rows", "columns"])
+    if isinstance(inflation, int | float):
+        raise InputError(
+            "inflation must be a variable or a file. Give a single rate to the Portfolio, or in a "
+            "section [inflation] of a study."
+        )
     years, times_a_year = units.step_argument(step), units.compounding_argument(compounding)
     heading = weights if isinstance(weights, str) else None
     layout = find_layout(path, heading, paths, sheet, decimal, encoding)

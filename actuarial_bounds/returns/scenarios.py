@@ -251,6 +251,8 @@ class ScenarioSet(ReturnModel):
         >>> ScenarioSet.from_returns([[0.0], [0.25]]).extended(rate=0.25).discount_mean([1, 2])
         array([0.9 , 0.72])
         """
+        if inflation is not None and self.inflation is None:
+            warn("These scenarios have no inflation to extend, so its later rate is not used.")
         if inflation is None and isinstance(rate, str):
             inflation = rate
         return evolve(self, beyond=rate, inflation_beyond=inflation)

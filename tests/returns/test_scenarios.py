@@ -159,3 +159,8 @@ def test_other_errors(build, message):
 def test_figures_that_are_hardly_returns_are_pointed_out(returns, step, message):
     with pytest.warns(ab.InputWarning, match=message):
         ab.ScenarioSet.from_returns(returns, step)
+
+
+def test_extending_inflation_that_is_not_there_is_pointed_out():
+    with pytest.warns(ab.InputWarning, match="no inflation to extend"):
+        ab.ScenarioSet.from_returns([[0.1], [0.2]]).extended(0.03, inflation=0.02)

@@ -220,4 +220,5 @@ def _scenarios(extend: Any = None, extend_inflation: Any = None, **options: Any)
     scenarios: ScenarioSet = _from_file(read_scenarios, options, "extend", "extend_inflation")
     if extend is None and extend_inflation is not None:
         raise InputError("extend_inflation needs extend as well.")
-    return scenarios if extend is None else scenarios.extended(extend, extend_inflation)
+    with located("extend"):
+        return scenarios if extend is None else scenarios.extended(extend, extend_inflation)

@@ -6,9 +6,10 @@ from typing import Any
 
 from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.errors import InputError
+from actuarial_bounds.studies.file.models import fitter
 from actuarial_bounds.studies.file.mortality_section import is_one_model
 from actuarial_bounds.studies.running.axes import Axis, check_distinct, labelled_axis
-from actuarial_bounds.studies.running.keys import UnknownKeyError, leaves, unknown_key
+from actuarial_bounds.studies.running.keys import UnknownKeyError, keywords, leaves, unknown_key
 from actuarial_bounds.studies.running.parameters import CONDITIONING, DIVERSIFIED, SCALE, SPECIAL
 
 Document = dict[str, Any]
@@ -100,7 +101,9 @@ def _path(axis: Axis, document: Document) -> list[str]:
         return ["inflation", "rate"]
     if path[0] in _MODEL_SECTIONS or path == _SHORT_NAMES[CONDITIONING]:
         return path
-    if path[0] in document["returns"]:
+    returns = document["returns"]
+    fitted = "fit" in returns and fitter(returns.get("model"))
+    if path[0] in returns or (fitted and path[0] in keywords(fitted)):
         return ["returns", *path]
     if path[0] == "lapses":
         return ["policies", *path]

@@ -161,7 +161,7 @@ def test_one_item_of_a_fitted_list_is_varied(study):
     rows = "".join(f"{1980 + at},{one}\n" for at, one in enumerate(returns))
     fitted = 'model = "normal_mixture"\nfit = { file = "history.csv", kind = "returns" }'
     files = {"history.csv": f"Year,Return\n{rows}"}
-    model = returns_of(study(files, returns=fitted, vary="returns.drifts.0 = [0.03]"))
+    model = returns_of(study(files, returns=fitted, vary="drifts.0 = [0.03]"))
     assert model.drifts == pytest.approx([0.03, np.log1p(returns[1::2]).mean()], rel=1e-4)
 
 
@@ -224,6 +224,8 @@ def policies(text):
         ({"returns": f"{SCENARIOS}\nextnd = 0"}, "Did you mean 'extend'"),
         ({"returns": f'{SCENARIOS}\ninflation = "prices.csv"'}, '{ file = "name.csv" }'),
         ({"returns": SCENARIOS}, "extend"),
+        ({"returns": f"{SCENARIOS}\nextend = true"}, "extend: rate must be a number"),
+        ({"returns": f"{SCENARIOS}\ninflation = 0.02"}, "a section [inflation]"),
         ({"returns": 'model = "brownian"\nfit = "history.csv"'}, "fit: it must be a table"),
         ({"returns": f'{NO_INTEREST}\nfit = {{ file = "paths.csv" }}'}, "Unknown key 'fit'"),
         (
