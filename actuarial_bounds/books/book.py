@@ -21,6 +21,7 @@ from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.problems import Problems
 from actuarial_bounds.returns.inflation import Indexation, IndexedTerms, Inflation, check_indexed
 from actuarial_bounds.returns.interest import YieldCurve
+from actuarial_bounds.returns.scenarios import ScenarioSet
 from actuarial_bounds.subclassing.caching import as_key, cached_until_changed
 from actuarial_bounds.validation import as_number
 
@@ -54,11 +55,21 @@ class _Valued:
             rules = [Indexation.over(0, 1, one.floor, one.cap) for one in indexed]
             check_indexed(IndexedTerms(rules), inflation)
         certain = inflation if indexed and isinstance(inflation, YieldCurve) else None
-        known, key = self._valuations, as_key(certain)
+        by_path = bool(indexed) and _has_several_paths(inflation)
+        known, key = self._valuations, (as_key(certain), by_path)
         if key not in known:
             known.clear()  # One at a time, so that a sweep over inflation does not fill the memory.
-            known[key] = Valuation.of(*self._contents(), certain)
+            known[key] = Valuation.of(*self._contents(), certain, by_path)
         return known[key]
+
+
+def _has_several_paths(inflation: Inflation | None) -> bool:
+    """Whether these are scenarios that differ. Others are valued as certain returns are."""
+    if not isinstance(inflation, ScenarioSet):
+        return False
+    possible = np.flatnonzero(inflation.probabilities())
+    paths = inflation.log_returns, inflation.log_index
+    return any(np.ptp(logs(np.array(inflation.times[-1:]), possible)) > 0 for logs in paths)
 
 
 def _own_copy(mortality: Mortality) -> Mortality:

@@ -1,10 +1,10 @@
 """The exact mean, range and covariance of a book's payments, added up batch by batch."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
-from attrs import frozen
+from attrs import evolve, frozen
 
 from actuarial_bounds.books.cohorts import CohortBatch, weighted
 from actuarial_bounds.books.steps import PaymentSteps, as_slice
@@ -49,14 +49,17 @@ class PaymentMoments:
     highest: FloatArray
     deviation: FloatArray
     total_deviation: float
-    covariance: FloatArray
+    covariance: FloatArray | None
     random_policies: int
 
 
-def payment_moments(certain: FloatArray, batches: Iterable[CohortBatch]) -> PaymentMoments:
+def payment_moments(
+    certain: FloatArray, batches: Iterable[CohortBatch], with_covariance: bool
+) -> PaymentMoments:
     """The moments of certain payments plus independent policies."""
     totals, deviation = np.tile(certain, (3, 1)), np.zeros_like(certain)
-    total_deviation, random_policies, covariance = 0.0, 0, _Covariance(len(certain))
+    total_deviation, random_policies = 0.0, 0
+    covariance = _Covariance(len(certain)) if with_covariance else None
     for batch in batches:
         in_force, factors = _factors(batch)
         largest, (distance, size) = _largest(batch), np.zeros((2, len(batch.starts)))
@@ -69,7 +72,8 @@ def payment_moments(certain: FloatArray, batches: Iterable[CohortBatch]) -> Paym
         farthest = largest * np.minimum(distance, batch.gross_mixes @ batch.steps.gross + size)
         total_deviation = max(total_deviation, float(farthest.max()) * (1 + ROUND_OFF))
         random_policies += int(np.count_nonzero(distance[batch.cohorts()]))
-        covariance.add(batch, factors)
+        if covariance:
+            covariance.add(batch, factors)
     mean, lowest, highest = totals
     return PaymentMoments(
         np.clip(mean, lowest, highest),
@@ -77,9 +81,42 @@ def payment_moments(certain: FloatArray, batches: Iterable[CohortBatch]) -> Paym
         highest,
         deviation,
         total_deviation,
-        covariance.result(deviation == 0),
+        covariance.result(deviation == 0) if covariance else None,
         random_policies,
     )
+
+
+@frozen(eq=False)
+class CovarianceProduct:
+    """A covariance matrix too large to hold. It can be scaled, and multiplied by factors."""
+
+    batches: Callable[[], Iterable[CohortBatch]]
+    scale: float = 1.0
+    __array_ufunc__ = None  # So NumPy leaves the product to this class.
+
+    def __truediv__(self, divisor: float) -> Self:
+        return evolve(self, scale=self.scale / divisor)
+
+    def __matmul__(self, factors: FloatArray) -> FloatArray:
+        return (factors.T @ self).T
+
+    def __rmatmul__(self, factors: FloatArray) -> FloatArray:
+        """As in ``_factors``, but with all that hangs on one check discounted and added first."""
+        paths = np.atleast_2d(factors).T.copy()
+        product = np.zeros(paths.shape)
+        for batch in self.batches():
+            steps, squares = batch.steps, self.scale * batch.total(2)[:, None]
+            values = steps.changes @ paths[steps.dates]
+            by_check = values.reshape(len(steps.base), len(steps.checks), -1).swapaxes(0, 1)
+            weights = np.zeros(by_check.shape)
+            for pair in _factors(batch)[1]:
+                # By check, cohort and leg.
+                left, right = (np.sum([m * p.T[..., None] for m, p in one], 0) for one in pair)
+                left *= squares
+                weights += left.mT @ (right @ by_check)[::-1].cumsum(axis=0)[::-1]
+                weights[1:] += right[1:].mT @ (left @ by_check)[:-1].cumsum(axis=0)
+            product[steps.dates] += steps.changes.T @ weights.swapaxes(0, 1).reshape(values.shape)
+        return product.T.reshape(factors.shape)
 
 
 def _factors(batch: CohortBatch) -> tuple[FloatArray | None, list[tuple[_Factor, _Factor]]]:

@@ -151,11 +151,11 @@ class PaymentSteps:
     def present_values(self, factors: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Present values by leg, last check passed and column, and the sizes of their terms."""
         own = factors[self.dates]
-        changes = (self._changes @ own).reshape(len(self.base), len(self.checks), -1)
+        changes = (self.changes @ own).reshape(len(self.base), len(self.checks), -1)
         return changes.cumsum(axis=1), 2 * np.abs(self.levels).sum(axis=0) @ np.abs(own)
 
     @cached_property
-    def _changes(self) -> csr_array:
+    def changes(self) -> csr_array:
         """What passing a check adds to each date's payment, with a row for each leg and check."""
         rises = np.diff(self.levels, axis=0, prepend=0)
         step, leg, date = np.nonzero(rises)

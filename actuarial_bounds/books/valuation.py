@@ -1,15 +1,20 @@
 """From a book's columns to its dates and the law of its payments under each scenario."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
-from typing import Self
+from functools import cached_property, partial
+from typing import Self, cast
 
 import numpy as np
 from attrs import evolve, field, frozen
 
 from actuarial_bounds.books.cohorts import CohortBatch, PolicyCohorts, sort_into_runs
 from actuarial_bounds.books.lives import NO_SPOUSE, Basis, Status
-from actuarial_bounds.books.moments import PaymentMoments, expected_by_leg, payment_moments
+from actuarial_bounds.books.moments import (
+    CovarianceProduct,
+    PaymentMoments,
+    expected_by_leg,
+    payment_moments,
+)
 from actuarial_bounds.books.outcomes import (
     certain_chain,
     count_lifetimes,
@@ -37,6 +42,8 @@ from actuarial_bounds.sums.payments import Census, Contract, PresentValues, disc
 
 #: The most payment dates in a portfolio. A covariance matrix then takes 288 MB.
 MOST_DATES = 6000
+#: The most dates, counted once for each indexation, under scenarios, which need no such matrix.
+_MOST_SCENARIO_DATES = 500_000
 #: The most outcomes times dates that ``contracts`` lists, or figures kept between calls: 100 MB.
 _MOST_CELLS = 12_500_000
 #: The most outcomes of one policy that ``present_values`` lists: enough for any monthly couple.
@@ -78,6 +85,8 @@ class BookPayments(ChainedPayments, CouplePayments):
 
     @property
     def covariance(self) -> FloatArray:
+        if self._moments.covariance is None:  # Only scenario sets allow so many dates.
+            return cast(FloatArray, CovarianceProduct(partial(self._batches, keep=True)))
         return self._moments.covariance
 
     @property
@@ -140,7 +149,7 @@ class BookPayments(ChainedPayments, CouplePayments):
 
     @cached_property
     def _moments(self) -> PaymentMoments:
-        return payment_moments(self.certain, self._batches())
+        return payment_moments(self.certain, self._batches(), len(self.certain) <= MOST_DATES)
 
     @cached_property
     def _lifetimes(self) -> tuple[FloatArray, BoolArray]:
@@ -209,11 +218,16 @@ class Valuation:
 
     @classmethod
     def of(
-        cls, table: PolicyTable, fixed: Sequence[CashFlow], inflation: YieldCurve | None
+        cls,
+        table: PolicyTable,
+        fixed: Sequence[CashFlow],
+        inflation: YieldCurve | None,
+        by_path: bool,
     ) -> Self:
         """The valuation of these policies, and of cash flows that need no life.
 
-        Certain ``inflation`` goes into the amounts. Any other is left to the discount factors.
+        Certain ``inflation`` goes into the amounts. Any other is left to the discount factors,
+        which are taken ``by_path`` if they are scenarios.
         """
         if table.rows["count"].sum(dtype=float) > MOST_LIVES:
             raise InputError(f"count: a portfolio may hold at most {MOST_LIVES:,} lives in all.")
@@ -221,7 +235,8 @@ class Valuation:
         oldest = np.max([[model.max_age for model in models] for models in scenarios], axis=0)
         paying = np.flatnonzero(table.weights.any(axis=1) & (table.rows["count"] > 0))
         # The dates come first, so that a book with too many is refused before the work starts.
-        calendar = _Calendar(max(LONGEST_LIFE, oldest.max(initial=0) + 1), inflation)
+        most = _MOST_SCENARIO_DATES if by_path else MOST_DATES
+        calendar = _Calendar(max(LONGEST_LIFE, oldest.max(initial=0) + 1), inflation, most)
         certain = calendar.add(Product(tuple(map(Leg, fixed))), 0.0)
         legs = {
             number: calendar.add(table.products[number], horizon)
@@ -245,8 +260,8 @@ class Valuation:
 class _Calendar:
     """Works out each leg's payments once, and gathers the dates on which they fall."""
 
-    def __init__(self, longest: float, inflation: YieldCurve | None) -> None:
-        self._longest, self._inflation = longest, inflation
+    def __init__(self, longest: float, inflation: YieldCurve | None, most: int) -> None:
+        self._longest, self._inflation, self._most = longest, inflation, most
         self.indexations = {Indexation(): 0}
         self._known: dict[int, tuple[Leg, LegPayments]] = {}
         self._found: list[tuple[FloatArray, IntArray]] = []
@@ -272,15 +287,17 @@ class _Calendar:
                 "as does round_to_months = true under [policies] in a study file. A "
                 "retirement_age in place of a deferral is rounded by itself."
             )
-        if len(dates.times) > MOST_DATES:
+        if len(dates.times) > self._most:
             raise InputError(
                 "Under random inflation a payment date counts once for each way in which the index "
                 f"applies to it. That makes at least {len(dates.times):,}, and the limit is "
-                f"{MOST_DATES:,}. Pensions that start at different times share their dates if "
+                f"{self._most:,}. Pensions that start at different times share their dates if "
                 "revaluation and escalation both follow inflation without a cap or a floor, and "
                 "each payment has the increase up to its own date: add escalation_timing = "
                 "'continuous' to the reader's defaults, or under [policies] in a study file. Or "
                 "value them with a frequency of 1, or give certain inflation as a rate or a curve."
+                + " Or use a set of scenarios with inflation."
+                * (self._most == MOST_DATES)
             )
         if any(len(times) for times, _ in self._found):
             self._found = [(dates.times, dates.indices)]

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from actuarial_bounds.books.book import PolicyBook
 from actuarial_bounds.books.steps import Dates
+from actuarial_bounds.books.valuation import MOST_DATES
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import discrete_sums
 from actuarial_bounds.errors import InputError
@@ -23,6 +24,7 @@ from actuarial_bounds.risks.portfolio import Portfolio
 from actuarial_bounds.sums.base import RandomSum
 from actuarial_bounds.sums.continuous.total import ContinuousSum
 from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import ScenarioDiscounts
 from actuarial_bounds.validation import as_number, check_kind
 
 SOURCES = ("investment", "longevity", "individual")
@@ -91,10 +93,15 @@ def _within(total: RandomSum) -> tuple[FloatArray, FloatArray]:
         return total.variances
     assert isinstance(total, DiscountedSum)
     # Round-off scales with the variances that the terms would have if nothing cancelled.
-    spreads = np.sqrt(np.diag(total.discounts.covariance))
-    sizes = np.hypot(spreads, total.discounts.mean)
-    own = 0 * sizes if total.payments.is_certain else np.diag(total.payments.covariance)
-    uncancelled = np.array([np.abs(total.payments.mean) @ spreads, np.sqrt(np.abs(own)) @ sizes])
+    payments, discounts = total.payments, total.discounts
+    if isinstance(discounts, ScenarioDiscounts) and len(total.times) > MOST_DATES:
+        # There are no matrices, but a standard deviation is at most half the range.
+        spreads, own = (np.ptp(one.limits, axis=0) / 2 for one in (discounts, payments))
+    else:
+        spreads = np.sqrt(np.diag(discounts.covariance))
+        own = 0 * spreads if payments.is_certain else np.sqrt(np.abs(np.diag(payments.covariance)))
+    sizes = np.hypot(spreads, discounts.mean)
+    uncancelled = np.array([np.abs(payments.mean) @ spreads, own @ sizes])
     variances = np.array([total.investment_variance(), total.payment_variance()])
     return variances, 4 * ROUND_OFF * uncancelled**2
 

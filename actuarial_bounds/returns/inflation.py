@@ -3,7 +3,7 @@
 import math
 import reprlib
 from collections.abc import Iterable, Sequence
-from functools import cached_property
+from functools import cached_property, lru_cache
 from numbers import Real
 from typing import Any, NamedTuple, Self
 
@@ -98,6 +98,7 @@ class Indexation:
         return bool(self.periods)
 
 
+@lru_cache(maxsize=4096)
 def _period(start: float, end: float, floor: float | None, cap: float | None) -> Period:
     least, most = -1.0 if floor is None else float(floor), math.inf if cap is None else float(cap)
     if not least <= most or most <= -1:

@@ -93,6 +93,29 @@ def test_scenarios_path_by_path(rules, paths):
     assert_exact(ab.Portfolio(scheme(**rules), scenarios), returns, rises, rules)
 
 
+def test_monthly_members_who_retire_in_any_month_under_scenarios():
+    """The book is too large for a covariance matrix, but each of its paths is a certain basis."""
+    law = ab.LifeTable(range(55, 80), np.append(np.linspace(0.02, 0.3, 24), 1))
+    members = pd.DataFrame({"age": 57 + np.arange(36) / 12, "amount": 100, "lump_sum": 250})
+    cover = {"age": 56, "amount": 900, "product": "term", "term": 9, "premium": 30, "expense": 5}
+    rules = {"frequency": 12, "retirement_age": 60, "survivor_share": 0.5, "revaluation": 0.02}
+    rules |= {"proportion_married": 0.8, "escalation": "CPI", "escalation_cap": 0.04}
+    policies = ab.read_policies(
+        pd.concat([members, pd.DataFrame([cover])]),
+        law,
+        defaults=rules | {"expense_inflation": "CPI"},
+        lapses=ab.LapseTable(0.1, 0.02),
+    )
+    returns, rises = np.random.default_rng(0).normal(0.03, 0.05, (2, 2, 26))
+    book = ab.Portfolio(policies, ab.ScenarioSet.from_returns(returns, inflation=rises))
+    assert len(book.valuation().times) > 6000
+    split = ab.variance_split(book).estimate.values
+    curves = [ab.YieldCurve.from_forwards(range(1, 27), rates) for rates in (*returns, *rises)]
+    paths = [ab.Portfolio(policies, curves[n], inflation=curves[n + 2]) for n in (0, 1)]
+    means, variances = np.array([(one.mean(), one.variance()) for one in paths]).T
+    assert split == pytest.approx([means.var(), 0, variances.mean()], rel=1e-10)
+
+
 def test_a_gaussian_index_against_simulation():
     size = 100_000
     first, second = np.random.default_rng(1).standard_normal((2, size, 7))
