@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import xarray as xr
 
+from actuarial_bounds.books.columns import COLUMNS
 from actuarial_bounds.canvas import percent
 from actuarial_bounds.decisions.allocation import variance_split
 from actuarial_bounds.errors import InputError, require
@@ -295,7 +296,20 @@ def _assumptions(
         where = f" (used on {filled:,} of {rows:,} rows)" * (filled < rows)
         entry = words.capital(words.label(key)), words.value(key, default) + where
         sections.setdefault("Policies", []).append(entry)
+    for key in _taken_as_usual({*columns.get("read", ()), *columns.get("defaults", ())}):
+        entry = words.capital(words.label(key)), words.value(key, COLUMNS[key].default)
+        sections.setdefault("Policies", []).append(entry)
     return sections | {"Calculation": words.entries(settings)}
+
+
+def _taken_as_usual(given: set[str]) -> list[str]:
+    """The terms of payment that nobody stated, but on which the figures rest."""
+    applies = {
+        "frequency": bool(given),
+        "timing": bool(given) and "product" not in given,
+        "premium_frequency": "premium" in given,
+    }
+    return [key for key, is_used in applies.items() if is_used and key not in given]
 
 
 def _columns(columns: Mapping[str, Any]) -> list[tuple[str, str]]:

@@ -279,3 +279,9 @@ def test_a_sweep_lists_inflation_only_if_a_payment_follows_it(escalation):
     book = ab.PolicyBook.from_columns(columns, ab.GompertzMakeham.belgian("MR"))
     results = ab.sweep(ab.Portfolio(book, PAYMENT.returns, inflation=0.0317), tvar=0.5)
     assert ("3.17%" in for_trustees(ab.render_report(results))) == (escalation == "inflation")
+
+
+def test_terms_of_payment_that_nobody_stated_are_listed(report):
+    text = re.sub(r"\s*(<[^>]+>\s*)+", "|", report.read_text(encoding="utf-8"))
+    assert "|Payments a year|1|Timing of payments|in arrears|" in text
+    assert "Premiums a year" not in text
