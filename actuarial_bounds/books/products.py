@@ -104,9 +104,13 @@ def _indexation(before: Increase, after: Increase, start: float, years: float) -
 
 @frozen
 class SurrenderValue(CashFlow):
-    """Pays 1 on a lapse or, given the premium periods ``elapsed``, the lapse table's value."""
+    """Pays 1 on a lapse or, given the premium periods ``elapsed``, the lapse table's value.
+
+    Nothing is paid from its ``end`` on, although the member's other tranches may still lapse.
+    """
 
     elapsed: int | None = None
+    end: float = math.inf
 
     def schedule(self, horizon: float) -> Schedule:
         return Schedule.certain([], [])
@@ -198,6 +202,7 @@ class Product:
         return (flow for flow in flows if isinstance(flow, LifeAnnuity))
 
     def _surrenders(self, flow: SurrenderValue, dates: FloatArray) -> LegPayments:
+        dates = dates[dates < flow.end - SAME_TIME]
         which, amounts = np.arange(len(dates)), np.ones(len(dates))
         if flow.elapsed is not None and self.lapses and self.lapses.surrender_values:
             years = (flow.elapsed + which) // self.lapse_frequency

@@ -288,6 +288,11 @@ def _read_products(
     if pays.any():
         implied = np.where(is_annuity, deferral, deferral + term)
         premium_term = np.where(np.isnan(premium_term), implied, premium_term)
+        if "product" not in cells.given and "term" in cells.given:
+            problem = (
+                "is needed: give 'term' or 'endowment' for insurance, in a column or a default"
+            )
+            cells.reject(pays & (premium_term == 0) & ~lifelong, "product", problem)
         problem = "must be above 0 where there is a premium (1 for a single premium)"
         cells.reject(pays & (premium_term == 0), "premium_term", problem)
         is_longer = pays & (premium_term > deferral + term + SAME_TIME)
@@ -412,6 +417,8 @@ def _read_lapses(
         others = np.where(may_lapse & (lapses is not None), _BY_TABLE, _NO_LAPSES)
         rates = np.where(np.isnan(own), others, own)
     can_lapse = rates != _NO_LAPSES
+    is_gap = may_lapse & ~can_lapse & can_lapse.any()
+    cells.doubt(is_gap, "lapse_rate", "is blank, so the policy never lapses. Write its rate, or 0")
     problem = "must be 0 or 1 on a policy that can lapse"
     cells.reject(can_lapse & (share > 0) & (share < 1), "survivor_share", problem)
     cells.agree(can_lapse, "product", "only one of them can lapse")
@@ -481,7 +488,7 @@ def _leg(name: str, one: _ProductTerms) -> Leg:
             return _growing(level, Growth(Increase(one.expense_inflation)))
         case "surrender":
             elapsed = one.surrender_periods - 1 if one.surrender_periods else None
-            return Leg(SurrenderValue(elapsed), "surrenders")
+            return Leg(SurrenderValue(elapsed, one.deferral + one.term), "surrenders")
     frequency, term = int(one.frequency), _or_life(one.term)
     if one.pays_on_death or one.matures:
         cover = standard_leg("benefits", LifeInsurance, term, one.deferral, frequency)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from actuarial_bounds.books.lapses import LapseTable
-from actuarial_bounds.errors import InputError
+from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.io.sheets import units
 from actuarial_bounds.io.sheets.cells import key
 from actuarial_bounds.io.sheets.contents import FilePath
@@ -18,6 +18,7 @@ from actuarial_bounds.problems import Problems
 
 _YEAR = re.compile("(policy|pol)?(years?|yr|duration|dur)(inforce|years)?|t")
 _SURRENDER_VALUE = re.compile("(surrender|cash)value|^c?sv$")
+_PAID_ON_LAPSE = re.compile("value|benefit|payout|refund|charge|penalty|^surrender$")
 _LAPSES = re.compile("(?i)lapse|withdraw|surrender|terminat|discontinu")
 _NOT_LAPSES = re.compile(r"(?i)persisten|retention|surviv|^in.?force\W*$")
 _SPAN = re.compile(
@@ -80,10 +81,16 @@ def read_lapse_table(
     others = [
         name
         for name in table.names
-        if name not in (*years, *values) and re.match(r"[-.,]?\d", table.text(name)[0])
+        if name not in (*years, *values) and _has_figures(table.text(name).tolist())
     ]
     heading = table.choose(column, others, "columns of rates")
     _check_meaning(table, heading)
+    for name in others:
+        if name != heading and _PAID_ON_LAPSE.search(key(name)):
+            warn(
+                f"{table.source}: the column {name!r} is not used. If it is the share of the "
+                "amount that a lapse pays, head it 'Surrender value'."
+            )
 
     problems = Problems(table.source)
     spans = _spans(table, years[0])
@@ -97,6 +104,12 @@ def read_lapse_table(
     shares = np.repeat(_surrender_values(table, values[0], problems), spans) if values else None
     problems.check()
     return LapseTable(np.repeat(rates, spans), shares)
+
+
+def _has_figures(cells: list[str]) -> bool:
+    """Whether the column starts with a figure, or has one further down that is no remark."""
+    starts, figure = r"[-.,]?\d", r"[\d.,]+ ?%?"
+    return bool(re.match(starts, cells[0])) or any(re.fullmatch(figure, cell) for cell in cells)
 
 
 def _surrender_values(table: Table, heading: str, problems: Problems) -> FloatArray:

@@ -1,3 +1,4 @@
+import pandas as pd
 import pytest
 
 import actuarial_bounds as ab
@@ -64,3 +65,11 @@ def test_surrender_values(read):
 def test_refusals_say_where(read, text, message):
     with pytest.raises(ab.InputError, match=message):
         read(text)
+
+
+def test_no_column_of_figures_is_passed_over():
+    frame = pd.DataFrame({"Year": [1, 2], "Lapse": [0.1, 0.05], "Surrender benefit": ["nil", "9%"]})
+    with pytest.raises(ab.InputError, match="several columns of rates"):
+        ab.read_lapse_table(frame)
+    with pytest.warns(UserWarning, match="'Surrender benefit' is not used"):
+        assert ab.read_lapse_table(frame, "Lapse").rates == (0.1, 0.05)

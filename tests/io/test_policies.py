@@ -559,6 +559,19 @@ def test_a_default_expense_is_charged_once_for_a_member(read, stated, charged):
     assert expenses.values == pytest.approx([charged + 7, charged * MALE.survival(70, 10)])
 
 
+def test_a_tranche_that_has_ended_has_no_surrender_value():
+    rows = {"member": 1, "age": 0, "product": "term", "term": [2, 4], "surrender_value": [100, 10]}
+    immortal = ab.LifeTable(range(9), [0] * 8 + [1])
+    book = ab.PolicyBook.from_columns(rows | {"amount": 1}, immortal, ab.LapseTable(0.5))
+    flows = ab.Portfolio(book, ab.Brownian(0, 0)).expected_cash_flows(by="kind")
+    assert flows.sel(kind="surrenders", time=[1, 2, 3]).values == pytest.approx([55, 2.5, 1.25])
+
+
+def test_model_points_without_a_product_are_asked_for_one(read):
+    with pytest.raises(ab.InputError, match="row 2, column 'product': is needed"):
+        read("Sex,Age,Sum assured,Term,Premium\nM,40,100000,10,200\n")
+
+
 def test_defaults_for_pensions_pass_over_insurance(read):
     rules = {"escalation": 0.03, "guarantee": 5, "survivor_share": 0.5, "husband_older_by": 3}
     book = read("sex,age,amount,product,term\nM,40,900,term,10\nM,70,10,annuity,\n", defaults=rules)
@@ -575,6 +588,7 @@ def test_defaults_for_pensions_pass_over_insurance(read):
         ("Member,Spouse %,Married %", "1,50,80|1,,80", "row 3, 'Spouse %' is blank"),
         ("term,premium,premium_term", "10,5,20", "'premium_term' outlasts the term"),
         ("deferral,Premium,Premium frequency", "9,5,Monthly", "not as one instalment"),
+        ("product,term,Lapse rate", "term,9,5%|term,9,", "row 3, 'Lapse rate' is blank"),
         ("Initial commission", "50%", "no effect without any premium"),
         ("Renewal commission", "2%", "No policy column stands for it"),
         ("Date of leaving", "2001-05-31", "No policy column stands for it"),
