@@ -8,7 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from actuarial_bounds.books.book import PolicyBook
-from actuarial_bounds.books.steps import Dates
+from actuarial_bounds.books.steps import Dates, as_slice
 from actuarial_bounds.books.valuation import MOST_DATES
 from actuarial_bounds.conditioning import ConditioningStrategy
 from actuarial_bounds.decisions.derived import discrete_sums
@@ -217,7 +217,7 @@ def _simulate(
     times, listed = dates.times, list(known)
     indexations = [listed[index] for index in dates.indices]
     discounts = portfolio.discounts(times, indexations)
-    places = [[dates.positions(*one) for one in own] for own in terms]
+    places = [[as_slice(dates.positions(*one)) for one in own] for own in terms]
     draws = [_affordable_draws(group) / len(groups) for group in groups]
     batch, values = max(_MOST_FACTORS // len(times), 1), []
     for scenario, count in enumerate(generator.multinomial(size, weights / weights.sum())):
@@ -239,7 +239,8 @@ def _values(
     """The sum under each path of discount factors, a share ``fresh`` of them with new lives."""
     pool = min(max(int(fresh * len(factors)), _FEWEST_DRAWS), len(factors))
     paid = total.payments.sample(pool, generator)
-    return np.asarray(np.einsum("ij,ij->i", np.resize(paid, factors.shape), factors))
+    rounds = np.split(factors, range(pool, len(factors), pool))
+    return np.concatenate([np.vecdot(paid[: len(paths)], paths) for paths in rounds])
 
 
 def _affordable_draws(portfolio: Portfolio) -> int:
