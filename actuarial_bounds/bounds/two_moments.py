@@ -42,5 +42,10 @@ class TwoMomentUpper(BoundMethod):
 def _largest_variance(total: DiscountedSum) -> float:
     """The variance, plus the round-off of its terms before they cancel."""
     sizes = np.abs(total.payments.mean) + total.payments.deviation
-    terms = (sizes @ np.sqrt(np.abs(np.diag(total.discounts.covariance)))) ** 2
+    if isinstance(total.discounts, ScenarioDiscounts):
+        # Their covariance matrix may be too large to hold. No deviation exceeds the range.
+        spreads = np.ptp(total.discounts.limits, axis=0)
+    else:
+        spreads = np.sqrt(np.abs(np.diag(total.discounts.covariance)))
+    terms = (sizes @ spreads) ** 2
     return total.variance() + ROUND_OFF * float(terms + total.payment_variance())
