@@ -59,27 +59,7 @@ def find_curve(
         return *_one_row(table, across, column, date, day_first), known, None
     if _has_eiopa_parameters(sheet):  # They stand between the header and the rates.
         table = table.select(np.cumsum(table.text(table.names[0]) == "1") > 0)
-    table, maturities = _one_column(table, column, date, day_first, kind)
-    return _under_own_heading(sheet, header, table), maturities, known, "spot"
-
-
-def _under_own_heading(sheet: Sheet, header: int | None, curve: Table) -> Table:
-    """Where the row above heads several groups of columns, only a curve's own group is about it."""
-    rows = [row for row in sheet.head if header and header - 1 <= row.number <= header]
-    if len(rows) < 2:
-        return curve
-    [name], line = curve.names, " ".join(rows[0].words)
-    upper, lower = (row.texts(len(rows[1].cells)) for row in rows)
-    first = min(row.indent for row in rows)
-    labels = [label for label in upper[first + 1 :] if label]
-    is_corner = len({upper[first], lower[first]} - {""}) < 2
-    if not is_corner or len(set(labels)) < 2 or any(label.endswith(":") for label in labels):
-        return curve
-    places = [at for at, heading in enumerate(lower) if heading in (name, written_name(name))]
-    over = [label for label in upper[first + 1 : places[0] + 1] if label] if places else []
-    if len(places) == 1 and over:
-        curve = evolve(curve, columns={f"{name} ({over[-1]})": curve.columns[name]})
-    return evolve(curve, title=tuple(other for other in curve.title if other != line))
+    return *_one_column(table, column, date, day_first, kind), known, "spot"
 
 
 def _years(text: str, periods: float = 1) -> float | None:
@@ -151,6 +131,8 @@ def _one_row(
     periods = _stated_periods(table, corner) if any(map(is_number, table.names)) else None
     tenors = {name: tenor_in(name) for name in table.names}
     tenors |= {name: (_years(name, periods or 1), "") for name in table.names if is_number(name)}
+    if repeats := len(set(map(written_name, tenors))) < len(tenors):
+        tenors = {n: (years, f"{table.group_of(n)} {rest}") for n, (years, rest) in tenors.items()}
     others = [name for name, (years, _) in tenors.items() if years is None]
     dated = [name for name in others if any(map(is_date, table.columns[name][:5]))]
     labels = [name for name in others if name not in dated and not is_remark(name)]
@@ -188,6 +170,7 @@ def _one_row(
     [line] = cells[chosen]
     given = np.array([as_text(cell).lower() not in MISSING for cell in line])
     number = np.repeat(table.rows[chosen], given.sum())
+    table = table.about(longest) if repeats else table
     curve = evolve(table, columns={name or "rate": line[given]}, rows=number)
     return curve, maturities[given]
 
@@ -309,7 +292,7 @@ def _one_column(
     for start in starts:
         is_apart = _maturities(table, start) != np.append(0, maturities[:-1])
         table.reject(is_apart, start, "each period must start where the last ends, the first at 0")
-    return evolve(table, columns={name: table.columns[name]}), maturities
+    return evolve(table.about(name), columns={name: table.columns[name]}), maturities
 
 
 def _labelled_rows(

@@ -130,7 +130,9 @@ def _stated_kind(table: Table, sheet: str, default: str | None) -> str:
             is_vague = kinds is _TITLED and not re.search("(?i)swap (rate|quote)", text)
             kind = None if named[0] == "swap" and is_vague else named[0]
             break
-    if kind is None:
+    # One curve may run across several groups of columns, which must then be of one kind.
+    grouped = " ".join(table.groups).lower()
+    if kind is None or sum(bool(re.search(one, grouped)) for one in _TITLED.values()) > 1:
         raise InputError(
             f"{table.source} does not say what its rates are. Set kind to 'spot', 'par', 'swap' or "
             "'forward', and compounding if it is not annual."

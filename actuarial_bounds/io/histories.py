@@ -139,7 +139,11 @@ def read_history(
     wanted = [column] if isinstance(column, str) or not isinstance(column, Iterable) else column
     names = [found.choose(one, figures) for one in wanted] or [found.choose(None, figures)]
     known = units.convention(found.title, found.names)
-    kinds = [kind] if kind else found.stated_kind(names[0], _KINDS) or [known.kind or ""]
+    kinds = (
+        [kind]
+        if kind
+        else found.about(names[0]).stated_kind(names[0], _KINDS) or [known.kind or ""]
+    )
     if kinds not in (["returns"], ["prices"]):
         raise InputError(
             f"{found.source} does not say what {names[0]!r} holds. Set kind to 'returns' or "
@@ -151,7 +155,7 @@ def read_history(
             "give column a list of both headings."
         )
     if kinds == ["returns"]:
-        values = sum(_returns(found, name, step, unit or known.unit) for name in names)
+        values = sum(_returns(found.about(name), name, step, unit or known.unit) for name in names)
     elif len(names) > 1 or unit is not None:
         raise InputError("Prices are read from one column, with no unit.")
     else:

@@ -158,6 +158,7 @@ class LongLayout:
         table, heading = self.table, name
         if self._naming:
             table, heading = table.select(table.text(self._naming) == name), self._figures[0]
+        table = table.about(heading)
         path, labels = pd.factorize(table.columns[self.path], use_na_sentinel=False)
         at, moments = pd.factorize(table.columns[self.time], use_na_sentinel=False)
         for label, codes, names in (self.path, path, labels), (self.time, at, moments):

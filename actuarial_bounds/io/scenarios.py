@@ -131,7 +131,7 @@ def read_scenarios(
     if column is not None and not any(names):
         raise InputError(f"{table.source} has only one variable. Leave column out.")
     grid = layout.grid(table.choose(column, [n for n in names if n != prices], "variables"))
-    kinds = [kind] if kind else table.stated_kind(grid.name, _KINDS)
+    kinds = [kind] if kind else grid.table.stated_kind(grid.name, _KINDS)
     if len(kinds) != 1:
         raise InputError(
             f"{table.source} does not say what its figures are. Set kind to 'returns', 'rates', "

@@ -328,7 +328,7 @@ def test_eiopas_workbook(samples):
 
 @pytest.mark.parametrize("corners", [("Term", ""), ("", "Term"), ("Term", "Term")])
 def test_a_heading_over_some_columns_says_nothing_of_the_others(read, corners):
-    text = """{},"Par yields (%), semi-annual",,Spot rates compounded continuously,Zero rates
+    text = """{},Par yields (%) compounded semi-annually,,Continuous spot rates,Zero rates
 {},Bunds,Gilts,Strips,Swiss
 1,1,4,0.05,0.02
 2,2,4,0.05,0.02
@@ -339,3 +339,21 @@ def test_a_heading_over_some_columns_says_nothing_of_the_others(read, corners):
 
 def test_currencies_under_one_heading_name_the_curves(read):
     assert read("Term,Spot (%),\n,EUR,GBP\n1,2,4\n2,3,5\n", "GBP").rates == (0.04, 0.05)
+
+
+def test_rows_of_properties_above_the_headings(read):
+    text = "Type,Spot,Forward\nCompounding,continuous,annual\nTerm,A,B\n1,0.1,0\n2,0.1,0.21\n"
+    assert read(text, "A").rates == pytest.approx([math.expm1(0.1)] * 2)
+    assert read(text, "B").rates == pytest.approx([0, 0.1])
+
+
+def test_groups_of_maturities_in_a_history(read):
+    text = ",Spot,,Forward,\nDate,1Y,2Y,{},{}\n2024-01-02,0.01,0.02,0,0.21\n"
+    assert read(text.format("1Y", "2Y"), "Forward").rates == pytest.approx([0, 0.1])
+    with pytest.raises(ab.InputError, match="Set kind"):
+        read(text.format("5Y", "10Y"))
+
+
+def test_a_title_with_commas_is_about_every_column(read):
+    text = "Spot rates, 31 August, compounded continuously\nTerm,A,B\n1,0.1,0.2\n"
+    assert read(text, "A").rates == pytest.approx([math.expm1(0.1)])

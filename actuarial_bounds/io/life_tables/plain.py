@@ -132,8 +132,9 @@ class PlainFile:
 
     def life_table(self, place: Place) -> LifeTable:
         """The table at a place."""
-        grid, column, unit = place.grid, place.column, self.request.unit
-        values = self.request.values or self._kind(place)
+        column, unit, table = place.column, self.request.unit, place.grid.table
+        grid = evolve(place.grid, table=table.about(column))
+        values = self.request.values or self._kind(evolve(place, grid=grid), table.group_of(column))
         if values == "lx" and unit is not None:
             raise InputError(f"{self.request.source}: {column!r} holds survivors. Leave unit out.")
         series = grid.survivors(column) if values == "lx" else grid.rates(column, unit)
@@ -173,10 +174,10 @@ class PlainFile:
             warn(f"{source}: {candidates[0]!r} is read, and not {others}. Give column to choose.")
         return candidates
 
-    def _kind(self, place: Place) -> str:
-        """What a column holds, by its heading, or else by the title and the figures' shape."""
+    def _kind(self, place: Place, group: str) -> str:
+        """What a column holds, by its heading or its group's, or else by title and shape."""
         source, column, title = self.request.source, place.column, " ".join(place.grid.table.title)
-        kind, words = kind_of(column), f"{column}; {title}"
+        kind, words = kind_of(column) or kind_of(group), f"{column}; {title}"
         is_vague = key(column) != "q" and not _PROBABILITY.search(words)
         if is_force(column) or (is_vague and not kind and "force of mort" in title.lower()):
             raise InputError(

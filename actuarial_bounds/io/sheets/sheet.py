@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
-from attrs import field, frozen
+from attrs import evolve, field, frozen
 
 from actuarial_bounds.errors import InputError, warn
 from actuarial_bounds.io.sheets.cells import DecimalMark, as_text, is_calendar_year, is_number, key
@@ -23,6 +23,8 @@ _MOST_TABLES = 500
 # Unlike a mistyped row, a note has no digit, or has a word after at most a mark and a year.
 _NOTE = re.compile(r"\D*$|(?:\(?\d\)|\d(?= ?[A-Z]\w* \w+ )|[a-z]\b)?\W*(?:\d{4}\W*)?[^\W\d]{3}")
 _CREDIT = re.compile(r".*:|[©*]|source|note|quelle|copyright", re.IGNORECASE)
+_PROPERTY = re.compile(r"(?i)(compounding|type|kind|basis|units?|measure|currency):?")
+_ROW_LABEL = re.compile(r"(?i)(age|term|tenor|maturity|year|month|date|scenario)( \(\w+\))?")
 SUMMARY = re.compile(
     r"(?:(?:sub|grand).?)?totals?|sum|all(?: ages| years)?|insgesamt|mean|average|avg\.?|median"
     r"|min(?:imum)?|max(?:imum)?|std?\.? ?(?:dev.*|err.*)?|standard (?:dev|err).*"
@@ -279,9 +281,8 @@ class Sheet(ABC):
             tuple(" ".join(row.words) for row in rows)
             for rows in (above, itertools.takewhile(lambda row: row.is_note, after))
         )
-        return Table(
-            self.source, kept, numbers, title, self.decimal, self._comma_separated, notes=notes
-        )
+        table = Table(self.source, kept, numbers, title, self.decimal, self._comma_separated)
+        return evolve(table, notes=notes, groups=dict(_groups(above, written, names)))
 
     def _headings(self, header: Row, under: list[Row]) -> list[str]:
         """Headings such as ``qx (‰)`` or ``Basic (Female)``, from a header and the rows below."""
@@ -326,6 +327,27 @@ class Sheet(ABC):
     def _rows_under(self, written: Row, header: Row, end: int | None) -> tuple[Row, list[Row]]:
         rows = itertools.takewhile(lambda row: end is None or row.number < end, self.rows())
         return header, [row for row in rows if row.number > header.number]
+
+
+def _groups(
+    above: list[Row], header: Row, names: list[str]
+) -> Iterator[tuple[str, dict[str, str]]]:
+    """Each row just above the header that heads several groups of columns, and its words by column.
+
+    A title with commas in it also fills several cells, but starts with words of its own.
+    """
+    for distance, row in enumerate(reversed(above), 1):
+        if row.number != header.number - distance or not header.words:
+            return
+        first = min(row.indent, header.indent)
+        corner, *labels = row.texts(max(len(names), first + 1))[first:]
+        is_property = bool(_PROPERTY.fullmatch(corner))
+        is_over = is_property or not corner or _ROW_LABEL.fullmatch(corner)
+        is_list = any(label.endswith(":") or _PROPERTY.fullmatch(label) for label in labels)
+        if is_over and not is_list and len(set(labels) - {""}) > 1:
+            own = zip(names[first + 1 :], _spread(labels), strict=True)
+            start = f"{corner} " * is_property
+            yield " ".join(row.words), {name: start + label for name, label in own if label}
 
 
 def _is_over_columns(row: Row, header: Row) -> bool:

@@ -60,6 +60,8 @@ class Table:
         If so, ``65.125`` has a decimal point unless other cells say otherwise.
     witness
         A column of values below 1,000, whose ``65.125`` shows the file's decimal mark.
+    groups
+        For each line of the title that heads several groups of columns, its words by column.
     """
 
     source: str
@@ -70,6 +72,7 @@ class Table:
     comma_separated: bool = False
     witness: str | None = None
     notes: tuple[str, ...] = ()
+    groups: Mapping[str, Mapping[str, str]] = field(factory=dict, repr=False)
 
     @classmethod
     def from_frame(cls, frame: pd.DataFrame, decimal: DecimalMark | None = None) -> Self:
@@ -126,6 +129,15 @@ class Table:
         if not found:
             raise InputError(f"{self.source} has no column of figures.")
         return found[0]
+
+    def group_of(self, name: str) -> str:
+        """The words that stand over a column's own group."""
+        return " ".join(filter(None, (words.get(name) for words in self.groups.values())))
+
+    def about(self, name: str) -> Self:
+        """The table, without the words of its title that stand over other columns than this."""
+        title = (self.groups.get(line, {}).get(name, line) for line in self.title)
+        return evolve(self, title=tuple(title), groups={})
 
     def select(self, keep: BoolArray | IntArray) -> Self:
         """The table with only the rows that are marked or listed."""

@@ -214,3 +214,16 @@ def test_only_the_ods_sheet_asked_for_is_parsed(saved):
     assert [row.cells for row in load_sheet(path, sheet="Data").rows()] == [["age", "qx"], [99, 1]]
     with pytest.raises(ab.InputError, match="'Other' is not a readable"):
         load_sheet(path, sheet="Other")
+
+
+def test_words_over_one_group_of_columns_say_nothing_of_another(saved):
+    table = saved(
+        ",Rates (%),,Rates per 1000,px\nAge,A,B,C,D\n97,20,10,200,0.8\n98,30,20,300,0.7\n"
+    )
+    for column in "ACD":
+        assert ab.read_life_table(table, column).qx == pytest.approx([0.2, 0.3])
+    history = saved(",Returns (%),Log returns\nYear,A,B\n2020,5,0.05\n2021,-8,0\n")
+    assert list(ab.read_history(history, "A").returns) == pytest.approx([0.05, -0.08])
+    assert list(ab.read_history(history, "B").returns) == pytest.approx([0.05127109637, 0])
+    paths = saved(",,Returns,Log returns\nScenario,Year,A,B\n1,1,0.25,0.1\n2,1,0,0.1\n")
+    assert ab.read_scenarios(paths, column="A").discount_factors[:, 0] == pytest.approx([0.8, 1])
