@@ -64,6 +64,7 @@ def test_the_simulation_is_as_good_as_the_references(name, samples):
     assert abs(result.value.item() - truth) <= 4 * np.hypot(error, margin / 5)
 
 
-@pytest.mark.parametrize("seed", quick_or_slow(range(2, 24, 2), {2, 8, 16}))
+# The last has a quantile on an atom of a scenario set, which the simulation must not move.
+@pytest.mark.parametrize("seed", quick_or_slow([*range(2, 24, 2), 367], {2, 8, 16}))
 def test_a_slice_of_the_sweep(seed):
     assert sweep_book(seed) == []

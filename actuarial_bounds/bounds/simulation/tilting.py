@@ -8,6 +8,7 @@ from scipy.special import logsumexp, rel_entr, softmax
 
 from actuarial_bounds.numerics.arrays import FloatArray, IntArray
 from actuarial_bounds.sums.discounted import DiscountedSum
+from actuarial_bounds.sums.discounts import ScenarioDiscounts
 
 REPLICATES = 32
 #: The normal scores that the tilts aim at. The first leaves the law as it is.
@@ -15,7 +16,7 @@ DEPTHS = np.array([0.0, 1.3, 2.4, 3.4])
 #: That of the point that steers the draws: about the 99% quantile.
 _STEERING_DEPTH = 2.4
 #: The share of the sum's variance that may be lost by describing a path with a few coordinates.
-#: It is less where the lives are listed, since more coordinates then cost little.
+#: It is less where the lives or the paths are listed: a loss there could move the sum's atoms.
 _NEGLIGIBLE, _NEGLIGIBLE_IF_LISTED = 1e-5, 1e-8
 
 
@@ -78,7 +79,9 @@ class TailPoint:
             shift = (shift + _STEERING_DEPTH * (scores / deviation) @ logs) / 2
         paths = np.vstack([pilot[:96], pilot[96:192] * np.exp(shift)])
         shares = float(lives / deviation), float(returns / deviation)
-        negligible = _NEGLIGIBLE if total.payments.outcomes is None else _NEGLIGIBLE_IF_LISTED
+        has_paths = isinstance(total.discounts, ScenarioDiscounts)
+        is_listed = has_paths or total.payments.outcomes is not None
+        negligible = _NEGLIGIBLE_IF_LISTED if is_listed else _NEGLIGIBLE
         return cls(payments, factors, *shares, *_leading_paths(paths, mean, covariance, negligible))
 
 
