@@ -215,7 +215,10 @@ class WideLayout:
             raise InputError(f"{table.source} has no figures beside its labels.")
         odd = [heading for heading in names if not re.search(r"\d", heading)]
         if 0 < len(odd) < len(names):
-            raise InputError(f"{table.source}: the column {odd[0]!r} is neither a path nor a time.")
+            raise InputError(
+                f"{table.source}: the column {odd[0]!r} is neither a path nor a time. Delete it, "
+                "or if it holds the paths' probabilities, set weights to its heading."
+            )
         for labelled in (name for name in self.labels if table.columns[name].dtype == object):
             _reject_summaries(table, labelled)
         values = np.stack([table.numbers(heading, small=True) for heading in names], axis=1)

@@ -86,7 +86,11 @@ def run_study(
     >>> ab.run_study(example).figure.values.tolist()
     ['quantile(0.95)', 'quantile(0.995)', 'tvar(0.995)']
     """
-    results = read_study(as_path(path, "path")).run(executor, output, force)
+    try:
+        results = read_study(as_path(path, "path")).run(executor, output, force)
+    except InputError as error:
+        error.args = (in_toml(error),)
+        raise
     warn_of_trouble(results)
     return results
 

@@ -224,6 +224,10 @@ def policies(text):
         ({"returns": f"{SCENARIOS}\nextnd = 0"}, "Did you mean 'extend'"),
         ({"returns": f'{SCENARIOS}\ninflation = "prices.csv"'}, '{ file = "name.csv" }'),
         ({"returns": SCENARIOS}, "extend"),
+        (
+            {"returns": f'{SCENARIOS}\ninflation.file = "prices.csv"', "inflation": "rate = 0"},
+            "Leave the section",
+        ),
         ({"returns": f"{SCENARIOS}\nextend = true"}, "extend: rate must be a number"),
         ({"returns": f"{SCENARIOS}\ninflation = 0.02"}, "a section [inflation]"),
         ({"returns": 'model = "brownian"\nfit = "history.csv"'}, "fit: it must be a table"),
