@@ -43,6 +43,8 @@ _LABELS = {
     **dict.fromkeys(["m", "male"], "men"),
     **dict.fromkeys(["f", "female"], "women"),
 }
+#: What a section is called where one of its settings is named.
+_OWNERS = {"returns": "the investments", "fit": "the history"}
 _PERCENTAGES = {
     *("drift", "drifts", "volatility", "volatilities", "mean", "standard_deviation", "rate"),
     *("rates", "ultimate_rate", "weight", "weights", "initial", "transition", "scaled", "rtol"),
@@ -98,19 +100,23 @@ def name(path: str) -> str:
     --------
     >>> name("mortality.M.scaled"), name("returns.assets.0.volatility")
     ('Level of mortality for men', 'Volatility of asset 1 of the investments')
+    >>> name("returns.fit.start"), name("returns.assets.0.weight.10")
+    ('Start of the history of the investments', 'Weight at year 10 of asset 1 of the investments')
     """
     steps = [step for step in path.split(".") if step not in ("policies", "defaults")] or [path]
     if steps == ["returns", "rate"]:
         return "Interest rate"
     owners: list[str] = []
     for step in steps:
-        if step.isdecimal():
+        if step.isdecimal() and owners[-1:] == ["weight"]:  # A glide path.
+            owners[-1] += f" at year {step}"
+        elif step.isdecimal():
             own = owners.pop() if owners else "policy"
             owners.append(f"{re.sub('s$', '', re.sub('ies$', 'y', own))} {int(step) + 1}")
         elif owners and label(step) in ("men", "women"):
             owners[-1] += f" for {label(step)}"
         else:
-            owners.append("the investments" if step == "returns" and steps[1:] else label(step))
+            owners.append(_OWNERS[step] if step in _OWNERS and step != steps[-1] else label(step))
     return capital(" of ".join(reversed(owners)))
 
 
