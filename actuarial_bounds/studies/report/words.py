@@ -93,25 +93,29 @@ def label(key: str) -> str:
     return _LABELS.get(key.lower(), key.replace("_", " "))
 
 
-def name(path: str) -> str:
+def name(path: str, takes_lists: bool = False) -> str:
     """What a study varies, as a heading.
 
     Examples
     --------
     >>> name("mortality.M.scaled"), name("returns.assets.0.volatility")
     ('Level of mortality for men', 'Volatility of asset 1 of the investments')
-    >>> name("returns.fit.start"), name("returns.assets.0.weight.10")
-    ('Start of the history of the investments', 'Weight at year 10 of asset 1 of the investments')
+    >>> name("returns.fit.start"), name("returns.weights.20", takes_lists=True)
+    ('Start of the history of the investments', 'Weights at year 20 of the investments')
     """
     steps = [step for step in path.split(".") if step not in ("policies", "defaults")] or [path]
     if steps == ["returns", "rate"]:
         return "Interest rate"
     owners: list[str] = []
-    for step in steps:
-        if step.isdecimal() and owners[-1:] == ["weight"]:  # A glide path.
+    for at, step in enumerate(steps):
+        # Only a glide path has a list of weights under a number, which is then a year.
+        if step.isdecimal() and owners[-1:] == ["weights"] and (takes_lists or steps[at + 1 :]):
             owners[-1] += f" at year {step}"
         elif step.isdecimal():
             own = owners.pop() if owners else "policy"
+            if own.startswith("weights at"):
+                owners.append(own.replace("weights", f"weight {int(step) + 1}"))
+                continue
             owners.append(f"{re.sub('s$', '', re.sub('ies$', 'y', own))} {int(step) + 1}")
         elif owners and label(step) in ("men", "women"):
             owners[-1] += f" for {label(step)}"
@@ -164,7 +168,7 @@ def in_words(results: xr.Dataset) -> tuple[xr.Dataset, dict[str, str]]:
     names: dict[str, str] = {}
     base = {}
     for path, own in base_cell(results).items():
-        heading = name(path)
+        heading = name(path, str(own).startswith("["))
         while heading in names.values() or (heading != path and heading in results.dims):
             heading += " again"
         labels = results[path].values.tolist()
