@@ -7,7 +7,7 @@ the refinement that gains most for its cost. None of this bears on the bracket's
 import math
 from collections.abc import Iterator
 from functools import cached_property
-from itertools import count, islice, takewhile
+from itertools import islice, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -81,9 +81,10 @@ class Resolutions:
         """The resolution at an effort, or None if the one before cannot be improved."""
         if effort > _MOST_EFFORT:
             return None
-        later = map(self._chosen, range(effort, _MOST_EFFORT + 1))
-        if effort and all(one == self._chosen(effort - 1) for one in later):
-            return None
+        if effort:
+            before, later = self._chosen(effort - 1), range(effort, _MOST_EFFORT + 1)
+            if all(self._chosen(one) == before for one in later):
+                return None
         return self._chosen(effort)
 
     def _chosen(self, effort: int) -> Resolution:
@@ -98,12 +99,13 @@ class Resolutions:
             # Going somewhat over the budget must be paid for by a far narrower bracket.
             return max(offer.width, enough) * max(offer.cost / budget, 1), offer.cost
 
-        offers = [coarsest]
-        for scores in range(1, MOST_SCORES + 1):
-            offers += takewhile(lambda one: one.cost < 2 * budget, self._offers(scores))
-        return min(
-            (one for one in offers if one.memory <= 1), default=coarsest, key=rank
-        ).resolution
+        affordable = [
+            offer
+            for scores in range(1, MOST_SCORES + 1)
+            for offer in takewhile(lambda one: one.cost < 2 * budget, self._offers(scores))
+            if offer.memory <= 1
+        ]
+        return min(affordable, default=coarsest, key=rank).resolution
 
     def _offers(self, scores: int) -> Iterator[_Offer]:
         """Ever finer resolutions with this many scores, each found when it is first wanted."""
@@ -112,16 +114,15 @@ class Resolutions:
             start = Resolution(min(4, self.point.most_coordinates), blurs, 16, 1)
             self._found[scores] = [self._offer(start)]
         found = self._found[scores]
-        for at in count():
-            if at == len(found):
-                found.append(self._best_step(found[-1]))
-            if (offer := found[at]) is None:
+        for offer in found:  # The list grows as it is read, and None ends it.
+            if offer is None:
                 return
             yield offer
+            if offer is found[-1]:
+                found.append(self._best_step(offer))
 
-    def _best_step(self, last: _Offer | None) -> _Offer | None:
+    def _best_step(self, last: _Offer) -> _Offer | None:
         """The finer resolution that gains most for its cost, if any gains."""
-        assert last
         offered = map(self._offer, self._finer(last.resolution))
         return max(
             (x for x in offered if x.cost < _MOST_COST and x.memory <= 1 and x.width < last.width),

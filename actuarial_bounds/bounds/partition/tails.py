@@ -103,7 +103,7 @@ class PartitionTails:
         blur, turn = self._blur(points), -side * _sign(points)
 
         def bound(margin: FloatArray, extra: FloatArray, noisy: bool) -> FloatArray:
-            total = self._average(self._above(self.events.values + margin, points), side)
+            above = self._above(self.events.values + margin, points)
             # From the bend, on the side where f″ has the sign that works against the bound.
             past = np.maximum(turn * (self._scores(self._edges + margin, points) + sigma), 0)
             masses = np.abs(np.diff(density(past))) / blur
@@ -114,9 +114,9 @@ class PartitionTails:
             gain = by_event.sum(axis=1) + by_noise
             if not noisy:
                 # That is of little use for an event far from the point, or with a large R.
-                by_event = np.minimum(by_event, self._crossed(margin, points, side))
+                by_event = np.minimum(by_event, self._crossed(margin, points, side, above))
                 gain = np.minimum(gain, by_event.sum(axis=1) + self._drift_crossing)
-            return np.asarray(total + side * (gain + slack))
+            return np.asarray(self._average(above, side) + side * (gain + slack))
 
         return np.where(
             blur[:, 0] > _LEAST**0.5, self._with_remainder(bound, retentions, side), side
@@ -127,19 +127,27 @@ class PartitionTails:
         likely = self.exceedance(retentions)
         margin, passing = self.remainder.margins(np.clip(np.minimum(likely, 1 - likely), 1e-9, 1))
         margin, points = side * margin[:, None], retentions[:, None]
-        crossing = self._crossed(margin, points, side).sum(axis=1) + passing + self._drift_crossing
         above = self._above(self.events.values + margin, points)
+        crossed = self._crossed(margin, points, side, above)
+        crossing = crossed.sum(axis=1) + passing + self._drift_crossing
         return np.asarray(self._average(above, side) + side * crossing)
 
-    def _crossed(self, margin: FloatArray, points: FloatArray, side: int) -> FloatArray:
-        """By point and event, a bound on the chance that R carries W·(m + margin) across it."""
+    def _crossed(
+        self, margin: FloatArray, points: FloatArray, side: int, above: FloatArray
+    ) -> FloatArray:
+        """By point and event, a bound on the chance that R carries W·(m + margin) across it.
+
+        ``above`` is the chance that it lies above the point without R.
+        """
         if not self.smoothing:
             return self._crossings(side * (points - self.events.values - margin))
         masses = np.abs(np.diff(ndtr(self._scores(self._edges + margin, points))))
         by_cantelli = masses @ self._crossing_tables[int(side > 0)]
-        return np.asarray(np.minimum(by_cantelli, self._by_parabolas(margin, points, side)))
+        return np.asarray(np.minimum(by_cantelli, self._by_parabolas(margin, points, side, above)))
 
-    def _by_parabolas(self, margin: FloatArray, points: FloatArray, side: int) -> FloatArray:
+    def _by_parabolas(
+        self, margin: FloatArray, points: FloatArray, side: int, above: FloatArray
+    ) -> FloatArray:
         """The same, using that R is independent of W. It is the sharper where R is large."""
         events, values = self.events, self.events.values + margin
         most = np.ones(values.shape)
@@ -148,7 +156,6 @@ class PartitionTails:
             most[rows] = parabolas_above(self.smoothing, turn).least_mean(
                 values[rows] / points[rows], events.second / events.chances / points[rows] ** 2
             )
-        above = self._above(values, points)
         if side > 0:
             return np.asarray((most - above) * events.chances)
         return np.asarray(most * events.chances - (1 - above) * (events.chances - events.excess))

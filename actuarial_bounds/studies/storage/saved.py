@@ -11,7 +11,7 @@ import json
 import re
 import sys
 from collections.abc import Iterator
-from functools import cache, cached_property
+from functools import cache
 from importlib.metadata import entry_points, version
 from pathlib import Path
 from types import FunctionType, MappingProxyType
@@ -23,7 +23,7 @@ import numpy as np
 from actuarial_bounds.errors import InputError
 from actuarial_bounds.hooks import PROJECT
 from actuarial_bounds.studies.storage.files import write_atomically
-from actuarial_bounds.subclassing.base import CACHE, Model, package_of
+from actuarial_bounds.subclassing.base import CACHE, Model, is_cached, package_of
 from actuarial_bounds.subclassing.copies import parameters_of
 
 _PLAIN = {type(None), bool, int, float, complex, str, bytes, range, dt.date, dt.datetime}
@@ -107,7 +107,7 @@ def _attributes(value: Any) -> Iterator[object]:
     listed = {CACHE, *(one.name for one in fields)}
     for held in state if isinstance(state, tuple) else [state]:
         for name, own in sorted((held or {}).items()):
-            if name not in listed and not isinstance(getattr(kind, name, None), cached_property):
+            if name not in listed and not is_cached(kind, name):
                 yield name, own
 
 
